@@ -1,0 +1,1 @@
+"""Bayesian measurements from interferometric scattering (iSCAT) movies."""

@@ -1,0 +1,266 @@
+"""Every config key, with its meaning, limits and default."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from iscat_bayes.movies import Layout
+
+Span = tuple[Annotated[int, Field(ge=0)], Annotated[int, Field(ge=1)]]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        serialize_by_alias=True,
+        use_attribute_docstrings=True,
+    )
+
+
+class From(Section):
+    """A value calibrated on another dataset, which then runs first."""
+
+    dataset: str = Field(alias="from")
+    """Name of that dataset."""
+
+
+class Spread(Section):
+    """A prior. What is left out keeps the method's default."""
+
+    mean: float | None = None
+    """Mean, in the quantity's unit."""
+    sd: float | None = Field(None, gt=0)
+    """Standard deviation."""
+    lower: float | None = None
+    """Lower limit."""
+    upper: float | None = None
+    """Upper limit."""
+
+
+Setting = float | Spread | From | None
+
+
+class Priors(Section):
+    """Each entry is a prior, a number that fixes the quantity, or `{from: dataset}`."""
+
+    x_nm: Setting = None
+    """Normal. Its mean defaults to the position found, or in a `paper` track to the last one."""
+    y_nm: Setting = None
+    """As `x_nm`."""
+    z_nm: Setting = None
+    """Gamma; in a `paper` track, normal around the last position."""
+    phase_rad: float | From | None = None
+    """Uniform unless fixed."""
+    amplitude: Setting = None
+    """Gamma for `paper`, normal for `refined`."""
+    theta_deg: Setting = None
+    """Truncated normal. Applies with `misalignment: fit`."""
+    phi_deg: Setting = None
+    """As `theta_deg`."""
+    noise: Setting = None
+    """Gamma, in contrast per pixel."""
+    d_xy_um2_s: Spread | None = None
+    """Normal, truncated at zero."""
+    d_z_um2_s: Spread | None = None
+    """As `d_xy_um2_s`."""
+
+
+class Angles(Section):
+    """A known misalignment of the reference beam."""
+
+    theta_deg: float = Field(ge=0, le=45)
+    """Angle between the beam and the optical axis."""
+    phi_deg: float = Field(ge=-360, le=360)
+    """Azimuth, from +x towards +y."""
+
+
+class KnownBeam(Section):
+    """A known Gaussian beam, of intensity exp(-2 r^2 / width^2) + stray."""
+
+    x_nm: float
+    """Centre."""
+    y_nm: float
+    """Centre."""
+    width_nm: float = Field(ge=100)
+    """Radius at which the field falls to 1/e."""
+    stray: float = Field(0, ge=0)
+    """Stray light, as a fraction of the peak intensity."""
+
+
+class BackgroundFrames(Section):
+    """A background from part of the movie itself."""
+
+    frames: Span
+    """`[start, stop]`, stop excluded."""
+
+
+class BackgroundMovie(Section):
+    """A background from a movie without the particle."""
+
+    movie: str
+    """A file, folder or glob."""
+
+
+class Crop(Section):
+    """The pixels to fit."""
+
+    rows: Span
+    """`[start, stop]`, stop excluded."""
+    columns: Span
+    """`[start, stop]`, stop excluded."""
+
+
+class Filters(Section):
+    """The `paper` correction: (I - blur(I, subtract_px)) / blur(I, divide_px)."""
+
+    subtract_px: float | None = Field(None, gt=0)
+    """Default 6, or 1.5 for an ejection."""
+    divide_px: float = Field(15, gt=0)
+    """Standard deviation of the Gaussian blur."""
+
+
+class Dataset(Section):
+    """One movie and what to measure in it."""
+
+    name: str
+    """Name of the results folder."""
+    movie: str
+    """A file, folder or glob, relative to the working directory."""
+    analysis: Literal["static", "sweep", "track", "ejection"]
+    """A stuck particle, a focal sweep, a diffusing particle, or a phage that ejects its DNA."""
+    method: Literal["refined", "paper"] = "refined"
+    """`paper` is the published procedure with its priors."""
+    sampler: Literal["auto", "nuts", "smc"] = "auto"
+    """`auto` is importance sampling, with PyMC for the frames that fail its checks."""
+    wavelength_nm: float = Field(ge=200, le=2000)
+    """In vacuum."""
+    medium_index: float = Field(ge=1, le=2)
+    """Refractive index around the particle."""
+    pixel_nm: float | None = Field(None, ge=5, le=1000)
+    """Pixel size in the sample. Default: from the movie's metadata."""
+    frame_interval_ms: float | None = Field(None, gt=0)
+    """Needed for `track` and `ejection`. Default: from the movie's metadata."""
+    exposure_ms: float | None = Field(None, ge=0)
+    """Needed for a `refined` track, whose motion blur it sets."""
+    focus_step_nm: float | None = None
+    """Stage travel per frame, needed for `sweep`. A positive step brings the focus nearer."""
+    side: Literal["above", "below"] = "above"
+    """The particle's side of the focal plane. It sets the sign of `height_nm`."""
+    scale: Annotated[float, Field(ge=0.5, le=2)] | Literal["fit"] | From = 1.0
+    """Factor on the wavenumber, which stretches the rings."""
+    content: Literal["raw", "contrast"] = "raw"
+    """`contrast` is for frames already corrected, with the background at 0 or 1."""
+    layout: Layout = Layout()
+    """How to read a file that does not say so itself. It also applies to dark and background."""
+    dark: float | str = 0.0
+    """The camera's offset in counts, or a dark movie."""
+    saturation: float | None = Field(None, gt=0)
+    """Counts at which pixels are masked as saturated. Default: found from the data."""
+    background: Literal["median", "none"] | BackgroundFrames | BackgroundMovie | None = None
+    """Default: `median` for `sweep` and `track`, the last tenth of the movie for `ejection`,
+    `none` for `static` and for `content: contrast`."""
+    filters: Filters = Filters()
+    """Widths of the spatial filters of `method: paper`."""
+    beam: Literal["gaussian", "uniform"] | KnownBeam | None = None
+    """Default: `gaussian`, fitted on the raw frames; `uniform` for `content: contrast`."""
+    misalignment: Literal["fit"] | Angles | From = "fit"
+    """Tilt of the reference beam."""
+    frames: Span | None = None
+    """`[start, stop]`, stop excluded. Default: all."""
+    crop: Crop | None = None
+    """Default: chosen from the data, following the particle."""
+    particles: Literal["one", "all"] = "one"
+    """`one` fits the strongest particle. `all` is not supported yet, and is refused."""
+    priors: Priors = Priors()
+    """Priors, fixed values and calibrations. None has to be set."""
+    temperature_k: float = Field(293.15, ge=200, le=500)
+    """For the Stokes-Einstein diameter."""
+    viscosity_mpa_s: float = Field(1.002, ge=0.1, le=1e5)
+    """For the Stokes-Einstein diameter. The default is water at 20 °C."""
+    seed: int = Field(0, ge=0)
+    """With the frame number, it seeds every random draw."""
+
+    @property
+    def calibrations(self) -> dict[str, str]:
+        """Each quantity taken from another dataset, and that dataset's name."""
+        settings = {**dict(self.priors), "scale": self.scale}
+        if isinstance(self.misalignment, From):
+            settings |= {"theta_deg": self.misalignment, "phi_deg": self.misalignment}
+        return {name: s.dataset for name, s in settings.items() if isinstance(s, From)}
+
+
+class Simulation(Section):
+    """A raw movie to simulate. Datasets use it by giving its `movie` path."""
+
+    movie: str
+    """Where to write the TIFF. The truth and a movie without the particle go beside it, as
+    `STEM-truth.csv` and `STEM-empty.tif`."""
+    n_frames: int = Field(ge=1)
+    """Length of the movie."""
+    shape: tuple[int, int] = (200, 200)
+    """Rows and columns."""
+    wavelength_nm: float = Field(635, ge=200, le=2000)
+    """In vacuum."""
+    medium_index: float = Field(1.33, ge=1, le=2)
+    """Refractive index around the particle."""
+    pixel_nm: float = Field(73, ge=5, le=1000)
+    """Pixel size in the sample."""
+    scale: float = Field(1, ge=0.5, le=2)
+    """Factor on the wavenumber."""
+    frame_interval_ms: float = Field(10, gt=0)
+    """Time between frames."""
+    exposure_ms: float = Field(0, ge=0)
+    """Time over which a frame averages the particle's motion."""
+    misalignment: Angles = Angles(theta_deg=5.6, phi_deg=52)
+    """Tilt of the reference beam."""
+    beam: KnownBeam | None = None
+    """Default: uniform."""
+    position_nm: tuple[float, float, float]
+    """x, y and z at the start."""
+    amplitude: float = Field(ge=0)
+    """Scattering amplitude at the start."""
+    phase_rad: float = 0.0
+    """Phase at the start."""
+    focus_step_nm: float = 0.0
+    """Stage travel per frame."""
+    d_um2_s: float = Field(0, ge=0)
+    """Diffusion coefficient. The particle reflects 300 nm from the focal plane."""
+    drift_nm_s: tuple[float, float, float] = (0, 0, 0)
+    """Steady drift in x, y and z."""
+    amplitude_curve: tuple[tuple[float, float], ...] = ()
+    """`[time_s, share of the amplitude]` points, joined by straight lines."""
+    counts: float = Field(4000, gt=0)
+    """Photoelectrons per pixel at the beam's centre."""
+    dark: float = Field(100, ge=0)
+    """Camera offset in counts."""
+    read_noise: float = Field(3, ge=0)
+    """In counts."""
+    flicker: float = Field(0.005, ge=0)
+    """Relative variation of the laser power between frames."""
+    static_speckle: float = Field(0.03, ge=0)
+    """Contrast of the speckle that never changes."""
+    speckle: float = Field(0.005, ge=0)
+    """Contrast of the speckle that changes."""
+    speckle_memory: float = Field(0, ge=0, lt=1)
+    """Its correlation from one frame to the next."""
+    speckle_px: float = Field(1.5, gt=0)
+    """Size of a speckle grain, as the standard deviation of a Gaussian blur."""
+    aperture: float | None = Field(None, gt=0)
+    """Numerical aperture beyond which the rings fade. Default: none do."""
+    subpixels: int = Field(1, ge=1, le=5)
+    """Points per axis over which a pixel integrates."""
+    seed: int = Field(0, ge=0)
+    """Seeds the path and the noise."""
+
+
+class Config(Section):
+    """A whole run."""
+
+    datasets: list[Dataset] = Field(min_length=1)
+    """The movies to analyse."""
+    simulations: list[Simulation] = []
+    """Movies to simulate first. Only those that a dataset uses are made."""
+    chunk_frames: int = Field(250, ge=1)
+    """Frames per job. It changes no result."""
