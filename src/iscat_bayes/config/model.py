@@ -1,6 +1,6 @@
 """Every config key, with its meaning, limits and default."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -260,6 +260,9 @@ class Config(Section):
 
     datasets: list[Dataset] = Field(min_length=1)
     """The movies to analyse."""
+    defaults: dict[str, Any] = {}
+    """Dataset keys given once for all datasets. A dataset's own key wins; its `priors`, `layout`
+    and `filters` add to the shared ones."""
     simulations: list[Simulation] = []
     """Movies to simulate first. Only those that a dataset uses are made."""
     chunk_frames: int = Field(250, ge=1)

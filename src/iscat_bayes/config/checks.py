@@ -1,0 +1,150 @@
+"""Settings that are valid one by one but not together. Nothing here opens a file."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+
+from iscat_bayes.config.model import Dataset, From, Simulation, Spread
+from iscat_bayes.config.parse import Problem, nearest
+from iscat_bayes.config.words import either
+
+RESERVED_NAMES = ("validation", "truth.csv")
+MAX_NAME_BYTES = 120
+POSITIVE = ("z_nm", "noise")
+
+# The analyses that give one value of a quantity for the whole movie. Angles come from any.
+CALIBRATORS = {
+    "x_nm": ("static", "sweep"),
+    "y_nm": ("static", "sweep"),
+    "z_nm": ("static",),
+    "amplitude": ("static", "sweep"),
+    "noise": ("static", "sweep"),
+    "phase_rad": ("static", "track"),
+}
+
+
+def folder_key(name: str) -> str:
+    """Equal for names that macOS or Windows would put in one folder."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def check_name(name: str) -> Iterator[Problem]:
+    if unsafe := re.search(r'[/\\{}<>:"|?*\x00-\x1f\x7f]', name):
+        yield Problem("name", f"a results folder's name cannot hold {unsafe[0]!r}. Remove it.")
+    elif name.startswith(".") or name.endswith("."):
+        yield Problem("name", "a results folder's name cannot start or end with a dot. Remove it.")
+    elif len(name.encode()) > MAX_NAME_BYTES:
+        yield Problem("name", f"too long for a folder. Keep it under {MAX_NAME_BYTES} bytes.")
+    elif folder_key(name) in RESERVED_NAMES:
+        yield Problem("name", f"the workflow itself writes results/{name}. Choose another name.")
+
+
+def check_analysis(dataset: Dataset) -> Iterator[Problem]:
+    """What the analysis needs, and what would defeat it."""
+    if dataset.analysis == "sweep" and not dataset.focus_step_nm:
+        cause = "missing" if dataset.focus_step_nm is None else "0 is no sweep"
+        yield Problem("focus_step_nm", f"{cause}. Give the stage travel per frame, in nm.")
+    if dataset.analysis == "track" and dataset.method == "refined" and dataset.exposure_ms is None:
+        yield Problem("exposure_ms", "missing. A track needs it for motion blur; give 0 for none.")
+    if dataset.analysis == "static" and dataset.background == "median":
+        yield Problem(
+            "background",
+            "`median` would erase a particle that does not move. "
+            "Use `none`, or `{movie: path}` with a movie without the particle.",
+        )
+
+
+def check_settings(dataset: Dataset) -> Iterator[Problem]:
+    if dataset.particles == "all":
+        yield Problem("particles", "`all` is not supported yet. Use `one`, with a `crop` for each.")
+    if dataset.content == "contrast":
+        fix = "needs raw frames, but `content` is `contrast`. Remove one of the two keys."
+        if dataset.beam == "gaussian":
+            yield Problem("beam", f"fitting the beam {fix}")
+        if dataset.dark != 0:
+            yield Problem("dark", f"subtracting a dark level {fix}")
+    yield from _check_exposure(dataset.exposure_ms, dataset.frame_interval_ms)
+    for quantity, prior in dataset.priors:
+        if prior is not None and (fault := _prior_fault(dataset, quantity, prior)):
+            yield Problem(f"priors.{quantity}", fault)
+
+
+def check_simulation(simulation: Simulation) -> Iterator[Problem]:
+    yield from _check_exposure(simulation.exposure_ms, simulation.frame_interval_ms)
+    if not simulation.movie.lower().endswith((".tif", ".tiff")) or "{" in simulation.movie:
+        yield Problem("movie", "give a path that ends in .tif and holds no braces.")
+    if min(simulation.shape) < 8:
+        yield Problem("shape", "give at least 8 rows and 8 columns.")
+
+
+def check_calibrations(dataset: Dataset, others: Mapping[str, Dataset | None]) -> Iterator[Problem]:
+    """Each `{from: name}`. In `others`, None stands for a dataset too faulty to judge."""
+    settings = {f"priors.{quantity}": prior for quantity, prior in dataset.priors}
+    settings |= {"scale": dataset.scale, "misalignment": dataset.misalignment}
+    for key, setting in settings.items():
+        if isinstance(setting, From):
+            fault = _calibration_fault(dataset.name, key, setting.dataset, others)
+            if fault:
+                yield Problem(key, fault)
+
+
+def _check_exposure(exposure_ms: float | None, interval_ms: float | None) -> Iterator[Problem]:
+    # The margin allows for an interval rounded in a file's metadata.
+    if exposure_ms and interval_ms and exposure_ms > interval_ms * (1 + 1e-4):
+        yield Problem(
+            "exposure_ms",
+            f"{exposure_ms:g} is longer than the frame interval, {interval_ms:g}. "
+            "Give both in milliseconds.",
+        )
+
+
+def _prior_fault(dataset: Dataset, quantity: str, prior: float | Spread | From) -> str | None:
+    if quantity in ("theta_deg", "phi_deg") and dataset.misalignment != "fit":
+        return "`misalignment` already fixes the angles. Remove this, or set `misalignment: fit`."
+    if isinstance(prior, From):
+        return None
+    spread = prior if isinstance(prior, Spread) else Spread(mean=prior)
+    mean, lower, upper = spread.mean, spread.lower, spread.upper
+    if lower is not None and upper is not None and lower >= upper:
+        return f"`lower` ({lower:g}) must be below `upper` ({upper:g})."
+    if quantity == "theta_deg" and mean is not None and not 0 <= mean <= 45:
+        return f"{mean:g} is no tilt of the beam. Give 0 to 45 degrees."
+    gamma = quantity in POSITIVE or (quantity == "amplitude" and dataset.method == "paper")
+    limits = [mean, upper] if gamma else [upper] if quantity.startswith("d_") else []
+    if any(limit is not None and limit <= 0 for limit in limits):
+        side = " Below the focal plane, set `side: below`." if quantity == "z_nm" else ""
+        return f"this quantity is positive. Give a value, mean or upper limit above 0.{side}"
+    return None
+
+
+def _calibration_fault(
+    name: str, key: str, source: str, others: Mapping[str, Dataset | None]
+) -> str | None:
+    if source == name:
+        return "a dataset cannot be calibrated on itself. Name another, or fit the value here."
+    if source not in others:
+        match = nearest(source, [other for other in others if other != name])
+        fix = f"Did you mean {match!r}?" if match else "Add it to `datasets`."
+        return f"no dataset is named {source!r}. {fix}"
+    if (other := others[source]) is None:
+        return None
+    if name in _ancestors(source, others):
+        return f"{source!r} in turn depends on this dataset. Fit the value in one of them."
+    if key == "scale" and other.scale != "fit":
+        return f"{source!r} does not fit its scale. Set `scale: fit` there, or give a number here."
+    allowed = CALIBRATORS.get(key.removeprefix("priors."))
+    if allowed and other.analysis not in allowed:
+        kinds = either([f"`{analysis}`" for analysis in allowed])
+        return f"the `{other.analysis}` {source!r} gives no single value. Name a {kinds} dataset."
+    return None
+
+
+def _ancestors(name: str, datasets: Mapping[str, Dataset | None]) -> set[str]:
+    found: set[str] = set()
+    pending = [name]
+    while pending:
+        if dataset := datasets.get(pending.pop()):
+            new = set(dataset.calibrations.values()) - found
+            found |= new
+            pending += new
+    return found

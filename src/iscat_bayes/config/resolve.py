@@ -1,0 +1,150 @@
+"""Fill in the defaults that depend on the movie, and hold the settings against it."""
+
+import logging
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from iscat_bayes.config.model import BackgroundFrames, BackgroundMovie, Dataset, Simulation
+from iscat_bayes.config.parse import Problem, parse_keys
+from iscat_bayes.config.sources import Source, inspect, movie_keys
+from iscat_bayes.errors import InputError
+
+MAX_FRAME_PX = 2048
+MAX_UNCROPPED_PX = 1024
+MIN_CROP_PX = 8
+MAX_CROP_PX = 512
+MAX_FRAMES = 100_000
+MIN_SERIES_FRAMES = 3
+
+logger = logging.getLogger(__name__)
+
+
+def resolve(dataset: Dataset, simulations: Sequence[Simulation]) -> tuple[Dataset, list[Problem]]:
+    """The dataset with nothing left open, unless there are problems."""
+    sources: dict[str, Source] = {}
+    problems = []
+    for key, path in movie_keys(dataset).items():
+        try:
+            sources[key] = inspect(path, dataset.layout, simulations)
+        except InputError as error:
+            problems.append(Problem(key, str(error)))
+    movie = sources.get("movie")
+    if movie:
+        update = _defaults(dataset, movie) | _paths(sources) | _metadata(dataset, movie)
+        dataset = dataset.model_copy(update=update)
+        problems += _check_metadata(dataset)
+        problems += _check_shapes(dataset, sources)
+    problems += _check_spans(dataset, movie)
+    return dataset, problems
+
+
+def _defaults(dataset: Dataset, movie: Source) -> dict[str, Any]:
+    contrast = dataset.content == "contrast"
+    ejection = dataset.analysis == "ejection"
+    n = movie.n_frames
+    background: str | BackgroundFrames = "median"
+    if contrast or dataset.analysis == "static":
+        background = "none"
+    elif ejection:
+        background = BackgroundFrames(frames=(n - max(1, n // 10), n))
+    subtract_px = dataset.filters.subtract_px or (1.5 if ejection else 6.0)
+    return {
+        "frames": dataset.frames or (0, n),
+        "background": dataset.background or background,
+        "beam": dataset.beam or ("uniform" if contrast else "gaussian"),
+        "filters": dataset.filters.model_copy(update={"subtract_px": subtract_px}),
+    }
+
+
+def _paths(sources: Mapping[str, Source]) -> dict[str, Any]:
+    return {
+        key: BackgroundMovie(movie=source.path) if key == "background" else source.path
+        for key, source in sources.items()
+    }
+
+
+def _metadata(dataset: Dataset, movie: Source) -> dict[str, float]:
+    found = {}
+    for key in ("pixel_nm", "frame_interval_ms"):
+        given, stored = getattr(dataset, key), getattr(movie, key)
+        if stored and given is None:
+            found[key] = float(stored)
+        elif stored and not math.isclose(given, stored, rel_tol=0.01):
+            logger.warning(
+                f"Dataset {dataset.name!r}: {key} is {given:g} in the config but {stored:g} in "
+                f"the metadata of {movie.path}. The config's value is used."
+            )
+    return found
+
+
+def _check_metadata(dataset: Dataset) -> Iterator[Problem]:
+    absent = "missing, and the movie's metadata do not hold it."
+    if dataset.pixel_nm is None:
+        yield Problem("pixel_nm", f"{absent} Give the pixel size in the sample, in nm.")
+    elif parse_keys(Dataset, {"pixel_nm": dataset.pixel_nm})[1]:
+        yield Problem(
+            "pixel_nm",
+            f"missing, and the {dataset.pixel_nm:g} nm in the movie's metadata is not credible. "
+            "Give the pixel size in the sample, in nm.",
+        )
+    if dataset.frame_interval_ms is None and dataset.analysis in ("track", "ejection"):
+        yield Problem("frame_interval_ms", f"{absent} Give the time between frames, in ms.")
+
+
+def _check_shapes(dataset: Dataset, sources: Mapping[str, Source]) -> Iterator[Problem]:
+    rows, columns = shape = sources["movie"].shape
+    size = f"the movie's frames are {rows} x {columns} pixels"
+    if min(shape) < MIN_CROP_PX:
+        yield Problem("movie", f"{size}; a side needs {MIN_CROP_PX}. Check the axes in `layout`.")
+    elif max(shape) > MAX_FRAME_PX:
+        yield Problem("movie", f"{size}; the limit is {MAX_FRAME_PX} a side. Save a smaller area.")
+    elif rows * columns > MAX_UNCROPPED_PX**2 and dataset.crop is None:
+        limit = f"{MAX_UNCROPPED_PX} x {MAX_UNCROPPED_PX}"
+        yield Problem("crop", f"missing: {size}, and above {limit} a crop is needed.")
+    for key, source in sources.items():
+        if source.shape != shape:
+            other = f"{source.path} has frames of {source.shape[0]} x {source.shape[1]}"
+            yield Problem(key, f"{other}, but {size}. Give a movie of the same camera area.")
+
+
+def _check_spans(dataset: Dataset, movie: Source | None) -> Iterator[Problem]:
+    n_frames, rows, columns = (movie.n_frames, *movie.shape) if movie else (math.inf,) * 3
+    frames, background = dataset.frames, dataset.background
+    if frames and (fault := _span_fault(frames, n_frames, "frames") or _length_fault(dataset)):
+        yield Problem("frames", fault)
+    if isinstance(background, BackgroundFrames) and (
+        fault := _span_fault(background.frames, n_frames, "frames")
+    ):
+        yield Problem("background.frames", fault)
+    if dataset.crop:
+        for (axis, span), size in zip(dataset.crop, (rows, columns), strict=True):
+            if fault := _span_fault(span, size, axis) or _side_fault(span[1] - span[0]):
+                yield Problem(f"crop.{axis}", fault)
+
+
+def _span_fault(span: tuple[int, int], size: float, unit: str) -> str | None:
+    if span[0] >= span[1]:
+        return f"{list(span)} is empty or reversed. Give [start, stop], with the stop excluded."
+    if span[1] > size:
+        return f"{list(span)} goes past the end: the movie has {size} {unit}. Stop there or before."
+    return None
+
+
+def _length_fault(dataset: Dataset) -> str | None:
+    start, stop = dataset.frames or (0, 0)
+    if stop - start > MAX_FRAMES:
+        return f"{stop - start:,} exceed the limit of {MAX_FRAMES:,}. Split them over datasets."
+    if stop - start < MIN_SERIES_FRAMES and dataset.analysis != "static":
+        median = " with `background: median`" if dataset.background == "median" else ""
+        return (
+            f"`{dataset.analysis}`{median} needs at least {MIN_SERIES_FRAMES} frames, not "
+            f"{stop - start}. Give more, or use `analysis: static`."
+        )
+    return None
+
+
+def _side_fault(pixels: int) -> str | None:
+    if MIN_CROP_PX <= pixels <= MAX_CROP_PX:
+        return None
+    return f"spans {pixels} pixels. Give from {MIN_CROP_PX} to {MAX_CROP_PX}."
