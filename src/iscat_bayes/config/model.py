@@ -31,7 +31,7 @@ class Spread(Section):
 
     mean: float | None = None
     """Mean, in the quantity's unit."""
-    sd: float | None = Field(None, gt=0)
+    sd: float | None = Field(default=None, gt=0)
     """Standard deviation."""
     lower: float | None = None
     """Lower limit."""
@@ -85,7 +85,7 @@ class KnownBeam(Section):
     """Centre."""
     width_nm: float = Field(ge=100)
     """Radius at which the field falls to 1/e."""
-    stray: float = Field(0, ge=0)
+    stray: float = Field(default=0, ge=0)
     """Stray light, as a fraction of the peak intensity."""
 
 
@@ -115,9 +115,9 @@ class Crop(Section):
 class Filters(Section):
     """The `paper` correction: (I - blur(I, subtract_px)) / blur(I, divide_px)."""
 
-    subtract_px: float | None = Field(None, gt=0)
+    subtract_px: float | None = Field(default=None, gt=0)
     """Default 6, or 1.5 for an ejection."""
-    divide_px: float = Field(15, gt=0)
+    divide_px: float = Field(default=15, gt=0)
     """Standard deviation of the Gaussian blur."""
 
 
@@ -138,11 +138,11 @@ class Dataset(Section):
     """In vacuum."""
     medium_index: float = Field(ge=1, le=2)
     """Refractive index around the particle."""
-    pixel_nm: float | None = Field(None, ge=5, le=1000)
+    pixel_nm: float | None = Field(default=None, ge=5, le=1000)
     """Pixel size in the sample. Default: from the movie's metadata."""
-    frame_interval_ms: float | None = Field(None, gt=0)
+    frame_interval_ms: float | None = Field(default=None, gt=0)
     """Needed for `track` and `ejection`. Default: from the movie's metadata."""
-    exposure_ms: float | None = Field(None, ge=0)
+    exposure_ms: float | None = Field(default=None, ge=0)
     """Needed for a `refined` track, whose motion blur it sets."""
     focus_step_nm: float | None = None
     """Stage travel per frame, needed for `sweep`. A positive step brings the focus nearer."""
@@ -156,7 +156,7 @@ class Dataset(Section):
     """How to read a file that does not say so itself. It also applies to dark and background."""
     dark: float | str = 0.0
     """The camera's offset in counts, or a dark movie."""
-    saturation: float | None = Field(None, gt=0)
+    saturation: float | None = Field(default=None, gt=0)
     """Counts at which pixels are masked as saturated. Default: found from the data."""
     background: Literal["median", "none"] | BackgroundFrames | BackgroundMovie | None = None
     """Default: `median` for `sweep` and `track`, the last tenth of the movie for `ejection`,
@@ -175,11 +175,11 @@ class Dataset(Section):
     """`one` fits the strongest particle. `all` is not supported yet, and is refused."""
     priors: Priors = Priors()
     """Priors, fixed values and calibrations. None has to be set."""
-    temperature_k: float = Field(293.15, ge=200, le=500)
+    temperature_k: float = Field(default=293.15, ge=200, le=500)
     """For the Stokes-Einstein diameter."""
-    viscosity_mpa_s: float = Field(1.002, ge=0.1, le=1e5)
+    viscosity_mpa_s: float = Field(default=1.002, ge=0.1, le=1e5)
     """For the Stokes-Einstein diameter. The default is water at 20 °C."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """With the frame number, it seeds every random draw."""
 
     @property
@@ -201,17 +201,17 @@ class Simulation(Section):
     """Length of the movie."""
     shape: tuple[int, int] = (200, 200)
     """Rows and columns."""
-    wavelength_nm: float = Field(635, ge=200, le=2000)
+    wavelength_nm: float = Field(default=635, ge=200, le=2000)
     """In vacuum."""
-    medium_index: float = Field(1.33, ge=1, le=2)
+    medium_index: float = Field(default=1.33, ge=1, le=2)
     """Refractive index around the particle."""
-    pixel_nm: float = Field(73, ge=5, le=1000)
+    pixel_nm: float = Field(default=73, ge=5, le=1000)
     """Pixel size in the sample."""
-    scale: float = Field(1, ge=0.5, le=2)
+    scale: float = Field(default=1, ge=0.5, le=2)
     """Factor on the wavenumber."""
-    frame_interval_ms: float = Field(10, gt=0)
+    frame_interval_ms: float = Field(default=10, gt=0)
     """Time between frames."""
-    exposure_ms: float = Field(0, ge=0)
+    exposure_ms: float = Field(default=0, ge=0)
     """Time over which a frame averages the particle's motion."""
     misalignment: Angles = Angles(theta_deg=5.6, phi_deg=52)
     """Tilt of the reference beam."""
@@ -225,33 +225,33 @@ class Simulation(Section):
     """Phase at the start."""
     focus_step_nm: float = 0.0
     """Stage travel per frame."""
-    d_um2_s: float = Field(0, ge=0)
+    d_um2_s: float = Field(default=0, ge=0)
     """Diffusion coefficient. The particle reflects 300 nm from the focal plane."""
     drift_nm_s: tuple[float, float, float] = (0, 0, 0)
     """Steady drift in x, y and z."""
     amplitude_curve: tuple[tuple[float, float], ...] = ()
     """`[time_s, share of the amplitude]` points, joined by straight lines."""
-    counts: float = Field(4000, gt=0)
+    counts: float = Field(default=4000, gt=0)
     """Photoelectrons per pixel at the beam's centre."""
-    dark: float = Field(100, ge=0)
+    dark: float = Field(default=100, ge=0)
     """Camera offset in counts."""
-    read_noise: float = Field(3, ge=0)
+    read_noise: float = Field(default=3, ge=0)
     """In counts."""
-    flicker: float = Field(0.005, ge=0)
+    flicker: float = Field(default=0.005, ge=0)
     """Relative variation of the laser power between frames."""
-    static_speckle: float = Field(0.03, ge=0)
+    static_speckle: float = Field(default=0.03, ge=0)
     """Contrast of the speckle that never changes."""
-    speckle: float = Field(0.005, ge=0)
+    speckle: float = Field(default=0.005, ge=0)
     """Contrast of the speckle that changes."""
-    speckle_memory: float = Field(0, ge=0, lt=1)
+    speckle_memory: float = Field(default=0, ge=0, lt=1)
     """Its correlation from one frame to the next."""
-    speckle_px: float = Field(1.5, gt=0)
+    speckle_px: float = Field(default=1.5, gt=0)
     """Size of a speckle grain, as the standard deviation of a Gaussian blur."""
-    aperture: float | None = Field(None, gt=0)
+    aperture: float | None = Field(default=None, gt=0)
     """Numerical aperture beyond which the rings fade. Default: none do."""
-    subpixels: int = Field(1, ge=1, le=5)
+    subpixels: int = Field(default=1, ge=1, le=5)
     """Points per axis over which a pixel integrates."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """Seeds the path and the noise."""
 
 
@@ -265,5 +265,5 @@ class Config(Section):
     and `filters` add to the shared ones."""
     simulations: list[Simulation] = []
     """Movies to simulate first. Only those that a dataset uses are made."""
-    chunk_frames: int = Field(250, ge=1)
+    chunk_frames: int = Field(default=250, ge=1)
     """Frames per job. It changes no result."""

@@ -123,7 +123,7 @@ def _tidy(value: Any, options: list[Any]) -> Any:
         if numeric and NUMBER.fullmatch(number := text.replace("\N{MINUS SIGN}", "-")):
             return int(number) if number.isdecimal() else float(number)
         return next((word for word in words if str(word).lower() == text.lower()), text)
-    if isinstance(value, list | tuple) and tuple in map(get_origin, options):
+    if isinstance(value, list | tuple) and any(get_origin(o) is tuple for o in options):
         return [_tidy(item, [float]) for item in value]
     if isinstance(value, int | float | date) and str in options and not numeric:
         return str(value)

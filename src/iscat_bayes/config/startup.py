@@ -1,0 +1,63 @@
+"""What the Snakefile does before it defines any rule."""
+
+import fcntl
+import os
+import shlex
+import shutil
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from iscat_bayes.config.load import load_config
+from iscat_bayes.config.model import Config
+from iscat_bayes.config.read import merge, read_config
+from iscat_bayes.errors import InputError
+
+STATE = Path(".snakemake")
+
+
+def start(workflow: Any, config: Mapping[str, Any]) -> Config:
+    """Load the config and claim the folder, or exit with a message and no traceback.
+
+    The arguments are the Snakefile's globals of the same names.
+    """
+    try:
+        # Snakemake's own reading drops repeated keys, and turns a name such as 010 into 8.
+        files = map(read_config, workflow.overwrite_configfiles)
+        loaded = load_config(merge(config, *files, workflow.config_settings.config))
+        if workflow.is_main_process and not workflow.output_settings.dryrun:
+            claim_folder()
+    except InputError as error:
+        sys.exit(str(error))
+    _expose_python()
+    return loaded
+
+
+def claim_folder() -> None:
+    """Keep other runs out of the working directory for as long as this process lives.
+
+    The kernel frees this lock however the process ends. So whoever holds it knows that any lock
+    of Snakemake's was left by a killed run, and may clear it.
+    """
+    STATE.mkdir(exist_ok=True)
+    descriptor = os.open(STATE / "iscat-bayes.lock", os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(
+            f"Another run is working in {Path.cwd()}. Wait for it to end, or use another folder."
+        ) from None
+    except OSError:
+        return  # a file system without locks: Snakemake's own lock stays in force
+    shutil.rmtree(STATE / "locks", ignore_errors=True)
+
+
+def _expose_python() -> None:
+    """Let jobs find this environment's Python, whether or not it is activated."""
+    python = Path(sys.executable)
+    if python.is_absolute():
+        os.environ["PATH"] = os.pathsep.join([str(python.parent), *os.get_exec_path()])
+    # Snakemake pastes this path into shell commands unquoted, which a space would break.
+    if shlex.quote(sys.executable) != sys.executable:
+        sys.executable = python.name
