@@ -1,0 +1,40 @@
+# Paths stay relative, so that the checkout may lie in a folder with spaces.
+PY := .venv/bin/python
+READY := .venv/.ready
+CORES ?= all
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
+
+.PHONY: all setup test lint validate benchmark reference pins
+
+all: $(READY)
+	$(PY) -m snakemake --cores $(CORES)
+
+setup: $(READY)
+
+test: $(READY)
+	$(ONE_THREAD) $(PY) -m pytest -n 2
+
+lint: $(READY)
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+	.venv/bin/snakefmt --check Snakefile workflow
+	$(PY) -m snakemake --lint
+
+validate: $(READY)
+	$(PY) -m snakemake validate --cores $(CORES)
+
+benchmark: $(READY)
+	$(PY) benchmarks/speed.py
+
+# config/README.md and config/schema.json
+reference: $(READY)
+	$(PY) -m iscat_bayes.config.reference
+
+# Record the versions now in .venv.
+pins:
+	$(PY) envs/pin.py
+
+$(READY): pyproject.toml envs/requirements.txt
+	sh envs/setup.sh
+	touch $@
