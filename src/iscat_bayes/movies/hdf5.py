@@ -1,0 +1,168 @@
+"""HDF5 in its guises: the Manoharan camera, Refeyn, MATLAB v7.3 and plain arrays."""
+
+from dataclasses import replace
+from importlib import import_module
+from math import ceil, prod
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from iscat_bayes.errors import InputError
+from iscat_bayes.movies.axes import (
+    Selection,
+    choose_array,
+    select,
+    select_unlabelled,
+    surely_time_first,
+    time_first,
+    time_last,
+)
+from iscat_bayes.movies.files import warn_of_gaps
+from iscat_bayes.movies.layout import Layout
+from iscat_bayes.movies.movie import Movie
+from iscat_bayes.movies.refeyn import undo_differences
+from iscat_bayes.movies.streaming import MB, block_length, blockwise, check_numeric, flat_movie
+
+CAMERA_CHUNKS = (64, 64, 100)
+MAX_CHUNK_BYTES = 256 * MB
+MAX_LAYER_BYTES = 1024 * MB
+"""The chunks that share a frame. Beyond one block, they are unpacked once per block."""
+
+
+def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Movie:
+    with h5py.File(path, "r") as file:
+        named = file.get(layout.array) if layout.array else None
+        if not isinstance(named, h5py.Dataset):
+            group = file if named is None else named
+            if names := _numbered_frames(group):
+                return _numbered_movie(path, group, names)
+        if (refeyn := _refeyn_frames(path, file)) is not None:
+            return _refeyn_movie(path, refeyn, layout)
+        if not isinstance(named, h5py.Dataset):
+            named = file[choose_array(path, _shapes(file, matlab), layout)]
+        if matlab:  # MATLAB shows the axes in the opposite order to HDF5
+            selection = select_unlabelled(path, named.shape[::-1], layout, time_last).reversed()
+        elif layout.axes is None and _is_camera(named):
+            selection = select(path, "YXT", named.shape, layout)
+        else:  # `images` may be a camera file that was saved again
+            convention = surely_time_first if named.name == "/images" else time_first
+            selection = select_unlabelled(path, named.shape, layout, convention)
+        return _dataset_movie(path, named, selection)
+
+
+def _shapes(file: h5py.File, matlab: bool) -> dict[str, tuple[int, ...]]:
+    shapes = {}
+
+    def note(name: str, item: h5py.HLObject) -> None:
+        numeric = isinstance(item, h5py.Dataset) and item.shape and item.dtype.kind in "uif"
+        if numeric and not name.startswith("#"):  # MATLAB's own records
+            shapes[name] = item.shape[::-1] if matlab else item.shape
+
+    file.visititems(note)
+    return shapes
+
+
+def _is_camera(dataset: h5py.Dataset) -> bool:
+    """Many programs call a dataset `images`; the chunks tell the camera's files from theirs."""
+    if dataset.name != "/images" or dataset.ndim != 3 or dataset.chunks is None:
+        return False
+    return all(
+        chunk in (usual, min(usual, size))
+        for chunk, usual, size in zip(dataset.chunks, CAMERA_CHUNKS, dataset.shape, strict=True)
+    )
+
+
+def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> Movie:
+    check_numeric(path, dataset.dtype)
+    _check_written(path, dataset)
+    # A link may lead into another file.
+    source, name = Path(dataset.file.filename), dataset.name
+    files = tuple(dict.fromkeys((path, source)))
+    if (offset := dataset.id.get_offset()) is not None:
+        return replace(flat_movie(source, offset, dataset.dtype, selection), files=files)
+
+    chunks = dataset.chunks or (1,) * dataset.ndim
+    depth = min(dict(zip(selection.axes, chunks, strict=True)).get("T", 1), selection.n_frames)
+    frame_bytes = prod(selection.shape) * dataset.dtype.itemsize
+    chunk_bytes = prod(chunks) * dataset.dtype.itemsize
+    if chunk_bytes > MAX_CHUNK_BYTES or depth * frame_bytes > MAX_LAYER_BYTES:
+        raise InputError(
+            f"{path}: `{name}` has chunks of {chunks}, which tie {depth} frames together and "
+            "cannot be streamed. Rewrite it with fewer frames per chunk, as `h5repack -l` does."
+        )
+    _load_filters(path, dataset)
+
+    def load(start: int, stop: int) -> np.ndarray:
+        with h5py.File(source, "r") as file:
+            return selection.take(file[name], start, stop)
+
+    fetch = blockwise(load, block_length(depth, frame_bytes))
+    return Movie(files, selection.n_frames, selection.shape, dataset.dtype, fetch)
+
+
+def _check_written(path: Path, dataset: h5py.Dataset) -> None:
+    """HDF5 gives zeros, without complaint, for the parts that a recording never reached."""
+    if dataset.chunks:
+        sizes = zip(dataset.shape, dataset.chunks, strict=True)
+        complete = dataset.id.get_num_chunks() >= prod(ceil(n / chunk) for n, chunk in sizes)
+    else:
+        complete = dataset.is_virtual or dataset.id.get_storage_size() > 0
+    if not complete:
+        raise InputError(
+            f"{path}: parts of `{dataset.name}` were never written, as when a recording is "
+            "interrupted. Save the recorded frames to a new file."
+        )
+
+
+def _load_filters(path: Path, dataset: h5py.Dataset) -> None:
+    properties = dataset.id.get_create_plist()
+    for index in range(properties.get_nfilters()):
+        code = properties.get_filter(index)[0]
+        if not h5py.h5z.filter_avail(code):
+            import_module("hdf5plugin")  # registers Blosc, LZ4, Zstandard and others
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{path} is compressed with the unknown HDF5 filter {code}. "
+                "Export it uncompressed or with gzip."
+            )
+
+
+def _numbered_frames(group: h5py.Group) -> list[str]:
+    """The names, in order, of a movie stored as one dataset per frame."""
+    names = sorted(filter(str.isdecimal, group), key=int)
+    return names if names and getattr(group[names[0]], "ndim", 0) == 2 else []
+
+
+def _numbered_movie(path: Path, group: h5py.Group, names: list[str]) -> Movie:
+    warn_of_gaps(path, [int(name) for name in names])
+    first, folder = group[names[0]], group.name
+    shape, dtype = first.shape, first.dtype
+    check_numeric(path, dtype)
+    _load_filters(path, first)
+
+    def load(start: int, stop: int) -> np.ndarray:
+        with h5py.File(path, "r") as file:
+            images = [file[folder][name][()] for name in names[start:stop]]
+        if any(image.shape != shape for image in images):
+            raise InputError(f"{path} holds frames of several sizes. Save each movie on its own.")
+        return np.stack(images)
+
+    return Movie((path,), len(names), shape, dtype, blockwise(load, block_length(1, first.nbytes)))
+
+
+def _refeyn_frames(path: Path, file: h5py.File) -> h5py.Dataset | None:
+    if path.suffix.lower() != ".mp" and "movie/keyframe" not in file:
+        return None
+    frames = file.get("movie/frame", file.get("frame"))
+    return frames if getattr(frames, "ndim", 0) == 3 else None
+
+
+def _refeyn_movie(path: Path, frames: h5py.Dataset, layout: Layout) -> Movie:
+    def as_stored(dataset: h5py.Dataset) -> Movie:
+        axes = "TYX"[-dataset.ndim :]
+        return _dataset_movie(path, dataset, select(path, axes, dataset.shape, layout))
+
+    keys = frames.file.get("movie/keyframe")
+    has_keys = keys is not None and keys.size > 0
+    return undo_differences(as_stored(frames), as_stored(keys) if has_keys else None)
