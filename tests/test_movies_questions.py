@@ -95,6 +95,14 @@ def test_imagej_stack_whole_and_cut_short(tmp_path, truncate):
         open_movie(path)
 
 
+def test_ome_cut_within_its_metadata(tmp_path):
+    path = tmp_path / "a.ome.tif"
+    forms.tiff(forms.two_channels, "TCYX")(path, FRAMES)
+    path.write_bytes(path.read_bytes()[:-50])
+    with pytest.raises(InputError, match="metadata are missing"):
+        open_movie(path)
+
+
 def test_what_cannot_be_streamed_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(arrays, "MAX_MAT_BYTES", 1000)
     forms.matlab(tmp_path / "a.mat", FRAMES)

@@ -19,6 +19,7 @@ from iscat_bayes.movies.movie import COPY_AGAIN, Movie, cut_short
 from iscat_bayes.movies.sequence import join
 from iscat_bayes.movies.streaming import check_numeric
 
+DESCRIPTION_TAG = 270
 IF_FRAMES = " If they are frames, set `layout.axes` to TYX."
 
 
@@ -75,6 +76,19 @@ def _check_complete(path: Path, tif: TiffFile) -> None:
         raise InputError(
             f"{path} is cut short near frame {n_pages - 1}: the rest is missing. {COPY_AGAIN}"
         )
+    if _lost_description(tif):
+        raise InputError(f"{path} is cut short: its metadata are missing. {COPY_AGAIN}")
+
+
+def _lost_description(tif: TiffFile) -> bool:
+    """OME metadata come last. Without them, channels and positions would pass for frames."""
+    first, form, file = tif.pages.first, tif.tiff, tif.filehandle
+    file.seek(first.offset)
+    (n_tags,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
+    codes = (
+        struct.unpack_from(tif.byteorder + "H", file.read(form.tagsize)) for _ in range(n_tags)
+    )
+    return (DESCRIPTION_TAG,) in codes and DESCRIPTION_TAG not in first.tags
 
 
 def _declared_pages(tif: TiffFile) -> int:
