@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -35,9 +36,12 @@ rule first:
 """
 SCRIPT = """\
 import os, pathlib, time
+from iscat_bayes.config.lock import end_with_run
 
+end_with_run()
 pathlib.Path("last").write_text("half")
-time.sleep(60 * os.path.exists("stall"))
+while os.path.exists("stall"):
+    time.sleep(0.05)
 pathlib.Path("last").write_text("whole")
 """
 
@@ -90,6 +94,15 @@ def test_init_takes_metadata():
     assert (entry["pixel_nm"], entry["frame_interval_ms"]) == (50, 4)
 
 
+def test_init_asks_for_a_layout_and_takes_it():
+    np.ones((5, 16, 24), np.uint16).tofile("movie.raw")
+    command = ["init", "movie.raw", "--analysis", "static", *OPTICS]
+    with pytest.raises(SystemExit, match="--layout shape=VALUE"):
+        cli.main(command)
+    cli.main([*command, "--layout", "shape=16,24", "--layout", "dtype=uint16"])
+    assert (loaded().layout.shape, loaded().frames) == ((16, 24), (0, 5))
+
+
 def test_init_refuses_bad_values_and_never_overwrites():
     with pytest.raises(SystemExit, match=r"--pixel-nm: 0\.073"):
         cli.main([*INIT, "--pixel-nm", "0.073"])
@@ -131,16 +144,19 @@ def test_a_live_run_excludes_others_and_a_killed_one_resumes(toy):
     command[0] = str(Path("my env", "bin", "python").absolute())
 
     Path("stall").touch()
-    with subprocess.Popen(command, start_new_session=True) as first:
-        try:
-            deadline = time.monotonic() + 120
-            while not Path("last").exists():
-                assert first.poll() is None and time.monotonic() < deadline
-                time.sleep(0.05)
-            assert "Another run is working" in run(command).stderr
-        finally:
-            if first.poll() is None:
-                os.killpg(first.pid, signal.SIGKILL)
+    first = subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE)
+    try:
+        deadline = time.monotonic() + 120
+        while not Path("last").exists():
+            assert first.poll() is None and time.monotonic() < deadline
+            time.sleep(0.05)
+        assert "Another run is working" in run(command).stderr
+        first.kill()
+        first.communicate(timeout=30)  # the pipe closes only once the orphaned job has gone too
+    except BaseException:
+        with suppress(ProcessLookupError):
+            os.killpg(first.pid, signal.SIGKILL)
+        raise
     finished = Path("010.first").stat().st_mtime_ns
 
     Path("stall").unlink()

@@ -41,7 +41,12 @@ def starter_config(options: Mapping[str, Any]) -> tuple[str, list[str]]:
     problems += check_name(values.get("name", ""))
     if problems:
         raise InputError("\n".join(f"--{key.replace('_', '-')}: {text}" for key, text in problems))
-    movie = open_movie(values["movie"], values.get("layout", Layout()))
+    try:
+        movie = open_movie(values["movie"], values.get("layout", Layout()))
+    except InputError as error:
+        keys = dict.fromkeys(re.findall(r"`layout\.(\w+)", str(error)))
+        flags = " ".join(f"--layout {key}=VALUE" for key in keys)
+        raise InputError(f"{error}\nWith init: {flags}" if keys else str(error)) from None
     known = _inferred(values["movie"], movie) | values
     needed = [*ALWAYS_NEEDED, *NEEDED_BY.get(known.get("analysis", ""), ())]
 

@@ -1,20 +1,17 @@
 """What the Snakefile does before it defines any rule."""
 
-import fcntl
 import os
 import shlex
-import shutil
 import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from iscat_bayes.config.load import load_config
+from iscat_bayes.config.lock import claim_folder
 from iscat_bayes.config.model import Config
 from iscat_bayes.config.read import merge, read_config
 from iscat_bayes.errors import InputError
-
-STATE = Path(".snakemake")
 
 
 def start(workflow: Any, config: Mapping[str, Any]) -> Config:
@@ -32,25 +29,6 @@ def start(workflow: Any, config: Mapping[str, Any]) -> Config:
         sys.exit(str(error))
     _expose_python()
     return loaded
-
-
-def claim_folder() -> None:
-    """Keep other runs out of the working directory for as long as this process lives.
-
-    The kernel frees this lock however the process ends. So whoever holds it knows that any lock
-    of Snakemake's was left by a killed run, and may clear it.
-    """
-    STATE.mkdir(exist_ok=True)
-    descriptor = os.open(STATE / "iscat-bayes.lock", os.O_RDWR | os.O_CREAT, 0o666)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise InputError(
-            f"Another run is working in {Path.cwd()}. Wait for it to end, or use another folder."
-        ) from None
-    except OSError:
-        return  # a file system without locks: Snakemake's own lock stays in force
-    shutil.rmtree(STATE / "locks", ignore_errors=True)
 
 
 def _expose_python() -> None:
