@@ -55,8 +55,6 @@ def check_analysis(dataset: Dataset) -> Iterator[Problem]:
 
 
 def check_settings(dataset: Dataset) -> Iterator[Problem]:
-    if dataset.particles == "all":
-        yield Problem("particles", "`all` is not supported yet. Use `one`, with a `crop` for each.")
     if dataset.content == "contrast":
         fix = "needs raw frames, but `content` is `contrast`. Remove one of the two keys."
         if dataset.beam == "gaussian":

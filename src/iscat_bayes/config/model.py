@@ -172,7 +172,9 @@ class Dataset(Section):
     crop: Crop | None = None
     """Default: chosen from the data, following the particle."""
     particles: Literal["one", "all"] = "one"
-    """`one` fits the strongest particle. `all` is not supported yet, and is refused."""
+    """`one` reports the strongest particle, and `all` every one that is found."""
+    false_alarms: float = Field(default=0.01, ge=1e-9, le=1)
+    """False particles to expect in one image of noise alone. It sets the detection threshold."""
     priors: Priors = Priors()
     """Priors, fixed values and calibrations. None has to be set."""
     temperature_k: float = Field(default=293.15, ge=200, le=500)
@@ -191,7 +193,24 @@ class Dataset(Section):
         return {name: s.dataset for name, s in settings.items() if isinstance(s, From)}
 
 
-class Simulation(Section):
+class SimulatedParticle(Section):
+    """A particle in a simulated movie."""
+
+    position_nm: tuple[float, float, float]
+    """x, y and z at the start."""
+    amplitude: float = Field(ge=0)
+    """Scattering amplitude at the start."""
+    phase_rad: float = 0.0
+    """Phase at the start."""
+    d_um2_s: float = Field(default=0, ge=0)
+    """Diffusion coefficient. The particle reflects 300 nm from the focal plane."""
+    drift_nm_s: tuple[float, float, float] = (0, 0, 0)
+    """Steady drift in x, y and z."""
+    amplitude_curve: tuple[tuple[float, float], ...] = ()
+    """`[time_s, share of the amplitude]` points, joined by straight lines."""
+
+
+class Simulation(SimulatedParticle):
     """A raw movie to simulate. Datasets use it by giving its `movie` path."""
 
     movie: str
@@ -217,20 +236,10 @@ class Simulation(Section):
     """Tilt of the reference beam."""
     beam: KnownBeam | None = None
     """Default: uniform."""
-    position_nm: tuple[float, float, float]
-    """x, y and z at the start."""
-    amplitude: float = Field(ge=0)
-    """Scattering amplitude at the start."""
-    phase_rad: float = 0.0
-    """Phase at the start."""
+    others: tuple[SimulatedParticle, ...] = ()
+    """More particles."""
     focus_step_nm: float = 0.0
     """Stage travel per frame."""
-    d_um2_s: float = Field(default=0, ge=0)
-    """Diffusion coefficient. The particle reflects 300 nm from the focal plane."""
-    drift_nm_s: tuple[float, float, float] = (0, 0, 0)
-    """Steady drift in x, y and z."""
-    amplitude_curve: tuple[tuple[float, float], ...] = ()
-    """`[time_s, share of the amplitude]` points, joined by straight lines."""
     counts: float = Field(default=4000, gt=0)
     """Photoelectrons per pixel at the beam's centre."""
     dark: float = Field(default=100, ge=0)

@@ -1,0 +1,1 @@
+"""From frames' posteriors to the quantities of an experiment."""

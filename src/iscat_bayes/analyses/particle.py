@@ -1,0 +1,136 @@
+"""One particle's fits, and the ways in which every analysis averages them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.config.model import Dataset
+from iscat_bayes.correction.frames import Frames
+from iscat_bayes.errors import known
+from iscat_bayes.measurement.fit import FrameFit, generator
+from iscat_bayes.measurement.paths import Path
+from iscat_bayes.measurement.plan import Plan
+from iscat_bayes.optics import parameters as p
+
+SUMMARY_DRAWS = 2000
+MAX_SHARED = 64  # sources of error that frames can share
+ANALYSIS_KEY = 2**31  # in place of a frame number, for the random numbers of an analysis
+
+# Draws of each quantity, or a plain number for one that has no uncertainty.
+Estimates = dict[str, Array | float]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What an analysis adds to a particle's fits."""
+
+    estimates: Estimates = field(default_factory=dict)
+    columns: dict[str, Array] = field(default_factory=dict)  # a value per fit whose status is ok
+    curves: dict[str, xr.DataArray] = field(default_factory=dict)  # for figures
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Particle:
+    plan: Plan
+    frames: Frames
+    number: int
+    fits: list[FrameFit]
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.plan.settings.dataset
+
+    @property
+    def path(self) -> Path:
+        return self.plan.paths[self.number]
+
+    @cached_property
+    def ok(self) -> list[FrameFit]:
+        return [fit for fit in self.fits if fit.status == "ok"]
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return generator(self.plan, self.number, ANALYSIS_KEY)
+
+    @cached_property
+    def xi(self) -> Array:
+        """Draws of the errors that frames share. The microscope's come first, for all particles."""
+        xi = generator(self.plan, self.number, ANALYSIS_KEY + 1).standard_normal(
+            (SUMMARY_DRAWS, MAX_SHARED)
+        )
+        xi[:, : len(p.NAMES)] = generator(self.plan).standard_normal((SUMMARY_DRAWS, len(p.NAMES)))
+        return xi
+
+    @cached_property
+    def frame_numbers(self) -> Array:
+        return np.array([fit.frame for fit in self.ok])
+
+    @property
+    def time_s(self) -> Array:
+        return self.frame_numbers * known(self.dataset.frame_interval_ms) / 1e3
+
+    def values(self, index: int) -> tuple[Array, Array]:
+        """A parameter's mean in each good frame, and the part of its sd that is the frame's own."""
+        variances = [known(fit.covariance)[index, index] for fit in self.ok]
+        return np.array([fit.mean[index] for fit in self.ok]), np.sqrt(variances)
+
+    def shared(self, root: Array) -> Array:
+        """Draws of an error that is given by its response to each shared source."""
+        return self.xi[:, : root.shape[-1]] @ root.T
+
+    def regress(self, values: Array, sds: Array, design: Array, index: int) -> Array:
+        """Draws of the coefficients of a linear model for a parameter's values over the frames.
+
+        Noise that frames share does not average away, and nor does scatter beyond the errors or
+        scatter that lasts over many frames. The `paper` method allows for none of them.
+        """
+        sds = np.maximum(sds, 0.3 * np.median(sds)) + 1e-12
+        weighted = design / sds[:, None]
+        covariance = np.linalg.pinv(weighted.T @ weighted)
+        solver = covariance @ weighted.T / sds
+        best = solver @ values
+        inflation = 1.0
+        if not self.plan.settings.paper:
+            residuals = (values - design @ best) / sds
+            inflation = max(self.plan.redundancy(len(values)), *excess_variance(residuals))
+        draws = self.rng.multivariate_normal(
+            best, inflation * covariance, SUMMARY_DRAWS, method="svd"
+        )
+        return draws + self.shared(solver @ np.array([known(f.shared)[index] for f in self.ok]))
+
+    def average(self, index: int) -> Array:
+        """Draws of a parameter's mean over the good frames."""
+        values, sds = self.values(index)
+        if index == p.PHASE:
+            values = values[0] + p.wrapped(values - values[0])
+        if len(values) == 1:
+            own = np.resize(known(self.ok[0].draws)[:, index], SUMMARY_DRAWS)
+            return own + self.shared(known(self.ok[0].shared)[index])
+        return self.regress(values, sds, np.ones((len(values), 1)), index)[:, 0]
+
+    def constants(self, indices: p.Indices) -> Estimates:
+        """What does not change over the movie.
+
+        A stuck particle's come from the fit to its mean image, whose noise is measured directly.
+        """
+        path = self.path
+        if path.roots is None or self.plan.settings.paper or len(self.fits) == 1:
+            return {p.NAMES[i]: self.average(i) for i in indices}
+        mean = self.plan.settings.with_fixed(path.parameters.mean(axis=0))
+        root = np.concatenate([known(path.response) @ self.plan.root, path.roots.mean(axis=0)], 1)
+        return {p.NAMES[i]: mean[i] + self.shared(root[i]) for i in indices}
+
+
+def excess_variance(residuals: Array) -> tuple[float, float]:
+    """Of standardised residuals, single and in blocks; 1 unless it is significantly more."""
+    results = []
+    for n_blocks in (len(residuals), min(8, len(residuals))):
+        sums = [block.sum() / np.sqrt(len(block)) for block in np.array_split(residuals, n_blocks)]
+        dof = max(n_blocks - 1, 1)
+        ratio = float(np.sum(np.square(sums)) / dof)
+        results.append(ratio if ratio > 1 + 2 * np.sqrt(2 / dof) else 1.0)
+    return results[0], results[1]

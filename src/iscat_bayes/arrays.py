@@ -1,0 +1,49 @@
+"""The array type, and rectangles of pixels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Window:
+    """A rectangle in the full frame; `bottom` and `right` are excluded."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.bottom - self.top, self.right - self.left
+
+    def cut(self, images: Array) -> Array:
+        return images[..., self.top : self.bottom, self.left : self.right]
+
+    def axes_nm(self, pixel_nm: float) -> tuple[Array, Array]:
+        """x of each column and y of each row."""
+        columns, rows = np.arange(self.left, self.right), np.arange(self.top, self.bottom)
+        return columns * pixel_nm, rows * pixel_nm
+
+    def around(self, row: float, column: float, size: int) -> "Window":
+        """The square of `size` pixels nearest to a point, cut only where it cannot fit inside."""
+        height, width = (min(size, n) for n in self.shape)
+        top = min(max(round(row - (height - 1) / 2), self.top), self.bottom - height)
+        left = min(max(round(column - (width - 1) / 2), self.left), self.right - width)
+        return Window(top, top + height, left, left + width)
+
+
+def spread_over(items: range, most: int) -> list[int]:
+    """At most `most` of the items, evenly spaced."""
+    return [items[round(i)] for i in np.linspace(0, len(items) - 1, min(most, len(items)))]
+
+
+def robust_sd(values: Array) -> float:
+    """The standard deviation, from the median absolute deviation; NaN is ignored."""
+    values = values[np.isfinite(values)]
+    return 1.4826 * float(np.median(np.abs(values - np.median(values)))) if values.size else np.nan

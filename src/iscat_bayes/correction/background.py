@@ -1,0 +1,186 @@
+"""Dark subtraction and background correction."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft, ndimage
+
+from iscat_bayes.arrays import Array, spread_over
+from iscat_bayes.config.model import BackgroundFrames, BackgroundMovie, Dataset, KnownBeam
+from iscat_bayes.correction import pixels
+from iscat_bayes.correction.beam import Beam, fit_beam
+from iscat_bayes.correction.noise import frequencies
+from iscat_bayes.errors import InputError, known
+from iscat_bayes.movies import Movie, open_movie
+
+# With no particle-free frames, structure broader than this is taken to be illumination.
+SMOOTH_RAD_PX = 0.06
+STACK_PIXELS = 24_000_000
+# A refined `median` fits the particle in each of its frames, so it takes few.
+MEDIAN_FRAMES, BACKGROUND_FRAMES = 64, 1000
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Turns one frame of counts into contrast."""
+
+    dark: Array  # -1 for contrast frames whose background is 0
+    saturation: float
+    bad: Array
+    background: Array  # counts to divide by; with `filters`, contrast to subtract
+    filters: tuple[float, float] | None = None  # the paper's two blurs, in pixels
+    flickers: bool = True
+    beam: Beam = Beam()
+    blind_rad_px: float = 0.0  # frequencies below this went into the background
+    shared_frames: tuple[int, ...] = ()  # frames of the background that hold the particle
+
+    def counts(self, raw: Array) -> Array:
+        return np.where(self.bad | ~(raw < self.saturation), np.nan, raw - self.dark)
+
+    def __call__(self, raw: Array) -> Array:
+        counts = self.counts(raw)
+        if self.flickers:
+            counts[counts <= 0] = np.nan
+        if self.filters:
+            contrast = _filtered(counts, *self.filters) - self.background
+        else:
+            gain = _gain(counts, self.background) if self.flickers else 1
+            contrast = counts / (gain * self.background) - 1
+        contrast[~np.isfinite(contrast) | pixels.spikes(contrast)] = np.nan
+        return contrast.astype(np.float32)
+
+    def without(self, mean_contrast: Array, mean_model: Array) -> "Correction":
+        """Take fitted particles out of the background that they were averaged into."""
+        left = np.nan_to_num(mean_contrast - mean_model)
+        change = _smooth(left) if self.blind_rad_px else left / np.maximum(1 + mean_model, 0.2)
+        return replace(self, background=(self.background * (1 + change)).astype(np.float32))
+
+
+def estimate_correction(dataset: Dataset, movie: Movie) -> Correction:
+    """Measure the dark level, bad pixels, background and beam of a resolved dataset."""
+    source, span = _background_source(dataset, movie)
+    holds_particle = dataset.background == "median" and dataset.method == "refined"
+    frames = _affordable(source, span, MEDIAN_FRAMES if holds_particle else BACKGROUND_FRAMES)
+    stack = source.read(frames)
+    stack[np.isinf(stack)] = np.nan
+    is_raw = dataset.content == "raw"
+    sample = stack[:: max(1, len(stack) // 16)]
+    dark = _dark(dataset, sample)
+    saturation = dataset.saturation or (
+        pixels.saturation_level(
+            movie.read(_affordable(movie, range(*known(dataset.frames)), 16)), movie.dtype
+        )
+        if is_raw
+        else np.inf
+    )
+    power = np.array(
+        [np.nanmean(frame - dark) if np.isfinite(frame).any() else 0 for frame in stack]
+    )
+    if not np.median(power) > 0:
+        raise InputError(
+            f"{dataset.name}: {source.files[0]} is no brighter than `dark`. Lower `dark`, or set "
+            "`content: contrast` if the frames are already corrected."
+        )
+    lit = power > 0.5 * np.median(power)  # a dropped frame is no part of the background
+    stack, power = stack[lit], power[lit]
+    bad = pixels.defects(stack[:32] - dark) if is_raw else np.zeros(movie.shape, bool)
+    correction = Correction(
+        dark, saturation, bad, np.ones(movie.shape, np.float32), flickers=is_raw
+    )
+    for frame, level in zip(stack, power, strict=True):
+        frame[:] = correction.counts(frame) * (np.mean(power) / level if is_raw else 1)
+
+    typical = _median(stack)
+    correction = replace(correction, beam=_beam(dataset, typical))
+    if dataset.method == "paper" and is_raw:
+        widths = known(dataset.filters.subtract_px), dataset.filters.divide_px
+        if dataset.background == "none":
+            return replace(correction, filters=widths, background=np.zeros_like(typical))
+        for frame in stack:
+            frame[:] = _filtered(frame, *widths)
+        return replace(correction, filters=widths, background=_median(stack))
+    if dataset.background != "none":
+        shared = np.array(frames)[lit] if holds_particle else []
+        background = _clipped_mean(stack, typical)
+        background[background <= 0] = np.nan
+        return replace(correction, background=background, shared_frames=tuple(map(int, shared)))
+    if not is_raw:
+        return correction
+    rows, columns = np.indices(movie.shape) * known(dataset.pixel_nm)
+    profile = correction.beam.intensity(columns, rows)
+    level = _smooth(pixels.filled(typical / profile))
+    background = np.where(level > 0, profile * level, np.nan).astype(np.float32)
+    return replace(correction, background=background, blind_rad_px=SMOOTH_RAD_PX)
+
+
+def _background_source(dataset: Dataset, movie: Movie) -> tuple[Movie, range]:
+    match dataset.background:
+        case BackgroundMovie(movie=path):
+            other = open_movie(path, dataset.layout)
+            return other, range(other.n_frames)
+        case BackgroundFrames(frames=span):
+            return movie, range(*span)
+        case "median":
+            return movie, range(movie.n_frames)
+        case _:
+            return movie, range(*known(dataset.frames))
+
+
+def _affordable(movie: Movie, span: range, most: int) -> Sequence[int]:
+    return spread_over(span, min(most, max(9, STACK_PIXELS // int(np.prod(movie.shape)))))
+
+
+def _dark(dataset: Dataset, sample: Array) -> Array:
+    if dataset.content == "contrast":
+        level = float(np.median(sample[np.isfinite(sample)]))
+        if not -0.5 < level < 1.5:
+            raise InputError(
+                f"{dataset.name}: {dataset.movie} has a background of {level:.4g}, but "
+                "`content: contrast` needs one of 0 or 1. For camera counts, set `content: raw`."
+            )
+        return np.array(round(level) - 1, np.float32)
+    if isinstance(dataset.dark, str):
+        movie = open_movie(dataset.dark, dataset.layout)
+        return _median(movie.read(_affordable(movie, range(movie.n_frames), BACKGROUND_FRAMES)))
+    return np.array(dataset.dark, np.float32)
+
+
+def _beam(dataset: Dataset, counts: Array) -> Beam:
+    if isinstance(dataset.beam, KnownBeam):
+        return Beam(**dataset.beam.model_dump())
+    return fit_beam(counts, known(dataset.pixel_nm)) if dataset.beam == "gaussian" else Beam()
+
+
+def _gain(counts: Array, background: Array) -> float:
+    good = np.isfinite(counts + background)
+    return float(counts[good].sum() / background[good].sum()) if good.any() else np.nan
+
+
+def _filtered(counts: Array, subtract_px: float, divide_px: float) -> Array:
+    whole = pixels.filled(counts)
+    divisor = ndimage.gaussian_filter(whole, divide_px)
+    return (counts - ndimage.gaussian_filter(whole, subtract_px)) / np.where(
+        divisor > 0, divisor, np.nan
+    )
+
+
+def _smooth(image: Array) -> Array:
+    return fft.idctn(fft.dctn(image) * (frequencies(image.shape) < SMOOTH_RAD_PX))
+
+
+def _median(stack: Array) -> Array:
+    """Along time, ignoring NaN; several times faster than `np.nanmedian`."""
+    ordered = np.sort(stack, axis=0)
+    count = np.isfinite(stack).sum(axis=0, keepdims=True)
+    lower, upper = (np.take_along_axis(ordered, i // 2, 0)[0] for i in (count - 1, count))
+    return (lower + upper) / 2
+
+
+def _clipped_mean(stack: Array, median: Array) -> Array:
+    """A mean has 1.6 times less variance than a median; clipping keeps it as robust."""
+    stack -= median
+    limit = 8 * _median(np.abs(stack[:32]))
+    count = np.isfinite(stack).sum(axis=0)
+    np.nan_to_num(np.clip(stack, -limit, limit, out=stack), copy=False)
+    return (median + stack.sum(axis=0) / np.maximum(count, 1)).astype(np.float32)

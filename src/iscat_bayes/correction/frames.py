@@ -1,0 +1,43 @@
+"""A dataset's corrected frames, read as they are needed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.correction.background import Correction
+from iscat_bayes.movies import Movie
+
+BATCH_PIXELS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Frames:
+    movie: Movie
+    correction: Correction
+
+    def stream(self, frames: Sequence[int]) -> Iterator[Array]:
+        batch = max(1, BATCH_PIXELS // int(np.prod(self.movie.shape)))
+        for start in range(0, len(frames), batch):
+            yield from map(self.correction, self.movie.read(frames[start : start + batch]))
+
+    def stack(self, frames: Sequence[int]) -> Array:
+        result = np.empty((len(frames), *self.movie.shape), np.float32)
+        for i, image in enumerate(self.stream(frames)):
+            result[i] = image
+        return result
+
+    def mean(self, frames: Sequence[int]) -> Array:
+        total, count = np.zeros(self.movie.shape, np.float32), np.zeros(self.movie.shape, np.int32)
+        for image in self.stream(frames):
+            good = np.isfinite(image)
+            np.add(total, image, out=total, where=good)
+            count += good
+        return total / np.where(count > 0, count, np.nan).astype(np.float32)
+
+
+def usable(image: Array) -> bool:
+    """False for a frame that is blank or mostly masked."""
+    good = image[np.isfinite(image)]
+    return good.size > 0.3 * image.size and bool(np.ptp(good) > 0)

@@ -1,0 +1,148 @@
+"""The noise in corrected frames: its size across the field and its spatial spectrum.
+
+Noise is modelled as `sd(x, y)` times a stationary field. The cosine transform makes such a field
+nearly independent mode by mode, even in a small window, so whitening is two matrix products.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, ndimage
+
+from iscat_bayes.arrays import Array, Window
+
+# Independent values behind each estimate. Fewer would follow finer structure, but an estimate's
+# own noise makes intervals too narrow by about 2 / samples.
+SPECTRUM_SAMPLES, MAP_SAMPLES = 100, 400
+
+
+@dataclass(frozen=True)
+class Whitener:
+    """A linear map that makes the noise in a window independent, keeping its rms per pixel."""
+
+    weight: Array  # per pixel; zero where masked
+    gain: Array | None  # per cosine mode; None for noise that is white already
+    n_values: float  # independent values that the result holds
+
+    def modes(self, weighted: Array) -> Array:
+        """Whiten images that already carry `weight`; each becomes one row."""
+        if self.gain is not None:
+            rows, columns = self.transforms()
+            across = weighted.reshape(-1, weighted.shape[-1]) @ columns.T
+            weighted = self.gain * (rows @ across.reshape(*weighted.shape[:-1], -1))
+        return weighted.reshape(*weighted.shape[:-2], -1)
+
+    def __call__(self, images: Array) -> Array:
+        return self.modes(np.nan_to_num(images).astype(np.float32, copy=False) * self.weight)
+
+    def transforms(self) -> tuple[Array, Array]:
+        assert self.gain is not None
+        (height, width), (n_rows, n_columns) = self.weight.shape, self.gain.shape
+        return _cosines(height)[:n_rows], _cosines(width)[:n_columns]
+
+
+def white(good: Array) -> Whitener:
+    """The paper's noise: the same in every pixel, and independent."""
+    return Whitener(good.astype(np.float32), None, float(good.sum()))
+
+
+@dataclass(frozen=True)
+class Noise:
+    sd: Array  # full frame, in contrast
+    spectrum: Array  # power per cosine mode of noise / sd, on any grid; its mean is 1
+    blind_rad_px: float = 0.0
+    shared: float = 0.0  # the share of the variance that is the same in every frame
+
+    def gain(self, shape: tuple[int, int], band_rad_px: float) -> Array:
+        """1 / sqrt(spectrum) for a window's modes within the band, and 0 outside it."""
+        rows, columns = map(_resampling, self.spectrum.shape, shape)
+        power = rows @ self.spectrum @ columns.T
+        q = frequencies(shape)
+        return (((q >= self.blind_rad_px) & (q <= band_rad_px)) / np.sqrt(power)).astype(np.float32)
+
+    def whitener(self, window: Window, good: Array, band_rad_px: float) -> Whitener:
+        """Modes above the band hold no signal, so they are left out."""
+        sd = window.cut(self.sd)
+        weight = (good * np.sqrt(np.mean(sd**2)) / sd).astype(np.float32)
+        n_rows, n_columns = (int(band_rad_px * n / np.pi) + 1 for n in window.shape)
+        gain = np.ascontiguousarray(self.gain(window.shape, band_rad_px)[:n_rows, :n_columns])
+        return Whitener(weight, gain, float(np.count_nonzero(gain) * good.mean()))
+
+
+def estimate_noise(
+    residuals: Array,
+    region: Window,
+    windows: Sequence[tuple[int, Window]],
+    rings_rad_px: float,
+    blind_rad_px: float = 0.0,
+) -> Noise:
+    """Estimate the noise from full frames with the fitted particles taken out.
+
+    The spectrum is measured in `windows`, pairs of a frame and a window of one shape, which should
+    lie where the particles are. The map is measured at the rings' own frequencies, since shot
+    noise and speckle vary differently across the beam and only that band matters to a fit.
+    """
+    inside = region.cut(residuals)
+    good = np.isfinite(inside)
+    q = frequencies(region.shape)
+    band = (q > max(0.3 * rings_rad_px, blind_rad_px)) & (q < 1.2 * rings_rad_px)
+    modes = fft.dctn(np.nan_to_num(inside), axes=(1, 2), norm="ortho")
+    modes *= band / np.sqrt(_smoothed(np.mean(modes**2, axis=0), 1, blind_rad_px))
+    in_band = fft.idctn(modes, axes=(1, 2), norm="ortho", overwrite_x=True)
+
+    n = len(residuals)
+    mean_square = float(np.mean(in_band**2)) + 1e-30
+    shared = (n * np.mean(in_band.mean(axis=0) ** 2) / mean_square - 1) / max(n - 1, 1)
+    shared = float(np.clip(shared, 0, 1))
+    independent = n / (1 + (n - 1) * shared)
+
+    width_px = np.sqrt(MAP_SAMPLES / (4 * np.pi * max(band.mean(), 0.02) * min(independent, 6)))
+    variance = _blurred(np.mean(in_band**2 * good, axis=0), width_px) / np.maximum(
+        _blurred(good.mean(axis=0), width_px), 1e-6
+    )
+    sd = np.full(residuals.shape[1:], np.sqrt(mean_square), np.float32)
+    region.cut(sd)[:] = np.sqrt(np.maximum(variance, 0.02 * mean_square))
+
+    tiles = np.array([window.cut(residuals[i]) / window.cut(sd) for i, window in windows])
+    power = np.mean(fft.dctn(np.nan_to_num(tiles), axes=(1, 2), norm="ortho") ** 2, axis=0)
+    power /= max(float(np.isfinite(tiles).mean()), 1e-3)
+    frames = len({i for i, _ in windows})
+    spectrum = _smoothed(power, frames / (1 + (frames - 1) * shared), blind_rad_px)
+    level = float(spectrum.mean())
+    return Noise(sd * np.float32(np.sqrt(level)), spectrum / level, blind_rad_px, shared)
+
+
+@lru_cache(maxsize=32)
+def frequencies(shape: tuple[int, ...]) -> Array:
+    """Of each cosine mode, in rad per pixel."""
+    rows, columns = (np.pi * np.arange(n) / n for n in shape)
+    return np.hypot(rows[:, None], columns)
+
+
+def _smoothed(power: Array, n_frames: float, blind_rad_px: float) -> Array:
+    """Smoothing the logarithm first follows steep spectra; the second pass removes its bias."""
+    q = frequencies(power.shape)
+    seen = q >= blind_rad_px
+    power = np.where(seen, power, np.mean(power[seen & (q <= 2 * q[seen].min())]))
+    power = power.astype(float) + 1e-6 * power.mean() + 1e-20
+    width = max(np.sqrt(SPECTRUM_SAMPLES / (4 * np.pi * n_frames)), 1)
+    shape = np.exp(ndimage.gaussian_filter(np.log(power), width, mode="mirror"))
+    return shape * ndimage.gaussian_filter(power / shape, width, mode="mirror")
+
+
+def _blurred(image: Array, width_px: float) -> Array:
+    return fft.idctn(fft.dctn(image) * np.exp(-0.5 * (frequencies(image.shape) * width_px) ** 2))
+
+
+@lru_cache(maxsize=32)
+def _cosines(n: int) -> Array:
+    return np.ascontiguousarray(fft.dct(np.eye(n), axis=0, norm="ortho"), np.float32)
+
+
+@lru_cache(maxsize=32)
+def _resampling(n_from: int, n_to: int) -> Array:
+    """Linear interpolation from the modes of one window size to those of another."""
+    at = np.minimum(np.arange(n_to) * n_from / n_to, n_from - 1)
+    return np.maximum(1 - np.abs(at[:, None] - np.arange(n_from)), 0)

@@ -1,0 +1,60 @@
+"""Dead, hot and saturated pixels."""
+
+import numpy as np
+from scipy import ndimage
+
+from iscat_bayes.arrays import Array, robust_sd
+
+SPIKE_SD = 8
+
+
+def filled(image: Array) -> Array:
+    """The image with each masked pixel replaced by its nearest good one, for filtering."""
+    masked = np.isnan(image)
+    if not masked.any() or masked.all():
+        return np.nan_to_num(image)
+    nearest = ndimage.distance_transform_edt(masked, return_distances=False, return_indices=True)
+    return image[tuple(nearest)]
+
+
+def spikes(image: Array) -> Array:
+    """Pixels far outside both the image's noise and the spread of their 5 x 5 neighbourhood.
+
+    The second test spares the sharp central spot of a bright particle.
+    """
+    padded = np.pad(image, 2, mode="reflect")
+    around = padded[1:-3, 2:-2] + padded[3:-1, 2:-2] + padded[2:-2, 1:-3] + padded[2:-2, 3:-1]
+    excess = image - around / 4
+    limit = SPIKE_SD * robust_sd(excess[:: max(1, excess.size // 5000)])
+    rows, columns = np.nonzero(np.abs(excess) > limit)
+    result = np.zeros(image.shape, bool)
+    if len(rows):
+        near = np.lib.stride_tricks.sliding_window_view(padded, (5, 5))[rows, columns]
+        near = near.reshape(len(rows), 25)
+        near = np.where(np.isnan(near), image[rows, columns, None], near)
+        centre = np.median(near, axis=1)
+        # The fifth largest deviation: a cluster of up to four bad pixels does not hide itself.
+        spread = np.sort(np.abs(near - centre[:, None]), axis=1)[:, -5]
+        result[rows, columns] = np.abs(image[rows, columns] - centre) > np.maximum(
+            limit, 5 * spread
+        )
+    return result
+
+
+def defects(counts: Array) -> Array:
+    """Pixels that are bad throughout a stack of dark-subtracted frames."""
+    mean = counts.mean(axis=0)
+    still = np.ptp(counts, axis=0) == 0
+    stuck = still & (len(counts) >= 8 and still.mean() < 0.05)
+    return stuck | (mean <= 0) | spikes(mean)
+
+
+def saturation_level(raw: Array, dtype: np.dtype) -> float:
+    """The counts at which the camera clips: where values pile up, or else the type's limit."""
+    top = float(np.nanmax(raw, initial=-np.inf))
+    lower = raw[raw < top]
+    if lower.size:
+        runner_up = np.count_nonzero(lower == lower.max())
+        if np.count_nonzero(raw == top) > 10 + 5 * runner_up:
+            return top
+    return float(np.iinfo(dtype).max) if dtype.kind in "iu" else np.inf

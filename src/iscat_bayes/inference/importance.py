@@ -1,0 +1,109 @@
+"""Importance sampling of the exact posterior, from Student-t proposals at its modes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.inference.modes import square_root
+from iscat_bayes.inference.posterior import DRAWS, Posterior, Problem
+from iscat_bayes.optics import parameters as p
+
+MIN_ESS, MAX_PARETO_K = 500, 0.7
+BUDGET_PIXELS = 2e8  # model pixels to spend on a hard frame, about 0.3 s, before giving it up
+MAX_DRAWS = 64_000
+
+
+@dataclass(frozen=True)
+class Component:
+    """A multivariate Student-t distribution, and its share of the proposal."""
+
+    share: float
+    centre: Array
+    covariance: Array
+    dof: float
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        normal = rng.standard_normal((n, len(self.centre))) @ square_root(self.covariance).T
+        return self.centre + normal / np.sqrt(rng.chisquare(self.dof, (n, 1)) / self.dof)
+
+    def log_density(self, x: Array) -> Array:
+        root, d = square_root(self.covariance), len(self.centre)
+        distance2 = np.sum(((x - self.centre) @ np.linalg.inv(root).T) ** 2, axis=1)
+        norm = math.lgamma((self.dof + d) / 2) - math.lgamma(self.dof / 2)
+        norm -= d / 2 * np.log(self.dof) + np.linalg.slogdet(root)[1]
+        return np.log(self.share) + norm - (self.dof + d) / 2 * np.log1p(distance2 / self.dof)
+
+
+def importance_sample(problem: Problem, rng: np.random.Generator) -> Posterior:
+    """Sample, and while the checks fail, refit the proposal to the draws and sample more."""
+    free = list(problem.free)
+    masses = softmax([mode.log_mass(problem.free) for mode in problem.modes]) + 0.03
+    proposal = [
+        Component(share, mode.parameters[free], mode.covariance[np.ix_(free, free)], 12)
+        for share, mode in zip(masses / masses.sum(), problem.modes, strict=True)
+    ]
+    n, budget = DRAWS, BUDGET_PIXELS / problem.patch.contrast.size
+    for _ in range(7):
+        counts = rng.multinomial(n, [component.share for component in proposal])
+        x = np.concatenate([c.draw(m, rng) for c, m in zip(proposal, counts, strict=True)])
+        vectors = p.updated(np.tile(problem.start, (n, 1)), free, x)
+        offered = np.array([component.log_density(x) for component in proposal])
+        log_weights = problem.log_density(vectors) - logsumexp(offered, axis=0)
+        if not np.isfinite(log_weights).any():
+            return Posterior(vectors[:DRAWS], "importance", 0, False)
+        weights = softmax(log_weights)
+        ess, k = 1 / float(weights @ weights), pareto_k(weights)
+        converged = ess >= MIN_ESS and k <= MAX_PARETO_K
+        budget -= n
+        n = int(min(max(2 * n, 2000), MAX_DRAWS, budget))
+        if converged or n < 2000:
+            break
+        proposal = _refitted(proposal, x, weights, softmax(offered, axis=0), rng)
+    # Systematic resampling adds the least noise.
+    chosen = np.searchsorted(np.cumsum(weights)[:-1], (rng.random() + np.arange(DRAWS)) / DRAWS)
+    return Posterior(vectors[rng.permutation(chosen)], "importance", ess, converged, pareto_k=k)
+
+
+def _refitted(
+    proposal: list[Component], x: Array, weights: Array, owners: Array, rng: np.random.Generator
+) -> list[Component]:
+    """One step of expectation-maximisation, and new components where the weights were largest."""
+    weights = np.minimum(weights, np.sort(weights)[-10] + 1e-300)
+    weights = weights / weights.sum()
+    parts = []
+    for component, share in zip(proposal, owners * weights, strict=True):
+        if share.sum() > 0.005:
+            local = share / share.sum()
+            centre = local @ x
+            trust = 1 / (1 + 2 * x.shape[1] * (local @ local))
+            covariance = trust * (local * (x - centre).T) @ (x - centre)
+            parts.append(
+                (0.7 * share.sum(), centre, covariance + (1 - trust) * component.covariance)
+            )
+    _, centre, covariance = max(parts, key=lambda part: part[0])
+    missed = x[rng.choice(len(x), 3, p=weights**2 / (weights @ weights))]
+    parts += [(0.05, point, covariance) for point in missed]
+    parts.append((0.15, weights @ x, 1.5 * np.cov(x.T, aweights=weights) + covariance))
+    total = sum(part[0] for part in parts)
+    return [Component(share / total, centre, covariance, 6) for share, centre, covariance in parts]
+
+
+def pareto_k(weights: Array) -> float:
+    """Shape of the weights' tail, by Zhang and Stephens's (2009) estimator.
+
+    ArviZ has it too, but takes longer to import than a chunk of frames takes to fit.
+    """
+    n = math.ceil(min(0.2 * len(weights), 3 * math.sqrt(len(weights))))
+    ordered = np.sort(weights)
+    tail = ordered[-n:] - ordered[-n - 1]
+    quartile = tail[int(n / 4 + 0.5) - 1]
+    if quartile <= 0:
+        return np.inf
+    m = 30 + int(math.sqrt(n))
+    rates = 1 / tail[-1] + (1 - np.sqrt(m / (np.arange(m) + 0.5))) / (3 * quartile)
+    shapes = np.log1p(-rates[:, None] * tail).mean(axis=1)
+    rate = softmax(n * (np.log(-rates / shapes) - shapes - 1)) @ rates
+    return float((n * np.log1p(-rate * tail).mean() + 5) / (n + 10))

@@ -1,0 +1,87 @@
+"""A test of the fit that looks only where model error can hide: in the rings themselves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from iscat_bayes.arrays import Array, Window
+from iscat_bayes.inference.likelihood import Patch
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.ipsf import Optics
+from iscat_bayes.optics.kernel import render
+from iscat_bayes.optics.patterns import wave
+
+KNOTS = 7
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """How much better the frame is fitted when the rings' strength and phase may vary freely."""
+
+    chi2: float
+    dof: float
+    radii_nm: Array
+    envelope: Array  # the complex relative correction to the rings at those radii
+
+    @property
+    def significant(self) -> bool:
+        return self.chi2 > self.dof + 3.5 * np.sqrt(2 * self.dof)
+
+    @property
+    def inflation(self) -> float:
+        """Error that shows in these modes is taken to be as large in the fitted ones."""
+        return self.chi2 / self.dof if self.significant else 1.0
+
+    def share(self, snr: float) -> float:
+        """The rms misfit as a share of the pattern, where there is any."""
+        return float(np.sqrt(self.chi2 - self.dof) / max(snr, 1)) if self.significant else 0.0
+
+
+def measure_misfit(patch: Patch, parameters: Array, free: p.Indices) -> Misfit:
+    """Regress the residual on the rings, band by band in radius, with a dipole in azimuth."""
+    dx, dy = _offsets_nm(patch.optics, parameters, patch.window)
+    radius = np.hypot(dx, dy) + np.float32(1e-3)
+    reach_nm = max(patch.window.shape) * patch.optics.pixel_nm / 2
+    radii = reach_nm * np.linspace(0, 1, KNOTS) ** 1.7
+    place = np.interp(radius, radii, np.arange(KNOTS)).astype(np.float32)
+    bands = np.maximum(1 - np.abs(place - np.arange(KNOTS, dtype=np.float32)[:, None, None]), 0)
+    pattern = wave(patch.optics, parameters, patch.window) * patch.whitener.weight
+    rings = np.concatenate([bands * pattern.real, bands * -pattern.imag])
+    basis = np.concatenate([patch.whitener.modes(rings * f) for f in (1, dx / radius, dy / radius)])
+    fitted = tuple(i for i in free if i != p.NOISE)
+    if fitted:
+        basis = np.concatenate([basis, patch.jacobian(parameters, fitted)])
+    residual = (patch.data - patch.predict(parameters)) / parameters[p.NOISE]
+
+    length = np.linalg.norm(basis, axis=1) + 1e-30
+    basis = basis / length[:, None]
+    gram, projection = basis @ basis.T, basis @ residual
+    values, vectors = np.linalg.eigh(gram)
+    kept = values > 1e-4
+    chi2 = float(np.sum((projection @ vectors[:, kept]) ** 2 / values[kept]))
+    n = 2 * KNOTS
+    radial = np.linalg.solve(gram[:n, :n] + 1e-3 * np.eye(n), projection[:n])
+    radial *= parameters[p.NOISE] / length[:n]
+    return Misfit(
+        chi2, max(kept.sum() - len(fitted), 1), radii, radial[:KNOTS] + 1j * radial[KNOTS:]
+    )
+
+
+def appearance(optics: Optics, parameters: Array, misfit: Misfit | None, window: Window) -> Array:
+    """The particle as it really looks, for taking it out of an image.
+
+    Real rings fade faster than the model's. Subtracting the bare model would leave the difference
+    behind, to be found as more particles.
+    """
+    image = render(optics, p.updated(parameters, [p.OFFSET], 0), window)
+    if misfit is not None and misfit.significant:
+        radius = np.hypot(*_offsets_nm(optics, parameters, window))
+        envelope = np.interp(radius, misfit.radii_nm, misfit.envelope)
+        image += (wave(optics, parameters, window) * envelope).real
+    return image
+
+
+def _offsets_nm(optics: Optics, parameters: Array, window: Window) -> tuple[Array, Array]:
+    x_nm, y_nm = window.axes_nm(optics.pixel_nm)
+    dx, dy = x_nm - parameters[p.X], y_nm[:, None] - parameters[p.Y]
+    return dx.astype(np.float32), dy.astype(np.float32)

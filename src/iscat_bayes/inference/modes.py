@@ -1,0 +1,127 @@
+"""Posterior modes, by Gauss-Newton steps, and the Gaussian approximation around them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.inference.likelihood import Patch
+from iscat_bayes.inference.priors import Priors, log_prior
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.patterns import wave
+
+MAX_STEPS = 40
+TRUST = 0.7  # the largest change of the pattern in one step, as a share of the pattern
+MIN_Z_NM = 5.0
+
+
+@dataclass(frozen=True)
+class Mode:
+    parameters: Array
+    covariance: Array  # over the whole vector; zero for what is fixed
+    log_density: float
+
+    def log_mass(self, free: p.Indices) -> float:
+        """Laplace's estimate of the mode's share of the evidence."""
+        return self.log_density + 0.5 * np.linalg.slogdet(self.covariance[np.ix_(free, free)])[1]
+
+
+def inverse(precision: Array) -> Array:
+    """Of a matrix whose rows have very different units, and that may be nearly singular."""
+    unit = 1 / np.sqrt(np.maximum(np.diag(precision), 1e-200))
+    scaled = unit[:, None] * precision * unit + 1e-10 * np.eye(len(unit))
+    return unit[:, None] * np.linalg.inv(scaled) * unit
+
+
+def square_root(covariance: Array) -> Array:
+    """R with R R' = covariance, which may be singular."""
+    sd = np.sqrt(np.maximum(np.diag(covariance), 0))
+    unit = np.where(sd > 0, sd, 1)
+    values, vectors = np.linalg.eigh(covariance / np.outer(unit, unit))
+    return sd[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
+def with_best_wave(patch: Patch, parameters: Array) -> Array:
+    """The same position with the amplitude and phase that fit best, which is a linear problem."""
+    unit = p.updated(parameters, [p.AMPLITUDE, p.OFFSET], np.array([1, 0]))
+    pattern = wave(patch.optics, unit, patch.window)
+    basis = patch.whitener(np.array([pattern.real, pattern.imag])).astype(float)
+    cosine, sine = inverse(basis @ basis.T) @ (basis @ patch.data)
+    unit[p.PHASE] += np.arctan2(sine, cosine)
+    unit[p.AMPLITUDE] = np.hypot(cosine, sine)
+    return unit
+
+
+def find_mode(patch: Patch, start: Array, priors: Priors, tolerance: float = 0.01) -> Mode:
+    """Climb from `start` to the nearest mode. A free noise level follows the residuals."""
+    free = tuple(i for i in priors if i != p.NOISE)
+    columns = list(free)
+
+    def settled(parameters: Array) -> tuple[Array, Array, float]:
+        parameters = parameters.copy()
+        parameters[p.Z] = max(parameters[p.Z], MIN_Z_NM)
+        for i in free:
+            parameters[i] = priors[i].nearest_inside(parameters[i])
+        residual = patch.data - patch.predict(parameters)
+        squares, n = float(residual @ residual) + patch.floor, patch.whitener.n_values
+        if p.NOISE in priors:
+            parameters[p.NOISE] = priors[p.NOISE].nearest_inside(np.sqrt(squares / n))
+        noise = parameters[p.NOISE]
+        density = -0.5 * squares / noise**2 - n * np.log(noise) + log_prior(priors, parameters)
+        return parameters, residual, float(density)
+
+    current, residual, density = settled(start)
+    covariance = np.zeros((len(p.NAMES), len(p.NAMES)))
+    for _ in range(MAX_STEPS if free else 0):
+        jacobian = patch.jacobian(current, free) / current[p.NOISE]
+        information = jacobian @ jacobian.T
+        slope = jacobian @ residual / current[p.NOISE] + [priors[i].slope(current[i]) for i in free]
+        spread = inverse(information + np.diag([priors[i].sd ** -2 for i in free]))
+        covariance[np.ix_(free, free)] = spread
+        step = spread @ slope
+        if step @ slope < tolerance:
+            break
+        size = max(float(np.linalg.norm(patch.data - residual)) / current[p.NOISE], 2)
+        step *= min(1, TRUST * size / np.sqrt(step @ information @ step + 1e-30))
+        for _ in range(6):
+            trial = settled(p.updated(current, free, current[columns] + step))
+            if trial[2] > density:
+                break
+            step /= 3
+        else:
+            break
+        gained = trial[2] - density
+        current, residual, density = trial
+        if gained < tolerance / 4:
+            break
+    if p.NOISE in priors:
+        precision = 2 * patch.whitener.n_values / current[p.NOISE] ** 2 + priors[p.NOISE].sd ** -2
+        covariance[p.NOISE, p.NOISE] = 1 / precision
+    return Mode(current, covariance, density)
+
+
+def fringe_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
+    """The modes that matter, the heaviest first.
+
+    With a free phase there is one. A fixed phase repeats about every half wavelength in z, so each
+    fringe near the best free-phase fit, or near the prior's mean, is climbed.
+    """
+    if p.PHASE in priors or p.Z not in priors:
+        return [find_mode(patch, start, priors)]
+    k = patch.optics.wavenumber * start[p.SCALE]
+    reach_nm = max(2.5 * np.pi / k, min(4 * priors[p.Z].sd, 5 * np.pi / k))
+    depths = start[p.Z] + np.arange(-reach_nm, reach_nm, np.pi / k / 8)
+    grid = p.updated(np.tile(start, (len(depths), 1)), [p.Z], depths[:, None])[depths > MIN_Z_NM]
+    # At a fixed, positive amplitude the sum of squares dips once per fringe.
+    cost = np.pad(patch.sum_of_squares(grid), 1, constant_values=np.inf)
+    dips = (cost[1:-1] < cost[:-2]) & (cost[1:-1] <= cost[2:])
+    free = tuple(priors)
+    climbed = sorted(
+        (find_mode(patch, dip, priors) for dip in grid[dips]), key=lambda m: -m.log_mass(free)
+    )
+    modes: list[Mode] = []
+    for mode in climbed:
+        distinct = all(abs(mode.parameters[p.Z] - m.parameters[p.Z]) > 1 / k for m in modes)
+        if distinct and mode.log_mass(free) > climbed[0].log_mass(free) - 12:
+            modes.append(mode)
+    return modes or climbed[:1]

@@ -1,0 +1,59 @@
+"""One frame's inference problem, and what any sampler returns for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.inference.likelihood import Patch
+from iscat_bayes.inference.modes import Mode
+from iscat_bayes.inference.priors import Priors, log_prior
+from iscat_bayes.optics import parameters as p
+
+DRAWS = 1000
+
+
+@dataclass(frozen=True)
+class Problem:
+    patch: Patch
+    priors: Priors
+    modes: list[Mode]
+
+    @property
+    def free(self) -> p.Indices:
+        return tuple(sorted(self.priors))
+
+    @property
+    def start(self) -> Array:
+        return self.modes[0].parameters
+
+    @property
+    def phase_slope(self) -> float:
+        """How fast the best phase follows z, in rad/nm.
+
+        Samplers take the phase within pi of this ridge. That covers the circle exactly once, as
+        the uniform prior does, without a cut through the posterior.
+        """
+        covariance = self.modes[0].covariance
+        return covariance[p.PHASE, p.Z] / covariance[p.Z, p.Z] if p.Z in self.priors else 0.0
+
+    def ridge(self, z_nm: Array) -> Array:
+        return self.start[p.PHASE] + self.phase_slope * (z_nm - self.start[p.Z])
+
+    def log_density(self, parameters: Array) -> Array:
+        density = log_prior(self.priors, parameters)
+        off_ridge = np.abs(parameters[:, p.PHASE] - self.ridge(parameters[:, p.Z])) > np.pi
+        possible = np.isfinite(density) & ~off_ridge & (parameters[:, p.Z] > 0)
+        density[possible] += self.patch.log_likelihood(parameters[possible])
+        return np.where(possible & np.isfinite(density), density, -np.inf)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    draws: Array  # equally weighted parameter vectors, in random order
+    sampler: str
+    ess: float  # the smallest over the free parameters
+    converged: bool
+    pareto_k: float = np.nan
+    r_hat: float = np.nan
+    divergences: float = np.nan

@@ -1,0 +1,165 @@
+"""Every particle in one image: search, fit, subtract, and search again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from iscat_bayes.arrays import Array, Window
+from iscat_bayes.detection.matched_filter import MatchedFilter, Peak, threshold_snr
+from iscat_bayes.inference.misfit import Misfit, appearance, measure_misfit
+from iscat_bayes.inference.modes import find_mode, with_best_wave
+from iscat_bayes.inference.pooling import Expansion, expand
+from iscat_bayes.inference.priors import FLAT, Prior, Priors
+from iscat_bayes.measurement.microscope import Microscope
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.patterns import MAX_DEPTH_NM
+
+ROUNDS = 10
+REACH_PX = 400  # a particle is subtracted from a square of this side; beyond, its rings are noise
+
+
+@dataclass(frozen=True)
+class Spot:
+    """A particle's best fit in one image."""
+
+    expansion: Expansion
+    snr: float
+    misfit: Misfit
+
+    @property
+    def parameters(self) -> Array:
+        return self.expansion.parameters
+
+
+def paint(
+    image: Array, microscope: Microscope, parameters: Array, misfit: Misfit | None, sign: int = 1
+) -> None:
+    """Add a particle to a full frame, or with `sign=-1` take it out."""
+    column, row = parameters[:2] / microscope.optics.pixel_nm
+    window = Window(0, image.shape[0], 0, image.shape[1]).around(row, column, REACH_PX)
+    window.cut(image)[:] += sign * appearance(microscope.optics, parameters, misfit, window)
+
+
+def painted(microscope: Microscope, spots: Sequence[Spot]) -> Array:
+    image = np.zeros(microscope.noise.sd.shape, np.float32)
+    for spot in spots:
+        paint(image, microscope, spot.parameters, spot.misfit)
+    return image
+
+
+def search_priors(microscope: Microscope, start: Array) -> Priors:
+    """Just enough to keep a fit to noise from running away."""
+    return {
+        p.X: Prior("normal", start[p.X], 2000),
+        p.Y: Prior("normal", start[p.Y], 2000),
+        p.Z: Prior("normal", start[p.Z], 2000 + start[p.Z], 0, 2 * MAX_DEPTH_NM),
+        p.PHASE: FLAT,
+        p.AMPLITUDE: FLAT,
+        **microscope.nuisance,
+    }
+
+
+def start_at(microscope: Microscope, image: Array, peak: Peak) -> Array:
+    pixel_nm = microscope.optics.pixel_nm
+    position = np.array([peak.column * pixel_nm, peak.row * pixel_nm, peak.z_nm])
+    start = p.updated(microscope.parameters, p.POSITION, position)
+    patch = microscope.patch(image, start)
+    start = with_best_wave(patch, start)
+    start[p.NOISE] = np.sqrt(patch.sum_of_squares(start) / patch.whitener.n_values)
+    return start
+
+
+def refine(microscope: Microscope, image: Array, start: Array) -> Spot:
+    start = microscope.seen_through(start)
+    patch = microscope.patch(image, start)
+    priors = search_priors(microscope, start)
+    best = find_mode(patch, start, priors).parameters
+    if best[p.AMPLITUDE] < 0:
+        best = find_mode(patch, with_best_wave(patch, best), priors).parameters
+    expansion = expand(patch, best, (*priors, p.THETA, p.PHI, p.SCALE))
+    return Spot(expansion, patch.snr(best), measure_misfit(patch, best, tuple(priors)))
+
+
+@dataclass(frozen=True)
+class Finder:
+    microscope: Microscope
+    false_alarms: float  # expected per image of noise alone
+
+    @cached_property
+    def filter(self) -> MatchedFilter:
+        return self.microscope.matched_filter()
+
+    def trials(self, area_nm2: float, planes: float) -> float:
+        """Independent places to find noise in; the constant is measured on blank fields."""
+        return 3.0 * area_nm2 * self.microscope.k**2 * planes
+
+    @cached_property
+    def threshold(self) -> float:
+        area_nm2 = np.prod(self.microscope.region.shape) * self.microscope.optics.pixel_nm**2
+        return threshold_snr(self.trials(area_nm2, len(self.filter.depths_nm)), self.false_alarms)
+
+    def find(self, image: Array, earlier: Sequence[Spot] = (), search: bool = True) -> list[Spot]:
+        """The particles, strongest first, fitted jointly. `earlier` ones are fitted again."""
+        residual = image - painted(self.microscope, earlier)
+        spots = self._refit(residual, list(earlier))
+        for _ in range(ROUNDS if search else 0):
+            before = len(spots)
+            peaks = self.filter.peaks(residual, 0.8 * self.threshold)
+            # Weaker peaks may be the side lobes of stronger ones, so they wait for the next round.
+            for peak in [peak for peak in peaks if peak.snr > 0.5 * peaks[0].snr]:
+                start = start_at(self.microscope, residual, peak)
+                if self.microscope.patch(residual, start).snr(start) < 0.75 * self.threshold:
+                    continue
+                spot = refine(self.microscope, residual, start)
+                if self._real(spot, spots):
+                    paint(residual, self.microscope, spot.parameters, spot.misfit, -1)
+                    spots.append(spot)
+            if len(spots) == before:
+                break
+            if len(spots) > 1:
+                spots = self._refit(residual, spots)
+        return sorted(spots, key=lambda spot: -spot.snr)
+
+    def find_near(self, image: Array, centre_nm: Array, sd_nm: float) -> Spot | None:
+        """A particle where one is expected. Fewer places to look allow a fainter one."""
+        peak = self.filter.peak_near(image, centre_nm, sd_nm, self.microscope.optics.pixel_nm)
+        spot = refine(self.microscope, image, start_at(self.microscope, image, peak))
+        trials = self.trials(2 * np.pi * sd_nm**2, 1 + sd_nm * self.microscope.k / 2)
+        distance2 = np.sum((spot.parameters[:3] - centre_nm) ** 2) / sd_nm**2
+        return spot if spot.snr**2 - distance2 > threshold_snr(trials, 0.05) ** 2 else None
+
+    def _refit(self, residual: Array, spots: list[Spot]) -> list[Spot]:
+        """Fit each in turn with the others subtracted, until none moves: the joint optimum."""
+        for _ in range(6):
+            old, spots, moved = sorted(spots, key=lambda spot: -spot.snr), [], 0.0
+            for spot in old:
+                paint(residual, self.microscope, spot.parameters, spot.misfit)
+                new = refine(self.microscope, residual, spot.parameters)
+                if self._real(new, spots):
+                    paint(residual, self.microscope, new.parameters, new.misfit, -1)
+                    spots.append(new)
+                change = p.updated(new.parameters - spot.parameters, p.MICROSCOPE, 0)[:5]
+                moved = max(moved, change @ new.expansion.information[:5, :5] @ change)
+            if len(old) < 2 or moved < 4:
+                break
+        return spots
+
+    def _real(self, spot: Spot, others: Sequence[Spot]) -> bool:
+        """Above the noise, in the field, and more than what a neighbour's model left behind."""
+        pixel_nm, region = self.microscope.optics.pixel_nm, self.microscope.region
+        column, row = spot.parameters[:2] / pixel_nm
+        if not (
+            region.left - 3 < column < region.right + 2 and region.top - 3 < row < region.bottom + 2
+        ):
+            return False
+        leftovers = 0.0
+        for other in others:
+            distance_nm = np.linalg.norm(spot.parameters[:2] - other.parameters[:2])
+            if distance_nm < 2 / self.microscope.k:
+                return False
+            if distance_nm < pixel_nm * self.microscope.window_px(other.parameters[p.Z]):
+                share = max(0.5 * other.misfit.share(other.snr), 0.03)
+                leftovers = max(leftovers, share * other.snr)
+        return spot.snr > np.hypot(self.threshold, leftovers)

@@ -1,0 +1,101 @@
+"""Spots in separate frames, joined into the tracks of particles."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.measurement.finder import Spot
+from iscat_bayes.optics import parameters as p
+
+Track = dict[int, Spot]  # by frame, in order
+
+GATE_CHI2 = 40
+MEMORY_FRAMES = 12
+
+
+def step_nm(spots: Mapping[int, Sequence[Spot]]) -> Array:
+    """The rms step per frame in x, y and z, from each strongest spot to the nearest in the next."""
+    frames = [frame for frame, found in spots.items() if found]
+    steps = []
+    for before, after in zip(frames, frames[1:], strict=False):
+        moves = np.array([s.parameters[:3] - spots[before][0].parameters[:3] for s in spots[after]])
+        steps.append(moves[np.sum(moves**2, axis=1).argmin()] / np.sqrt(after - before))
+    if not steps:
+        return np.full(3, 100.0)
+    lateral, axial = (1.4826 * np.median(np.abs(np.array(steps)[:, i])) for i in ([0, 1], 2))
+    return np.maximum([lateral, lateral, max(axial, lateral)], 15)
+
+
+def link(spots: Mapping[int, Sequence[Spot]], step: Array) -> list[Track]:
+    """Assign each frame's spots to the open tracks at the least total cost.
+
+    Depth takes part, so particles that cross in projection keep their identities.
+    """
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
+    tracks: list[Track] = []
+    live: list[Track] = []
+    for frame, found in spots.items():
+        live = [track for track in live if frame - next(reversed(track)) <= MEMORY_FRAMES]
+        taken = set()
+        if live and found:
+            last = np.array([next(reversed(track)) for track in live])
+            ends = [track[at] for track, at in zip(live, last, strict=True)]
+            gaps = frame - last
+            chi2 = _chi2(ends, found, gaps, step)
+            # A track with a history outbids a lone spot, which may be a false alarm.
+            young = np.array([len(track) < 3 for track in live])
+            cost = chi2 + (3 * np.log(gaps) + 4 * (gaps > 1) + 6 * young)[:, None]
+            for i, j in zip(*linear_sum_assignment(np.minimum(cost, 2 * GATE_CHI2)), strict=True):
+                if chi2[i, j] < GATE_CHI2:
+                    live[i][frame] = found[j]
+                    taken.add(j)
+        new = [{frame: spot} for j, spot in enumerate(found) if j not in taken]
+        tracks += new
+        live += new
+    return tracks
+
+
+def rejoin(tracks: list[Track], step: Array, shortest: int) -> list[Track]:
+    """Give the strongest track the others that fill its gaps: a lost particle, found again.
+
+    It comes first in the result.
+    """
+    main, *others = sorted(tracks, key=lambda track: -strength(track))
+    rest = []
+    for track in others:
+        overlaps = len(track.keys() & main.keys()) > 0.1 * len(track)
+        if not overlaps and len(track) >= shortest and _could_be(main, track, step):
+            main = dict(sorted((track | main).items()))
+        else:
+            rest.append(track)
+    return [main, *rest]
+
+
+def strength(track: Track) -> float:
+    return float(np.sqrt(sum(spot.snr**2 for spot in track.values())))
+
+
+def _could_be(main: Track, other: Track, step: Array) -> bool:
+    frames = np.array(list(main))
+    ends = [(int(frames[np.abs(frames - end).argmin()]), end) for end in (min(other), max(other))]
+    near, end = min(ends, key=lambda pair: abs(pair[0] - pair[1]))
+    gap = np.array([max(abs(near - end), 1)])
+    ratio = np.divide(
+        *(np.median([s.parameters[p.AMPLITUDE] for s in t.values()]) for t in (main, other))
+    )
+    return 0.5 < ratio < 2 and _chi2([main[near]], [other[end]], gap, 2 * step)[0, 0] < GATE_CHI2
+
+
+def _chi2(before: Sequence[Spot], after: Sequence[Spot], gaps: Array, step: Array) -> Array:
+    (old, old_variance), (new, new_variance) = _features(before), _features(after)
+    variance = np.append(step**2, 0) * gaps[:, None, None] + old_variance[:, None] + new_variance
+    return np.sum((old[:, None] - new) ** 2 / variance, axis=2)
+
+
+def _features(spots: Sequence[Spot]) -> tuple[Array, Array]:
+    """Position and log amplitude, and their variances. Blur makes the amplitude vary by a third."""
+    values = [[*s.parameters[:3], np.log(abs(s.parameters[p.AMPLITUDE]))] for s in spots]
+    variances = [[*np.diag(s.expansion.covariance(p.PARTICLE))[:3], 0.3**2] for s in spots]
+    return np.array(values), np.array(variances)

@@ -1,0 +1,86 @@
+"""The optics and noise of a movie, as far as they are known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from iscat_bayes.arrays import Array, Window, spread_over
+from iscat_bayes.correction.beam import Beam
+from iscat_bayes.correction.noise import Noise, estimate_noise
+from iscat_bayes.detection.matched_filter import MatchedFilter
+from iscat_bayes.inference.likelihood import Patch
+from iscat_bayes.inference.priors import Prior, Priors
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.ipsf import Optics
+from iscat_bayes.optics.patterns import band_rad_px, templates
+
+RINGS_RAD = 48  # a window reaches at least this far, in units of 1/k: about eight rings
+
+
+@dataclass(frozen=True)
+class Microscope:
+    optics: Optics
+    parameters: Array  # its angles, scale and beam count; the rest are defaults
+    noise: Noise
+    region: Window  # the pixels in use
+    whole_region: bool = False  # fit all of them, instead of a window around the particle
+
+    @property
+    def k(self) -> float:
+        return self.optics.wavenumber * self.parameters[p.SCALE]
+
+    @property
+    def nuisance(self) -> Priors:
+        """The noise level, and the offset unless the background has absorbed it."""
+        noise = {p.NOISE: Prior("uniform", lower=0)}
+        if self.noise.blind_rad_px or not self.optics.scattered_intensity:
+            return noise
+        return noise | {p.OFFSET: Prior("normal", 0, 0.1)}
+
+    def seen_through(self, parameters: Array) -> Array:
+        """A particle's parameters with this microscope's."""
+        return p.updated(parameters, p.MICROSCOPE, self.parameters[list(p.MICROSCOPE)])
+
+    def window_px(self, z_nm: float) -> int:
+        radius_nm = max(RINGS_RAD / self.optics.wavenumber, 0.75 * z_nm)
+        return int(np.clip(20 * round(radius_nm / self.optics.pixel_nm / 10), 100, 200))
+
+    def window(self, parameters: Array, size_px: int | None = None) -> Window:
+        if self.whole_region:
+            return self.region
+        column, row = parameters[:2] / self.optics.pixel_nm
+        return self.region.around(row, column, size_px or self.window_px(parameters[p.Z]))
+
+    def patch(self, image: Array, parameters: Array, window: Window | None = None) -> Patch:
+        """A particle's window of a full frame, with the measured noise."""
+        window = window or self.window(parameters)
+        contrast = window.cut(image).copy()
+        band = band_rad_px(self.optics, p.updated(parameters, [p.Z], max(parameters[p.Z], 30)))
+        whitener = self.noise.whitener(window, np.isfinite(contrast), band)
+        return Patch(self.optics, window, contrast, whitener)
+
+    def matched_filter(self, radius_px: int | None = None) -> MatchedFilter:
+        radius_px = min(radius_px or self.window_px(0) // 2 - 1, max(self.region.shape) - 1)
+        rows, columns = np.indices(self.noise.sd.shape, np.float32) * self.optics.pixel_nm
+        beam = Beam(*self.parameters[list(p.BEAM)])
+        lighting = beam.field(columns, rows) / (beam.intensity(columns, rows) + 1e-12)
+        band = band_rad_px(self.optics, p.updated(self.parameters, [p.Z], 3 / self.k))
+        depths, waves = templates(self.optics, self.parameters, radius_px)
+        return MatchedFilter(depths, waves, self.region, self.noise, lighting, band)
+
+    def with_noise(
+        self, residuals: Array, particles: Sequence[Sequence[Array]] = ()
+    ) -> "Microscope":
+        """Measure the noise again, around the particles of each frame if there are any."""
+        places = [(i, vector) for i, vectors in enumerate(particles) for vector in vectors]
+        if places:
+            size = self.window_px(float(np.median([vector[p.Z] for _, vector in places])))
+            places = [places[j] for j in spread_over(range(len(places)), 64)]
+            windows = [(i, self.window(vector, size)) for i, vector in places]
+        else:
+            windows = [(i, self.region) for i in range(len(residuals))]
+        rings_rad_px, blind = self.k * self.optics.pixel_nm, self.noise.blind_rad_px
+        return replace(
+            self, noise=estimate_noise(residuals, self.region, windows, rings_rad_px, blind)
+        )

@@ -1,0 +1,238 @@
+"""What must be known before frames can be treated one by one: noise, optics and background."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from iscat_bayes.arrays import Array, spread_over
+from iscat_bayes.correction.background import Correction
+from iscat_bayes.correction.frames import Frames, usable
+from iscat_bayes.correction.noise import Noise
+from iscat_bayes.errors import InputError
+from iscat_bayes.inference.pooling import pool
+from iscat_bayes.measurement import stuck
+from iscat_bayes.measurement.finder import Finder, Spot, paint, painted
+from iscat_bayes.measurement.first_guess import first_guess
+from iscat_bayes.measurement.microscope import Microscope
+from iscat_bayes.measurement.paths import Path
+from iscat_bayes.measurement.settings import Settings
+from iscat_bayes.optics import parameters as p
+
+SAMPLE_FRAMES, SAMPLE_PIXELS = 16, 8_000_000
+WANDER_NM = 60  # a `static` particle that strays further is located frame by frame
+
+
+@dataclass(frozen=True)
+class Survey:
+    settings: Settings
+    correction: Correction
+    microscope: Microscope
+    # How alike the particle's pattern is from frame to frame: 1 if stuck, near 0 if diffusing.
+    # It decides how much of the noise that frames share gets into their average.
+    coherence: float = 1.0
+    # Stuck particles, strongest first, and the covariance of the optics fitted with them.
+    # None if particles move, and have yet to be located.
+    paths: tuple[Path, ...] | None = None
+    covariance: Array | None = None
+
+
+def survey(settings: Settings, frames: Frames) -> Survey:
+    """Survey a movie."""
+    correction = frames.correction
+    most = min(SAMPLE_FRAMES, max(4, SAMPLE_PIXELS // int(np.prod(frames.movie.shape))))
+    sample = spread_over(settings.frames, most)
+    images = frames.stack(sample)
+    region = settings.region(frames.movie.shape)
+    good = [usable(region.cut(image)) for image in images]
+    if not any(good):
+        raise InputError(
+            f"{settings.dataset.name}: the frames of {settings.dataset.movie} are blank, saturated "
+            "or the same as the background. Check `dark`, `saturation`, `background` and `crop`."
+        )
+    sample, images = [frame for frame, ok in zip(sample, good, strict=True) if ok], images[good]
+    parameters = p.updated(p.vector(theta_deg=1), p.BEAM, correction.beam.values)
+    microscope = Microscope(
+        settings.optics,
+        settings.with_fixed(parameters, p.MICROSCOPE),
+        Noise(np.ones_like(images[0]), np.ones((1, 1)), correction.blind_rad_px),
+        region,
+        whole_region=settings.dataset.crop is not None and settings.dataset.particles == "one",
+    ).with_noise(images)
+    start = Survey(settings, correction, microscope)
+    analysis = settings.dataset.analysis
+    if analysis == "ejection" or (analysis == "static" and len(images) == 1):
+        return _survey_stuck(start, frames, sample)
+    moving, spots = _survey_moving(start, frames, sample)
+    if analysis != "static" or _wanders(spots):
+        return moving
+    guessed = sum(map(bool, spots)) > len(spots) / 2
+    return _survey_stuck(replace(start, microscope=moving.microscope), frames, sample, guessed)
+
+
+def _survey_moving(
+    start: Survey, frames: Frames, sample: Sequence[int]
+) -> tuple[Survey, list[list[Spot]]]:
+    settings = start.settings
+    images = frames.stack(sample)
+    microscope = first_guess(start.microscope, images[spread_over(range(len(images)), 4)], settings)
+    microscope, spots = _settle(microscope, images, settings)
+
+    # Where the background was made from frames that hold the particle, take it out again.
+    rebuilds = settings.dataset.analysis != "static" and not settings.paper
+    if (
+        rebuilds
+        and any(spots)
+        and (frames.correction.shared_frames or frames.correction.blind_rad_px)
+    ):
+        sample = frames.correction.shared_frames or sample
+        images = frames.stack(sample)
+        microscope, spots = _settle(microscope, images, settings, rounds=1)
+        for _ in range(8):
+            before = _total_amplitude(spots)
+            model = sum(painted(microscope, found) for found in spots) / len(spots)
+            correction = frames.correction.without(frames.mean(sample), np.asarray(model))
+            frames = replace(frames, correction=correction)
+            images = frames.stack(sample)
+            microscope, spots = _settle(microscope, images, settings, spots, rounds=1)
+            if abs(_total_amplitude(spots) - before) <= 0.02 * before:
+                break
+    return Survey(settings, frames.correction, microscope, _coherence(microscope, spots)), spots
+
+
+def _settle(
+    microscope: Microscope,
+    images: Array,
+    settings: Settings,
+    earlier: list[list[Spot]] | None = None,
+    rounds: int = 3,
+) -> tuple[Microscope, list[list[Spot]]]:
+    """Alternate between the particles, the optics and the noise, which each need the others."""
+    spots = earlier or [[] for _ in images]
+    for turn in range(rounds):
+        finder = Finder(microscope, settings.dataset.false_alarms)
+        count = sum(map(len, spots))
+        search = earlier is None and (turn < 2 or (turn == rounds - 1 and count > len(images)))
+        spots = [finder.find(im, old, search) for im, old in zip(images, spots, strict=True)]
+        if not any(spots):
+            break
+        residuals = np.array(
+            [im - painted(microscope, s) for im, s in zip(images, spots, strict=True)]
+        )
+        microscope = microscope.with_noise(residuals, [[s.parameters for s in f] for f in spots])
+        microscope, _ = pooled(microscope, [spot for found in spots for spot in found], settings)
+    return microscope, spots
+
+
+def pooled(
+    microscope: Microscope, spots: Sequence[Spot], settings: Settings, redundancy: float = 1.0
+) -> tuple[Microscope, Array]:
+    """The microscope with its unknown angles and scale inferred from spots, and their covariance."""
+    priors = settings.microscope_priors(microscope.parameters)
+    own = (*p.PARTICLE, *microscope.nuisance)
+    step, covariance = pool([spot.expansion for spot in spots], own, priors, redundancy)
+    parameters = settings.with_fixed(p.stepped(microscope.parameters, step), p.MICROSCOPE)
+    return replace(microscope, parameters=parameters), covariance
+
+
+def _survey_stuck(
+    start: Survey, frames: Frames, sample: Sequence[int], guessed: bool = False
+) -> Survey:
+    settings = start.settings
+    bins = stuck.bin_movie(frames, settings.frames)
+    probes = np.array([bins.mean(weights) for weights in _probes(len(bins.sizes), settings)])
+    microscope = start.microscope.with_noise(probes[:1])
+    if not guessed:
+        microscope = first_guess(microscope, probes, settings)
+    # The probes are so many more chances for a false alarm.
+    rate = settings.dataset.false_alarms / len(probes)
+    strict = replace(settings, dataset=settings.dataset.model_copy(update={"false_alarms": rate}))
+    results = [_settle(microscope.with_noise(probe[None]), probe[None], strict) for probe in probes]
+    microscope, _ = max(results, key=lambda result: sum(spot.snr**2 for spot in result[1][0]))
+    particles: list[stuck.Stuck] = []
+    for spot in sorted((s for _, (found,) in results for s in found), key=lambda s: -s.snr):
+        apart = [np.linalg.norm(spot.parameters[:2] - o.spot.parameters[:2]) for o in particles]
+        if min(apart, default=np.inf) > (4 if len(probes) > 1 else 2) / microscope.k:
+            particles.append(stuck.Stuck(np.tile(spot.parameters, (len(bins.sizes), 1)), spot))
+
+    covariance = np.zeros((len(p.NAMES), len(p.NAMES)))
+    for turn in range(12 if particles else 0):
+        left = stuck.subtracted(bins, microscope, particles)
+        if microscope.noise.blind_rad_px and not settings.paper:
+            mean, residual = (b.mean(np.ones(len(bins.sizes))) for b in (bins, left))
+            old = frames.correction
+            frames = replace(frames, correction=old.without(mean, mean - residual))
+            bins = replace(
+                bins, images=(1 + bins.images) * (old.background / frames.correction.background) - 1
+            )
+            left = stuck.subtracted(bins, microscope, particles)
+        before = particles
+        particles = [stuck.improve(left, microscope, particle, settings) for particle in particles]
+        # Each particle's noise is measured on the mean image, so nothing in it is counted twice.
+        microscope, covariance = pooled(microscope, [a.spot for a in particles], settings)
+        if turn and max(map(_moved, before, particles)) < 0.1:
+            break
+    own = tuple(i for i in (*p.PARTICLE, *microscope.nuisance) if i not in settings.fixed)
+    particles.sort(key=lambda particle: -particle.spot.snr)
+    paths = tuple(particle.path(bins, settings.frames, own) for particle in particles)
+
+    residuals = frames.stack(sample)
+    for residual, frame in zip(residuals, sample, strict=True):
+        for path in paths:
+            paint(residual, microscope, path.at(frame), path.misfit(frame), -1)
+    places = [[path.at(frame) for path in paths] for frame in sample]
+    microscope = microscope.with_noise(residuals, places)
+    return Survey(settings, frames.correction, microscope, 1.0, paths, covariance)
+
+
+def _probes(n_bins: int, settings: Settings) -> list[Array]:
+    """Weights of the bins in the images to search. An ejection may come early or late."""
+    if settings.dataset.analysis != "ejection":
+        return [np.ones(n_bins)]
+    lengths = sorted({max(1, round(n_bins * share)) for share in (1, 0.5, 0.2, 0.05)}, reverse=True)
+    return [(np.arange(n_bins) < n).astype(float) for n in lengths]
+
+
+def _moved(old: stuck.Stuck, new: stuck.Stuck) -> float:
+    """The squared change of a particle's fit, in units of its error."""
+    change = (new.parameters - old.parameters)[:, :4]
+    change = np.concatenate([change, new.spot.parameters[None, :4] - old.spot.parameters[:4]])
+    information = new.spot.expansion.information[:4, :4]
+    return float(np.mean(np.einsum("ni,ij,nj->n", change, information, change)))
+
+
+def _wanders(spots: list[list[Spot]]) -> bool:
+    """Whether the strongest particle, seen in most frames, is somewhere else in many of them."""
+    seen = [found for found in spots if found]
+    if len(seen) <= len(spots) / 2:
+        return False
+    anchor = seen[len(seen) // 2][0]
+    limit = WANDER_NM + 5 * np.sqrt(np.diag(anchor.expansion.covariance(p.PARTICLE))[:3])
+
+    def same(spot: Spot) -> bool:
+        change = spot.parameters - anchor.parameters
+        centre_rad = p.wrapped(change[p.PHASE] - _phase_slope(anchor) * change[p.Z])
+        return bool(np.all(np.abs(change[:3]) < limit) and abs(centre_rad) < 1)
+
+    return sum(any(map(same, found)) for found in seen) < 0.75 * len(seen)
+
+
+def _phase_slope(spot: Spot) -> float:
+    covariance = spot.expansion.covariance(p.PARTICLE)
+    return float(covariance[p.PHASE, p.Z] / covariance[p.Z, p.Z])
+
+
+def _total_amplitude(spots: list[list[Spot]]) -> float:
+    return sum(found[0].parameters[p.AMPLITUDE] for found in spots if found)
+
+
+def _coherence(microscope: Microscope, spots: list[list[Spot]]) -> float:
+    strongest = [found[:1] for found in spots if found]
+    if len(strongest) < 2:
+        return 1.0
+    total = np.zeros(microscope.noise.sd.shape)
+    for spot in strongest:
+        pattern = painted(microscope, spot) / microscope.noise.sd
+        total += pattern / np.linalg.norm(pattern)
+    n = len(strongest)
+    return float(np.clip((np.sum(total**2) - n) / (n * (n - 1)), 0, 1))

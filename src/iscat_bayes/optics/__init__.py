@@ -1,0 +1,1 @@
+"""What a point scatterer looks like."""

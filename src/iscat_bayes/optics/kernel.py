@@ -1,0 +1,76 @@
+"""The tuned copy of `ipsf`: float32, with a polynomial cosine so that the pixel loop vectorises."""
+
+import math
+
+import numba
+import numpy as np
+from numpy import float32 as f32
+
+from iscat_bayes.arrays import Array, Window
+from iscat_bayes.optics.ipsf import Optics
+
+# cos(2 pi t) for |t| <= 1/2, in powers of t^2; the error is below float32's resolution.
+_C0, _C1, _C2, _C3, _C4, _C5, _C6 = (
+    np.polynomial.Chebyshev.interpolate(lambda u: np.cos(2 * np.pi * np.sqrt(u)), 6, [0, 0.25])
+    .convert(kind=np.polynomial.Polynomial)
+    .coef.astype(f32)
+)
+
+
+def render(optics: Optics, parameters: Array, window: Window, weight: Array | None = None) -> Array:
+    """Contrast times `weight` in a window: one image per parameter vector."""
+    x_nm, y_nm = window.axes_nm(optics.pixel_nm)
+    vectors = np.array(parameters, np.float64, order="C", ndmin=2)
+    weight = np.ones(window.shape, f32) if weight is None else weight
+    images = np.empty((len(vectors), *window.shape), f32)
+    _render(vectors, x_nm, y_nm, optics.wavenumber, optics.scattered_intensity, weight, images)
+    return images if parameters.ndim == 2 else images[0]
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
+def _render(
+    vectors: Array,
+    x_nm: Array,
+    y_nm: Array,
+    wavenumber: float,
+    scattered_intensity: bool,
+    weight: Array,
+    images: Array,
+) -> None:
+    n_x = len(x_nm)
+    dx2, turns_x, beam_x = np.empty(n_x, f32), np.empty(n_x, f32), np.empty(n_x, f32)
+    square = f32(scattered_intensity)
+    for n in range(len(vectors)):
+        x0, y0, z0, phase, amplitude, theta, phi, scale, xb, yb, width, stray, offset = vectors[
+            n, :13
+        ]
+        k = scale * wavenumber
+        per_nm = k / (2 * math.pi)
+        slope = per_nm * math.sin(math.radians(theta))
+        slope_x, slope_y = slope * math.cos(math.radians(phi)), slope * math.sin(math.radians(phi))
+        # Phases are in turns, and the large constant part is reduced while still in float64.
+        centre = (phase / (2 * math.pi) + 2 * per_nm * z0) % 1.0
+        lit = f32(amplitude / k * math.exp(-((x0 - xb) ** 2 + (y0 - yb) ** 2) / width**2))
+        z, z2, per_nm32 = f32(z0), f32(z0 * z0), f32(per_nm)
+        floor, shift, gain = f32(stray + 1e-30), f32(offset), f32(1 + offset)
+        for i in range(n_x):
+            dx2[i] = (x_nm[i] - x0) ** 2
+            turns_x[i] = slope_x * (x_nm[i] - x0)
+            beam_x[i] = math.exp(-(((x_nm[i] - xb) / width) ** 2))
+        for j in range(len(y_nm)):
+            dy2 = f32((y_nm[j] - y0) ** 2)
+            turns_y = f32(slope_y * (y_nm[j] - y0) - centre)
+            beam_y = f32(math.exp(-(((y_nm[j] - yb) / width) ** 2)))
+            row, weights = images[n, j], weight[j]
+            for i in range(n_x):
+                rho2 = dx2[i] + dy2
+                r2 = rho2 + z2
+                # r - z, written so that it does not cancel at large z
+                t = turns_x[i] + turns_y - per_nm32 * rho2 / (np.sqrt(r2) + z)
+                t -= np.rint(t)
+                u = t * t
+                cosine = _C0 + u * (_C1 + u * (_C2 + u * (_C3 + u * (_C4 + u * (_C5 + u * _C6)))))
+                scattered = lit * np.sqrt(r2 + z2) / r2
+                reference = beam_x[i] * beam_y
+                intensity = scattered * (f32(2) * reference * cosine + square * scattered)
+                row[i] = weights[i] * (shift + gain * intensity / (reference * reference + floor))

@@ -1,0 +1,65 @@
+"""The vector of numbers that describes one particle in one frame."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from iscat_bayes.arrays import Array
+
+DEFAULTS = {
+    "x_nm": 0.0,
+    "y_nm": 0.0,
+    "z_nm": 500.0,
+    "phase_rad": 0.0,
+    "amplitude": 1.0,
+    "theta_deg": 0.0,
+    "phi_deg": 0.0,
+    "scale": 1.0,
+    "beam_x_nm": 0.0,
+    "beam_y_nm": 0.0,
+    "beam_width_nm": 1e12,  # a uniform beam
+    "beam_stray": 0.0,
+    "offset": 0.0,  # what normalising the laser's flicker left over
+    "noise": 1.0,
+}
+NAMES = tuple(DEFAULTS)
+X, Y, Z, PHASE, AMPLITUDE, THETA, PHI, SCALE = range(8)
+BEAM_X, BEAM_Y, BEAM_WIDTH, BEAM_STRAY, OFFSET, NOISE = range(8, 14)
+
+POSITION = (X, Y, Z)
+GEOMETRY = (X, Y, Z, PHASE)
+PARTICLE = (X, Y, Z, PHASE, AMPLITUDE)
+BEAM = (BEAM_X, BEAM_Y, BEAM_WIDTH, BEAM_STRAY)
+MICROSCOPE = (THETA, PHI, SCALE, *BEAM)
+
+Indices = tuple[int, ...]
+
+
+def vector(**values: float) -> Array:
+    """A parameter vector, with defaults for what is not given."""
+    return np.array(list((DEFAULTS | values).values()), float).reshape(len(NAMES))
+
+
+def updated(parameters: Array, indices: Iterable[int], values: Array | float) -> Array:
+    """A copy of one vector, or of many, with some entries replaced."""
+    result = np.array(parameters, float)
+    result[..., list(indices)] = values
+    return result
+
+
+def wrapped(angle: Array, period: float = 2 * np.pi) -> Array:
+    """The same angle, within half a period of zero."""
+    return (angle + period / 2) % period - period / 2
+
+
+def stepped(parameters: Array, step: Array) -> Array:
+    """`parameters + step`, with the angles' step taken in the plane of tilts.
+
+    The azimuth of a nearly aligned beam is arbitrary, so a step in it can be any size and still
+    be a small change of tilt.
+    """
+    result = parameters + step
+    turn = parameters[..., THETA] * np.radians(step[..., PHI])
+    result[..., PHI] = parameters[..., PHI] + np.degrees(np.arctan2(turn, result[..., THETA]))
+    result[..., THETA] = np.hypot(result[..., THETA], turn)
+    return result

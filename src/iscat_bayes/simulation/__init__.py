@@ -1,0 +1,1 @@
+"""Simulated movies with known truth. No analysis imports this."""
