@@ -1,0 +1,61 @@
+"""A dataset's figures, as files."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from iscat_bayes.figures import ejection, frame, pairs, population, stationary, stored, track
+from iscat_bayes.figures.canvas import (
+    SIMULATED,
+    NothingToShow,
+    canvas,
+    heading,
+    notice,
+    panels,
+    save,
+)
+from iscat_bayes.figures.names import figure_names
+from iscat_bayes.results import Results
+
+# Each draws on an empty figure, and returns a note for its heading.
+FIGURES: dict[str, Callable[[Figure, Results], str]] = {
+    "population": population.population,
+    "fit": frame.fit,
+    "beam": frame.beam,
+    "pairs": pairs.pairs,
+    "quality": stationary.quality,
+    "sweep": stationary.sweep,
+    "sections": stationary.sections,
+    "stage": stationary.stage,
+    "trajectory": track.trajectory,
+    "diffusion": track.diffusion,
+    "msd": track.msd,
+    "ejection": ejection.ejection,
+}
+WHOLE_FIELD = ("population", "beam")
+
+
+def save_figures(results: Results, folder: str | Path) -> None:
+    """Write NAME.png and NAME.pdf for each of `figure_names`, even with nothing to show."""
+    for name in figure_names(results.dataset):
+        with canvas() as figure:
+            draw(figure, name, results)
+            save(figure, Path(folder, f"{name}.png"), Path(folder, f"{name}.pdf"))
+
+
+def draw(figure: Figure, name: str, results: Results) -> None:
+    try:
+        note = FIGURES[name](figure, results)
+    except NothingToShow as reason:
+        note = ""
+        notice(panels(figure, "a", 1.0)[0], str(reason), 100)
+    found = stored.particles(results)
+    single = len(found) > 1 and name not in WHOLE_FIELD
+    heading(
+        figure,
+        SIMULATED if results.simulated else "",
+        results.dataset.name,
+        f"particle {found[0]}, the first of {len(found)}" if single else "",
+        note,
+    )

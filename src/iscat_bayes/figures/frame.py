@@ -1,0 +1,89 @@
+"""Figures of one image: the fit to it, and the beam that lit it."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from iscat_bayes.figures import marks, stored
+from iscat_bayes.figures.canvas import BLUE, GREY, RED, NothingToShow, legend, panels, titles
+from iscat_bayes.figures.quantities import stated
+from iscat_bayes.results import Results
+
+FAINT_SNR = 15  # below this the rings are found by the fit, but hardly by the eye
+
+
+def fit(figure: Figure, results: Results) -> str:
+    examples = _examples(results)
+    if not stored.particles(results):
+        (ax,) = panels(figure, "a", 3.2)
+        image = examples["contrast"][0]
+        marks.colour_bar(ax, marks.show_image(ax, image, marks.contrast_limits(image)), "Contrast")
+        ax.set_title(stored.NO_PARTICLE)
+        return f"frame {int(image['frame'])}"
+
+    row, mean = stored.typical_row(results), stored.group(results, "mean_image")
+    if row["snr"] < FAINT_SNR and mean.attrs.get("n_frames", 0) > 1:
+        images = mean
+        note = f"mean of {mean.attrs['n_frames']} frames, as single frames are faint"
+    elif row["frame"] in examples["frame"].values:
+        images = examples.sel(frame=row["frame"])
+        note = f"frame {row['frame']}" + ("" if row["status"] == "ok" else f" ({row['status']})")
+    else:
+        raise NothingToShow("This particle is in none of the frames whose images are stored.")
+
+    data, model = images["contrast"], images["fit"]
+    height = _image_height(data)
+    axes = panels(figure, "abc;ddd", height + 2.3, height_ratios=[height, 1.35])
+    titles(axes, "Data", "Best fit", "Residual", "Profile through the particle")
+    limits, pixel_nm = marks.contrast_limits(data, model), marks.pitch(data["x_nm"])
+    for ax, image in zip(axes, (data, model, data - model), strict=False):
+        shown = marks.show_image(ax, image, limits)
+        marks.crop_box(ax, row, pixel_nm)
+    marks.colour_bar(axes[2], shown, "Contrast")
+
+    line, ax = images.sel(y_nm=row["y_nm"], method="nearest"), axes[3]
+    for edge in ((0, 0.06), (0.94, 1)):
+        axes[0].axhline(float(line["y_nm"]) / 1e3, *edge, color="white", lw=1)
+    x_um = line["x_nm"].values / 1e3
+    ax.plot(x_um, line["contrast"], "o-", color=GREY, ms=2, mew=0, lw=0.4, label="Data")
+    ax.plot(x_um, line["fit"], color=BLUE, label="Best fit")
+    edges = marks.crop_edges_um(row, pixel_nm)[:2]
+    ax.vlines(edges, *ax.get_ylim(), RED, "dashed", lw=0.8, label="Fitted region")
+    margin = pixel_nm / 1e3
+    ax.set(xlabel="x (µm)", ylabel="Contrast", xlim=(x_um[0] - margin, x_um[-1] + margin))
+    legend(ax, room=0.12)
+    return note
+
+
+def beam(figure: Figure, results: Results) -> str:
+    images = _examples(results).isel(frame=0)
+    raw, model = images["raw"], images["beam"]
+    height = _image_height(raw) * 1.4
+    axes = panels(figure, "ab;cd", height + 2.3, height_ratios=[height, 1.35])
+    titles(axes, "Raw frame", "Fitted beam", "Profile along x", "Profile along y")
+    limits, counts = marks.count_limits(raw), "Counts above dark"
+    for ax, image in zip(axes, (raw, model), strict=False):
+        marks.colour_bar(ax, marks.show_image(ax, image, limits), counts)
+
+    for ax, along, across in zip(axes[2:], "xy", ("y_nm", "x_nm"), strict=True):
+        line = images.isel({across: int(model.fillna(0).sum(f"{along}_nm").values.argmax())})
+        position_um = line[f"{along}_nm"].values / 1e3
+        ax.plot(position_um, line["raw"], color=GREY, lw=0.6, label="Data")
+        ax.plot(position_um, line["beam"], color=BLUE, label="Fitted beam")
+        ax.set(xlabel=f"{along} (µm)", ylabel=counts)
+        legend(ax)
+    width = stored.estimate(results, "beam_width_nm") if stored.particles(results) else None
+    note = f"frame {int(images['frame'])}"
+    return note if width is None else f"{note}, beam width {stated(width, 'nm')}"
+
+
+def _examples(results: Results) -> xr.Dataset:
+    examples = stored.group(results, "examples")
+    if not examples.sizes.get("frame"):
+        raise NothingToShow("No image is stored.")
+    return examples
+
+
+def _image_height(image: xr.DataArray) -> float:
+    """In inches, for one of three images side by side."""
+    return float(np.clip(1.9 * image.shape[0] / image.shape[1], 0.9, 2.6))

@@ -1,0 +1,84 @@
+"""The paper's illustrations of the model, computed from it."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from iscat_bayes.figures import marks
+from iscat_bayes.figures.canvas import BLUE, ORANGE, canvas, heading, legend, panels, save, titles
+from iscat_bayes.figures.names import MODEL_FIGURES
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.ipsf import Optics, ipsf
+
+OPTICS = Optics(wavelength_nm=635, medium_index=1.33, pixel_nm=20, scattered_intensity=False)
+PARTICLE = {"z_nm": 300, "amplitude": 0.3, "phase_rad": np.pi / 2}
+TILT = {"theta_deg": 15, "phi_deg": 45}
+AXIS_NM = np.arange(-3000, 3001, OPTICS.pixel_nm)
+HEIGHT_NM, BEAM_WIDTH_NM = 3000, 5000
+
+
+def save_model_figures(folder: str | Path) -> None:
+    for name in MODEL_FIGURES:
+        with canvas() as figure:
+            FIGURES[name](figure)
+            settings = f"λ = {OPTICS.wavelength_nm} nm, n = {OPTICS.medium_index}"
+            heading(
+                figure, "Computed from the model", settings, f"amplitude {PARTICLE['amplitude']}"
+            )
+            save(figure, Path(folder, f"{name}.png"), Path(folder, f"{name}.pdf"))
+
+
+def pattern(**changes: float) -> xr.DataArray:
+    values = ipsf(OPTICS, p.vector(**PARTICLE | changes), AXIS_NM, AXIS_NM[:, None])
+    return xr.DataArray(values, {"y_nm": AXIS_NM, "x_nm": AXIS_NM})
+
+
+def cone(figure: Figure) -> None:
+    axes = panels(figure, "ab", 3.0)
+    titles(axes, f"z = {PARTICLE['z_nm']} nm", f"Section at y = 0, particle at {HEIGHT_NM} nm")
+    image = pattern()
+    low, high = marks.contrast_limits(image)
+    marks.colour_bar(axes[0], marks.show_image(axes[0], image, (low, high)), "Contrast")
+    focus_nm = np.arange(5, HEIGHT_NM, 10)
+    # Moving the focus changes the reference's path as well (the paper's Eq. 8).
+    phases = PARTICLE["phase_rad"] + 2 * OPTICS.wavenumber * focus_nm
+    lines = [
+        ipsf(OPTICS, p.vector(**PARTICLE | {"z_nm": HEIGHT_NM - f, "phase_rad": a}), AXIS_NM, 0)
+        for f, a in zip(focus_nm, phases, strict=True)
+    ]
+    extent = (AXIS_NM[0] / 1e3, AXIS_NM[-1] / 1e3, 0, HEIGHT_NM / 1e3)
+    shown = axes[1].imshow(
+        lines, "gray", aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high
+    )
+    axes[1].set(xlabel="x (µm)", ylabel="Position of the focal plane (µm)", box_aspect=1)
+    marks.colour_bar(axes[1], shown, "Contrast")
+
+
+def misalignment(figure: Figure) -> None:
+    tilted = f"Tilted: θ = {TILT['theta_deg']}°, φ = {TILT['phi_deg']}°"
+    _compare(figure, {"Aligned": pattern(), tilted: pattern(**TILT)})
+
+
+def gaussian_beam(figure: Figure) -> None:
+    gaussian = pattern(**TILT, beam_width_nm=BEAM_WIDTH_NM)
+    name = f"Gaussian beam, width {BEAM_WIDTH_NM / 1e3:g} µm"
+    _compare(figure, {"Uniform beam": pattern(**TILT), name: gaussian})
+
+
+def _compare(figure: Figure, images: dict[str, xr.DataArray]) -> None:
+    axes = panels(figure, "ab;cc", 4.9, height_ratios=[2.6, 1.35])
+    titles(axes, *images, "Profile at y = 0")
+    limits = marks.contrast_limits(*images.values())
+    profile = axes[2]
+    for ax, (name, image), colour, line in zip(
+        axes, images.items(), (ORANGE, BLUE), ("--", "-"), strict=False
+    ):
+        marks.colour_bar(ax, marks.show_image(ax, image, limits), "Contrast")
+        profile.plot(AXIS_NM / 1e3, image.sel(y_nm=0), line, color=colour, label=name)
+    profile.set(xlabel="x (µm)", ylabel="Contrast", xmargin=0)
+    legend(profile)
+
+
+FIGURES = {"ipsf": cone, "misalignment": misalignment, "gaussian_beam": gaussian_beam}

@@ -1,0 +1,24 @@
+"""Which figures a dataset gets. The Snakefile imports this, so it imports nothing heavy."""
+
+from iscat_bayes.config.model import Dataset
+
+MODEL_FIGURES = ("ipsf", "misalignment", "gaussian_beam")
+BY_ANALYSIS = {
+    "static": ("quality",),
+    "sweep": ("sweep", "sections"),
+    "track": ("trajectory", "diffusion", "msd"),
+    "ejection": ("ejection",),
+    "pixel": ("stage",),
+}
+
+
+def figure_names(dataset: Dataset) -> tuple[str, ...]:
+    """The figures of a resolved dataset, in reading order."""
+    many = dataset.particles == "all" or getattr(dataset, "positions_nm", None)
+    return (
+        *(["population"] if many else []),
+        "fit",
+        *BY_ANALYSIS[dataset.analysis],
+        "pairs",
+        *(["beam"] if dataset.beam == "gaussian" else []),
+    )

@@ -1,0 +1,114 @@
+"""The figure of all particles in a field."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+
+from iscat_bayes.figures import marks, stored
+from iscat_bayes.figures.canvas import BLUE, ORANGE, NothingToShow, notice, panels, titles
+from iscat_bayes.figures.quantities import label
+from iscat_bayes.results import Results
+
+SIZES = ("optical_diameter_nm", "mass_kda", "uncalibrated_diameter_nm")
+PALETTE = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7")
+MOST_NUMBERED = 15  # points of a plot; the map numbers all
+
+
+def population(figure: Figure, results: Results) -> str:
+    if not (found := stored.particles(results)):
+        raise NothingToShow(stored.NO_PARTICLE)
+    name, sizes = _sizes(results)
+    changing = results.dataset.analysis in ("track", "ejection")
+    axes = panels(figure, "ab;cd", 5.4) if changing else panels(figure, "ab;ac", 3.5)
+    _map(axes[0], results)
+    _distribution(axes[1], sizes, name, "No size was measured.")
+    match results.dataset.analysis:
+        case "track":
+            titles(axes, "Trajectories", "Sizes", "Diffusion against amplitude", "Sizes from D")
+            _against(axes[2], results, "amplitude", "d_xy_um2_s", "No diffusion was measured.")
+            diameters = stored.estimates(results, "diameter_nm")
+            _distribution(axes[3], diameters, "diameter_nm", "No diameter was measured.")
+        case "ejection":
+            events = len(stored.estimates(results, "half_time_s"))
+            titles(axes, "Particles", "Sizes", f"Ejections: {events} of {len(found)}", "Times")
+            _ejections(axes[2], results)
+            _against(axes[3], results, "half_time_s", "duration_s", "No ejection was detected.")
+        case _:
+            titles(axes, "Particles", "Sizes", "Size of each particle")
+            _each(axes[2], sizes, name)
+    return f"{len(found)} particle{'s' * (len(found) > 1)}"
+
+
+def _sizes(results: Results) -> tuple[str, pd.DataFrame]:
+    """The most telling measure of size that there is."""
+    for name in SIZES:
+        if len(sizes := stored.estimates(results, name)):
+            return name, sizes
+    # A phage that ejects has an amplitude from before; one that does not has just the one.
+    full, plain = (stored.estimates(results, name) for name in ("amplitude_full", "amplitude"))
+    return "amplitude", full.combine_first(plain)
+
+
+def _map(ax: Axes, results: Results) -> None:
+    image = stored.group(results, "examples")["contrast"][0]
+    marks.colour_bar(ax, marks.show_image(ax, image, marks.contrast_limits(image)), "Contrast")
+    fitted = results.frames.dropna(subset="x_nm").groupby("particle")
+    outline = [withStroke(linewidth=1.6, foreground="black")]
+    for particle, rows in fitted:
+        good = rows[rows["status"] == "ok"]
+        path = (good if len(good) else rows)[["x_nm", "y_nm"]].to_numpy() / 1e3
+        if results.dataset.analysis == "track":
+            colour, place = PALETTE[particle % len(PALETTE)], path[0]
+            ax.plot(*path.T, color=colour, lw=0.7, rasterized=len(path) > marks.MOST_BARS)
+        else:
+            colour, place = ORANGE, np.median(path, axis=0)
+        ax.plot(*place, "o", mfc="none", color=colour, ms=6, mew=0.8)
+        ax.annotate(
+            str(particle), tuple(place), (3, 3), textcoords="offset points", color="white",
+            size=7 if len(fitted) < 40 else 5, path_effects=outline, in_layout=False,
+        )  # fmt: skip
+
+
+def _distribution(ax: Axes, values: pd.DataFrame, name: str, otherwise: str) -> None:
+    if values.empty:
+        return notice(ax, otherwise)
+    marks.histogram(ax, values["mean"])
+    ax.set(xlabel=label(name), ylabel="Particles")
+
+
+def _each(ax: Axes, sizes: pd.DataFrame, name: str) -> None:
+    if sizes.empty:
+        return notice(ax, "No size was measured.")
+    ax.vlines(sizes.index, sizes["lo95"], sizes["hi95"], BLUE, lw=0.7)
+    marks.points(ax, sizes.index, sizes["mean"])
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="Particle", ylabel=label(name).replace("Uncalibrated ", "Uncalibrated\n"))
+
+
+def _against(ax: Axes, results: Results, x_name: str, y_name: str, otherwise: str) -> None:
+    x, y = stored.estimates(results, x_name).align(stored.estimates(results, y_name), "inner")
+    if x.empty:
+        return notice(ax, otherwise)
+    ax.hlines(y["mean"], x["lo95"], x["hi95"], BLUE, lw=0.6, alpha=0.5)
+    ax.vlines(x["mean"], y["lo95"], y["hi95"], BLUE, lw=0.6, alpha=0.5)
+    marks.points(ax, x["mean"], y["mean"])
+    if len(x) <= MOST_NUMBERED:
+        for particle, *place in zip(x.index, x["mean"], y["mean"], strict=True):
+            ax.annotate(str(particle), (*place,), (2, 2), textcoords="offset points", size=7)
+    ax.set(xlabel=label(x_name), ylabel=label(y_name))
+
+
+def _ejections(ax: Axes, results: Results) -> None:
+    half_times = stored.estimates(results, "half_time_s")["mean"]
+    if half_times.empty:
+        return notice(ax, "No ejection was detected.")
+    for particle in half_times.index:
+        curve = stored.group(results, f"curves_{particle}")["dna_fraction_fit"].sel(percentile=50)
+        ax.plot(curve["curve_time_s"], curve, color=BLUE, lw=0.9, alpha=0.7)
+        if len(half_times) <= MOST_NUMBERED:
+            place = half_times[particle], 0.5
+            ax.annotate(str(particle), place, (2, 2), textcoords="offset points", size=7)
+    ax.set(xlabel="Time (s)", ylabel="Fraction of DNA left")

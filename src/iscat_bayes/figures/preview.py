@@ -1,0 +1,69 @@
+"""A quick look at a movie and at what was found in it, before anything is fitted."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+
+from iscat_bayes.figures import marks
+from iscat_bayes.figures.canvas import ORANGE, RED, SIMULATED, SKY, canvas, heading, save
+
+MOST_DESCRIBED = 3  # particles per frame whose depth and signal are written beside them
+
+
+def save_preview(
+    name: str, images: xr.Dataset, found: pd.DataFrame, simulated: bool, path: str | Path
+) -> None:
+    """`images` holds `raw` and `contrast` for a few frames; `found`, a row per particle in each."""
+    with canvas() as figure:
+        preview(figure, images, found)
+        note = "" if len(found) else "no particle was found"
+        heading(figure, SIMULATED if simulated else "", name, "preview", note)
+        save(figure, Path(path))
+
+
+def preview(figure: Figure, images: xr.Dataset, found: pd.DataFrame) -> None:
+    n, height, width = images["raw"].shape
+    figure.set_figheight(n * (np.clip(2.6 * height / width, 1, 3.4) + 0.35) + 0.55)
+    grid = figure.subplots(n, 2, squeeze=False)
+    for i, (left, right) in enumerate(grid):
+        raw, contrast = images["raw"][i], images["contrast"][i]
+        marks.colour_bar(left, marks.show_image(left, raw, marks.count_limits(raw)), "Counts")
+        shown = marks.show_image(right, contrast, marks.contrast_limits(contrast))
+        marks.colour_bar(right, shown, "Contrast")
+        left.set_title(f"{images.attrs['titles'][i]}: raw", parse_math=False)
+        right.set_title("Corrected")
+        if len(found):
+            _mark(right, found[found["frame"] == int(raw["frame"])], images.attrs["pixel_nm"])
+    if len(found):
+        keys = [
+            Line2D([], [], ls="", marker=marker, mfc="none", color=colour, label=text)
+            for marker, colour, text in (
+                ("o", ORANGE, "Particle to report"),
+                ("D", SKY, "Neighbour"),
+                ("s", RED, "Region to fit"),
+            )
+        ]
+        figure.legend(handles=keys, loc="outside lower center", ncols=3)
+
+
+def _mark(ax: Axes, found: pd.DataFrame, pixel_nm: float) -> None:
+    few = found["reported"].sum() <= MOST_DESCRIBED
+    for _, row in found.iterrows():
+        place = row["x_nm"] / 1e3, row["y_nm"] / 1e3
+        marker, colour = ("o", ORANGE) if row["reported"] else ("D", SKY)
+        ax.plot(*place, marker, mfc="none", color=colour, ms=7)
+        if row["reported"] and few:
+            if pd.notna(row["crop_top"]):
+                marks.crop_box(ax, row, pixel_nm)
+            side = 1 if place[0] < np.mean(ax.get_xlim()) else -1
+            ax.annotate(
+                f"z {row['z_nm']:.0f} nm\nSNR {row['snr']:.0f}", place, (7 * side, 0),
+                textcoords="offset points", ha="left" if side > 0 else "right", va="center",
+                size=7, color="white", path_effects=[withStroke(linewidth=1.6, foreground="black")],
+            )  # fmt: skip

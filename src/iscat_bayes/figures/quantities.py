@@ -1,0 +1,102 @@
+"""The names and units of quantities, and numbers rounded to their precision."""
+
+import math
+from typing import NamedTuple
+
+QUANTITIES = {
+    "d_xy_um2_s": ("Lateral diffusion coefficient", "µm²/s"),
+    "d_z_um2_s": ("Axial diffusion coefficient", "µm²/s"),
+    "diameter_nm": ("Hydrodynamic diameter", "nm"),
+    "half_time_s": ("Half time", "s"),
+    "duration_s": ("Duration, 10 % to 90 %", "s"),
+    "amplitude_full": ("Amplitude before ejection", ""),
+    "amplitude_empty": ("Amplitude after ejection", ""),
+    "z_slope": ("Slope of z against the stage", ""),
+    "z_absolute_nm": ("Absolute z", "nm"),
+    "pixel_nm": ("Pixel size", "nm"),
+    "x_nm": ("x", "nm"),
+    "y_nm": ("y", "nm"),
+    "z_nm": ("z", "nm"),
+    "amplitude": ("Amplitude", ""),
+    "optical_diameter_nm": ("Optical diameter", "nm"),
+    "polarisability_nm3": ("Polarisability", "nm³"),
+    "mass_kda": ("Mass", "kDa"),
+    "uncalibrated_diameter_nm": ("Uncalibrated diameter", "nm"),
+    "uncalibrated_polarisability_nm3": ("Uncalibrated polarisability", "nm³"),
+    # What follows describes the microscope and the fit, not the particle.
+    "phase_rad": ("Phase", "rad"),
+    "theta_deg": ("Tilt θ", "°"),
+    "phi_deg": ("Azimuth φ", "°"),
+    "scale": ("Scale factor", ""),
+    "noise": ("Noise", ""),
+    "beam_x_nm": ("Beam centre x", "nm"),
+    "beam_y_nm": ("Beam centre y", "nm"),
+    "beam_width_nm": ("Beam width", "nm"),
+    "beam_stray": ("Stray light", ""),
+    "blur_fade": ("Ring contrast left by motion blur", ""),
+    "brownian_p": ("p-value of Brownian steps", ""),
+    "gain_over_central_spot": ("Noise of the central-spot sum over the fit's", ""),
+    "frames_ok": ("Frames used", ""),
+}
+HEADLINE = tuple(QUANTITIES)[: tuple(QUANTITIES).index("phase_rad")]
+PER_FRAME = {
+    "precision": "Posterior sd per frame",
+    "bound": "Cramér-Rao bound per frame",
+    "scatter": "Scatter between frames",
+}
+
+
+class Estimate(NamedTuple):
+    mean: float
+    sd: float
+    lo95: float
+    hi95: float
+
+    @property
+    def uncertain(self) -> bool:
+        return varies(self.mean, self.sd)
+
+
+def varies(mean: float, sd: float) -> bool:
+    """A fixed value's sd is zero only to within rounding."""
+    return bool(sd > 1e-9 * abs(mean))
+
+
+def name_and_unit(quantity: str) -> tuple[str, str]:
+    kind, _, rest = quantity.partition("_")
+    if kind in PER_FRAME and rest in QUANTITIES:
+        name, unit = QUANTITIES[rest]
+        return f"{PER_FRAME[kind]}: {name.lower()}", unit
+    return QUANTITIES.get(quantity, (quantity, ""))
+
+
+def label(quantity: str) -> str:
+    name, unit = name_and_unit(quantity)
+    return f"{name} ({unit})" if unit else name
+
+
+def number(value: float, decimals: int | None = None) -> str:
+    """To some decimals, or to four figures, with a true minus sign and never "-0"."""
+    if not math.isfinite(value):
+        return "n/a"
+    if decimals is None:
+        text = f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+    else:
+        text = f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def rounded(estimate: Estimate) -> tuple[str, str]:
+    """The mean and its interval, to two figures of the interval's half-width."""
+    half = (estimate.hi95 - estimate.lo95) / 2
+    if not (estimate.uncertain and 0 < half < math.inf):
+        return number(estimate.mean), ""
+    decimals = 1 - math.floor(math.log10(half))
+    mean, low, high = (number(v, decimals) for v in (estimate.mean, estimate.lo95, estimate.hi95))
+    return mean, f"{low} to {high}"
+
+
+def stated(estimate: Estimate, unit: str = "") -> str:
+    """Such as "8.27 s (7.91 to 8.55)"."""
+    mean, interval = rounded(estimate)
+    return " ".join(part for part in (mean, unit, interval and f"({interval})") if part)

@@ -1,0 +1,71 @@
+"""Finding in the results what a figure shows, or the reason why it is not there."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from iscat_bayes.figures.canvas import NothingToShow
+from iscat_bayes.figures.quantities import Estimate
+from iscat_bayes.results import Results
+
+NO_PARTICLE = "No particle was found."
+
+
+def particles(results: Results) -> list[int]:
+    """The particles that were fitted in some frame."""
+    frames = results.frames
+    return sorted(frames.loc[frames["x_nm"].notna(), "particle"].unique().tolist())
+
+
+def first_particle(results: Results) -> int:
+    if not (found := particles(results)):
+        raise NothingToShow(NO_PARTICLE)
+    return found[0]
+
+
+def own_rows(results: Results) -> pd.DataFrame:
+    """The first particle's rows."""
+    return results.frames[results.frames["particle"] == first_particle(results)]
+
+
+def good_rows(results: Results, fewest: int = 1) -> pd.DataFrame:
+    rows = own_rows(results).query("status == 'ok'")
+    if len(rows) < fewest:
+        raise NothingToShow(f"Too few good frames: this figure needs {fewest}, not {len(rows)}.")
+    return rows
+
+
+def typical_row(results: Results) -> pd.Series:
+    """The first particle in one frame, if possible a good one whose image is stored.
+
+    It is the frame of median signal, not the best; only for a phage, which fades, the best.
+    """
+    rows = own_rows(results).dropna(subset="x_nm")
+    examples = group(results, "examples")
+    for column, wanted in (("frame", examples.get("frame", [])), ("status", ["ok"])):
+        keep = rows[column].isin(np.asarray(wanted))
+        rows = rows[keep] if keep.any() else rows
+    rows = rows.sort_values("snr", na_position="first")
+    return rows.iloc[-1 if results.dataset.analysis == "ejection" else len(rows) // 2]
+
+
+def estimates(results: Results, quantity: str) -> pd.DataFrame:
+    """One quantity, indexed by the particles that have it."""
+    rows = results.summary[results.summary["quantity"] == quantity].dropna(subset="mean")
+    return rows.set_index("particle")[list(Estimate._fields)]
+
+
+def estimate(results: Results, quantity: str) -> Estimate | None:
+    """The first particle's."""
+    rows, particle = estimates(results, quantity), first_particle(results)
+    return Estimate(*rows.loc[particle]) if particle in rows.index else None
+
+
+def group(results: Results, name: str) -> xr.Dataset:
+    """A group of `posterior.nc`; empty if there is none."""
+    node = results.posterior.children.get(name)
+    return xr.Dataset() if node is None else node.to_dataset()
+
+
+def curves(results: Results) -> xr.Dataset:
+    return group(results, f"curves_{first_particle(results)}")

@@ -1,0 +1,119 @@
+"""Figures of a diffusing particle."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from mpl_toolkits.mplot3d.art3d import Line3DCollection
+
+from iscat_bayes.arrays import spread_over
+from iscat_bayes.figures import marks, stored
+from iscat_bayes.figures.canvas import BLUE, SKY, NothingToShow, legend, panels, titles
+from iscat_bayes.figures.quantities import stated
+from iscat_bayes.results import Results
+
+TOO_FEW = "Too few frames were fitted to measure diffusion."
+MOST_STEPS = 2000  # of a drawn path; more are finer than the print
+CLOSE_UP = 25  # frames
+
+
+def trajectory(figure: Figure, results: Results) -> str:
+    rows = stored.good_rows(results, 2)
+    axes = panels(
+        figure, "ab;ac;ad", 4.4, width_ratios=[3, 1], per_subplot_kw={"a": {"projection": "3d"}}
+    )
+    titles(axes, "Trajectory", "", "", "")
+    everywhere = rows[["x_nm", "y_nm", "z_nm"]].to_numpy() / 1e3
+    for side, axis, values in zip(axes[1:], "xyz", everywhere.T, strict=True):
+        marks.histogram(side, values)
+        side.set(xlabel=f"{axis} (µm)", ylabel="Frames")
+
+    ax: Any = axes[0]
+    chosen = spread_over(range(len(rows)), MOST_STEPS)
+    path, time_s = everywhere[chosen], rows["time_s"].to_numpy()[chosen]
+    # The same scale on all three axes, with no side too thin for its labels.
+    spans = np.ptp(path, axis=0)
+    sides = 1.15 * np.maximum(spans, max(0.5 * spans.max(), 0.01))
+    low = path.min(axis=0) - (sides - spans) / 2
+    ax.computed_zorder = False
+    for i, wall in enumerate(low + sides * [0, 1, 0]):
+        shadow = np.where(np.arange(3) == i, wall, path)
+        ax.plot(*shadow.T, ".", color="0.7", ms=2.5, mew=0, zorder=1, rasterized=True)
+    steps = Line3DCollection(np.stack([path[:-1], path[1:]], 1), lw=1.1, capstyle="round")
+    steps.set(array=time_s[:-1], clim=(time_s[0], time_s[-1]), zorder=2)
+    ax.add_collection3d(steps)
+    for axis, start, side in zip("xyz", low, sides, strict=True):
+        ax.set(**{f"{axis}lim": (start, start + side), f"{axis}label": f"{axis} (µm)"})
+        getattr(ax, f"{axis}axis").set_major_locator(MaxNLocator(4))
+        getattr(ax, f"{axis}axis").set_pane_color((0.97, 0.97, 0.97))
+    ax.set_box_aspect(sides, zoom=0.88)
+    ax.tick_params(pad=0)
+    ax.grid(False)
+    figure.colorbar(steps, ax=ax, location="left", shrink=0.5, pad=0, label="Time (s)")
+    return ""
+
+
+def diffusion(figure: Figure, results: Results) -> str:
+    rows, curves = stored.good_rows(results), stored.curves(results)
+    if "x_paths_nm" not in curves:
+        raise NothingToShow(TOO_FEW)
+    axes = panels(figure, "ad.;ace;bce", 4.0, width_ratios=[6, 4, 0.9], height_ratios=[1, 1.6, 2.6])
+    whole, close, joint, top, right = axes
+    titles([whole, close, top], "Path along x", "Close-up, less the most credible path", "")
+    time_s, best_nm = rows["time_s"].to_numpy(), rows["x_path_nm"].to_numpy()
+    paths_nm = curves["x_paths_nm"].values
+    shown = spread_over(range(len(rows)), MOST_STEPS)
+    drawn = whole.plot(time_s[shown], paths_nm.T[shown] / 1e3, color=SKY, lw=0.4, rasterized=True)
+    drawn[0].set_label("Draws")
+    whole.plot(time_s[shown], best_nm[shown] / 1e3, color=BLUE, lw=0.8, label="Most credible")
+    whole.set(xlabel="Time (s)", ylabel="x (µm)")
+    legend(whole)
+    # The draws differ by nanometres on a path of micrometres, so they need a panel of their own.
+    first = slice(CLOSE_UP)
+    close.plot(time_s[first], (paths_nm - best_nm).T[first], color=SKY, lw=0.4)
+    close.axhline(0, color=BLUE, lw=0.8)
+    offsets = (rows["x_nm"].to_numpy() - best_nm)[first]
+    marks.points(close, time_s[first], offsets, None, "Fit per frame", "black")
+    close.set(xlabel="Time (s)", ylabel="Δx (nm)")
+    legend(close)
+
+    summary = stored.group(results, "summary").sel(particle=stored.first_particle(results))
+    d_xy, d_z = (summary[name].values.ravel() for name in ("d_xy_um2_s", "d_z_um2_s"))
+    joint.plot(d_xy, d_z, ".", color=SKY, ms=2.5, mew=0, rasterized=True, zorder=0)
+    if np.ptp(d_xy) and np.ptp(d_z):
+        marks.contours(joint, d_xy, d_z)
+    joint.set(xlabel="$D_{xy}$ (µm²/s)", ylabel="$D_z$ (µm²/s)")
+    joint.locator_params(nbins=4)
+    marks.histogram(top, d_xy)
+    marks.histogram(right, d_z, orientation="horizontal")
+    top.set(xlim=joint.get_xlim(), xticks=[], yticks=[], title="(c) Posterior of D")
+    right.set(ylim=joint.get_ylim(), xticks=[], yticks=[])
+    top.spines["left"].set_visible(False)
+    right.spines["bottom"].set_visible(False)
+    return ""
+
+
+def msd(figure: Figure, results: Results) -> str:
+    curves = stored.curves(results)
+    if "msd_um2" not in curves or not curves.sizes["lag_s"]:
+        raise NothingToShow(TOO_FEW)
+    axes = panels(figure, "ab", 2.9, sharey=True)
+    lag_s, texts = curves["lag_s"].values, []
+    for ax, axis, name in zip(axes, ("xy", "z"), ("Lateral", "Axial"), strict=True):
+        low, middle, high = curves["msd_fit_um2"].sel(axis=axis).values
+        marks.points(ax, lag_s, curves["msd_um2"].sel(axis=axis), None, "Measured", "black")
+        ax.plot(lag_s, middle, color=BLUE, label="Random walk", zorder=1)
+        ax.fill_between(lag_s, low, high, color=SKY, alpha=0.4, lw=0, label="95 % interval of D")
+        ax.set(xscale="log", yscale="log", xlabel="Lag (s)")
+        for scale, values in ((ax.xaxis, lag_s), (ax.yaxis, middle)):
+            short = values.max() < 100 * values.min()
+            scale.set_major_locator(LogLocator(subs=(1, 2, 5) if short else (1,)))
+            scale.set_major_formatter(StrMethodFormatter("{x:g}"))
+            scale.set_minor_formatter(NullFormatter())
+        d = stored.estimate(results, f"d_{axis}_um2_s")
+        texts.append(f"{name}: D = {stated(d, 'µm²/s')}" if d else name)
+    titles(axes, *texts)
+    axes[0].set_ylabel("Mean squared displacement per axis (µm²)")
+    axes[0].legend(loc="upper left")
+    return ""
