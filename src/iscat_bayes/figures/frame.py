@@ -35,7 +35,11 @@ def fit(figure: Figure, results: Results) -> str:
     height = _image_height(data)
     axes = panels(figure, "abc;ddd", height + 2.3, height_ratios=[height, 1.35])
     titles(axes, "Data", "Best fit", "Residual", "Profile through the particle")
-    limits, pixel_nm = marks.contrast_limits(data, model), marks.pitch(data["x_nm"])
+    pixel_nm = marks.pitch(data["x_nm"])
+    left, right, top, bottom = marks.crop_edges_um(row, pixel_nm)
+    # The beam's dim wings are noisy, and would wash out the rings if they set the grey scale.
+    crop = {"x_nm": slice(1e3 * left, 1e3 * right), "y_nm": slice(1e3 * top, 1e3 * bottom)}
+    limits = marks.contrast_limits(data.sel(crop), model.sel(crop))
     for ax, image in zip(axes, (data, model, data - model), strict=False):
         shown = marks.show_image(ax, image, limits)
         marks.crop_box(ax, row, pixel_nm)
@@ -47,8 +51,7 @@ def fit(figure: Figure, results: Results) -> str:
     x_um = line["x_nm"].values / 1e3
     ax.plot(x_um, line["contrast"], "o-", color=GREY, ms=2, mew=0, lw=0.4, label="Data")
     ax.plot(x_um, line["fit"], color=BLUE, label="Best fit")
-    edges = marks.crop_edges_um(row, pixel_nm)[:2]
-    ax.vlines(edges, *ax.get_ylim(), RED, "dashed", lw=0.8, label="Fitted region")
+    ax.vlines([left, right], *ax.get_ylim(), RED, "dashed", lw=0.8, label="Fitted region")
     margin = pixel_nm / 1e3
     ax.set(xlabel="x (µm)", ylabel="Contrast", xlim=(x_um[0] - margin, x_um[-1] + margin))
     legend(ax, room=0.12)
@@ -58,12 +61,13 @@ def fit(figure: Figure, results: Results) -> str:
 def beam(figure: Figure, results: Results) -> str:
     images = _examples(results).isel(frame=0)
     raw, model = images["raw"], images["beam"]
-    height = _image_height(raw) * 1.4
+    height = _image_height(raw) * 1.35
     axes = panels(figure, "ab;cd", height + 2.3, height_ratios=[height, 1.35])
     titles(axes, "Raw frame", "Fitted beam", "Profile along x", "Profile along y")
     limits, counts = marks.count_limits(raw), "Counts above dark"
     for ax, image in zip(axes, (raw, model), strict=False):
-        marks.colour_bar(ax, marks.show_image(ax, image, limits), counts)
+        shown = marks.show_image(ax, image, limits)
+    marks.colour_bar(axes[1], shown, counts)
 
     for ax, along, across in zip(axes[2:], "xy", ("y_nm", "x_nm"), strict=True):
         line = images.isel({across: int(model.fillna(0).sum(f"{along}_nm").values.argmax())})

@@ -90,6 +90,15 @@ def points(ax: Axes, x: Any, y: Any, sd: Any = None, text: str = "", colour: str
     ax.plot(x, y, "o", color=colour, ms=size, mew=0, label=text, rasterized=dense)
 
 
+def tag(ax: Axes, text: str, place: tuple[float, float], side: int = 1, size: float = 7) -> None:
+    """Text beside a point of an image, legible on any grey."""
+    box = {"boxstyle": "square,pad=0.12", "color": "white", "alpha": 0.8, "lw": 0}
+    ax.annotate(
+        text, place, (6 * side, 0), textcoords="offset points", size=size, bbox=box,
+        ha="left" if side > 0 else "right", va="center", in_layout=False,
+    )  # fmt: skip
+
+
 def level(ax: Axes, estimate: Estimate | None) -> None:
     """A value for the whole movie, with its 95 % interval."""
     if estimate is not None:
@@ -99,7 +108,7 @@ def level(ax: Axes, estimate: Estimate | None) -> None:
 
 def histogram(ax: Axes, values: Any, **options: Any) -> None:
     values = np.asarray(values, float)
-    bins = int(np.clip(2 * np.sqrt(len(values)), 5, 40))
+    bins = int(np.clip(2 * np.sqrt(len(values)), 12, 40))
     span = None if np.ptp(values) else tuple(values[0] + np.array([-1, 1]) * _margin(values[0]))
     counts, edges = np.histogram(values, bins, span)
     ax.stairs(counts, edges, fill=True, color=SKY, **options)

@@ -15,7 +15,7 @@ from iscat_bayes.optics.ipsf import Optics, ipsf
 OPTICS = Optics(wavelength_nm=635, medium_index=1.33, pixel_nm=20, scattered_intensity=False)
 PARTICLE = {"z_nm": 300, "amplitude": 0.3, "phase_rad": np.pi / 2}
 TILT = {"theta_deg": 15, "phi_deg": 45}
-AXIS_NM = np.arange(-3000, 3001, OPTICS.pixel_nm)
+AXIS_NM = np.arange(-4000, 4001, OPTICS.pixel_nm)
 HEIGHT_NM, BEAM_WIDTH_NM = 3000, 5000
 
 
@@ -41,9 +41,9 @@ def cone(figure: Figure) -> None:
     image = pattern()
     low, high = marks.contrast_limits(image)
     marks.colour_bar(axes[0], marks.show_image(axes[0], image, (low, high)), "Contrast")
-    focus_nm = np.arange(5, HEIGHT_NM, 10)
+    focus_nm = np.arange(5.0, HEIGHT_NM, 10).tolist()
     # Moving the focus changes the reference's path as well (the paper's Eq. 8).
-    phases = PARTICLE["phase_rad"] + 2 * OPTICS.wavenumber * focus_nm
+    phases = [PARTICLE["phase_rad"] + 2 * OPTICS.wavenumber * f for f in focus_nm]
     lines = [
         ipsf(OPTICS, p.vector(**PARTICLE | {"z_nm": HEIGHT_NM - f, "phase_rad": a}), AXIS_NM, 0)
         for f, a in zip(focus_nm, phases, strict=True)
@@ -73,10 +73,11 @@ def _compare(figure: Figure, images: dict[str, xr.DataArray]) -> None:
     limits = marks.contrast_limits(*images.values())
     profile = axes[2]
     for ax, (name, image), colour, line in zip(
-        axes, images.items(), (ORANGE, BLUE), ("--", "-"), strict=False
+        axes, images.items(), (ORANGE, BLUE), ("-", "--"), strict=False
     ):
-        marks.colour_bar(ax, marks.show_image(ax, image, limits), "Contrast")
+        shown = marks.show_image(ax, image, limits)
         profile.plot(AXIS_NM / 1e3, image.sel(y_nm=0), line, color=colour, label=name)
+    marks.colour_bar(axes[1], shown, "Contrast")
     profile.set(xlabel="x (µm)", ylabel="Contrast", xmargin=0)
     legend(profile)
 

@@ -14,9 +14,8 @@ BY_ANALYSIS = {
 
 def figure_names(dataset: Dataset) -> tuple[str, ...]:
     """The figures of a resolved dataset, in reading order."""
-    many = dataset.particles == "all" or getattr(dataset, "positions_nm", None)
     return (
-        *(["population"] if many else []),
+        *([] if dataset.one_particle else ["population"]),
         "fit",
         *BY_ANALYSIS[dataset.analysis],
         "pairs",

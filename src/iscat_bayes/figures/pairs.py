@@ -1,5 +1,7 @@
 """The pair plot of one frame's posterior."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -57,20 +59,22 @@ def _free_draws(results: Results, particle: int, frame: int) -> dict[str, Array]
 
 def _label(ax: Axes, names: list[str], spans: list[tuple[float, float]]) -> None:
     n = len(names)
+    write = partial(ax.annotate, textcoords="offset points", annotation_clip=False, size=7.5)
     x_ticks, y_ticks = {}, {}
     for i, (name, (low, high)) in enumerate(zip(names, spans, strict=True)):
-        values = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high))
+        inset = 0.07 * (high - low)  # keeps the labels of neighbouring cells apart
+        locator = MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2)
+        values = np.asarray(locator.tick_values(low + inset, high - inset))
         decimals = max(-int(np.floor(np.log10(values[1] - values[0]) + 1e-6)), 0)
         for value in values:
             if 0.04 < (place := CELL * (value - low) / (high - low)) < CELL - 0.04:
                 x_ticks[i + place] = number(value, decimals)
                 if i:  # the first row holds only a histogram
                     y_ticks[n - 1 - i + place] = number(value, decimals)
-        middle = {"textcoords": "offset points", "annotation_clip": False, "size": 7.5}
-        ax.annotate(label(name), (i + CELL / 2, 0), (0, -40), ha="center", va="top", **middle)
+        write(label(name), (i + CELL / 2, 0), (0, -36), ha="center", va="top")
         if i:
             at = (0, n - 1 - i + CELL / 2)
-            ax.annotate(label(name), at, (-40, 0), ha="right", va="center", rotation=90, **middle)
+            write(label(name), at, (-36, 0), ha="right", va="center", rotation=90)
     ax.set_xticks(list(x_ticks), list(x_ticks.values()), rotation=90)
     ax.set_yticks(list(y_ticks), list(y_ticks.values()))
     ax.set(xlim=(-0.005, n), ylim=(-0.005, n))

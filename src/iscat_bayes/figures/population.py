@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from iscat_bayes.figures import marks, stored
@@ -56,7 +55,6 @@ def _map(ax: Axes, results: Results) -> None:
     image = stored.group(results, "examples")["contrast"][0]
     marks.colour_bar(ax, marks.show_image(ax, image, marks.contrast_limits(image)), "Contrast")
     fitted = results.frames.dropna(subset="x_nm").groupby("particle")
-    outline = [withStroke(linewidth=1.6, foreground="black")]
     for particle, rows in fitted:
         good = rows[rows["status"] == "ok"]
         path = (good if len(good) else rows)[["x_nm", "y_nm"]].to_numpy() / 1e3
@@ -65,11 +63,8 @@ def _map(ax: Axes, results: Results) -> None:
             ax.plot(*path.T, color=colour, lw=0.7, rasterized=len(path) > marks.MOST_BARS)
         else:
             colour, place = ORANGE, np.median(path, axis=0)
-        ax.plot(*place, "o", mfc="none", color=colour, ms=6, mew=0.8)
-        ax.annotate(
-            str(particle), tuple(place), (3, 3), textcoords="offset points", color="white",
-            size=7 if len(fitted) < 40 else 5, path_effects=outline, in_layout=False,
-        )  # fmt: skip
+        ax.plot(*place, "o", mfc="none", color=colour, ms=6, mew=1)
+        marks.tag(ax, str(particle), tuple(place), size=7 if len(fitted) < 40 else 5)
 
 
 def _distribution(ax: Axes, values: pd.DataFrame, name: str, otherwise: str) -> None:
@@ -85,7 +80,7 @@ def _each(ax: Axes, sizes: pd.DataFrame, name: str) -> None:
     ax.vlines(sizes.index, sizes["lo95"], sizes["hi95"], BLUE, lw=0.7)
     marks.points(ax, sizes.index, sizes["mean"])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(xlabel="Particle", ylabel=label(name).replace("Uncalibrated ", "Uncalibrated\n"))
+    ax.set(xlabel="Particle", ylabel=label(name).replace(" diameter", "\ndiameter"))
 
 
 def _against(ax: Axes, results: Results, x_name: str, y_name: str, otherwise: str) -> None:

@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
 
 from iscat_bayes.figures import marks
 from iscat_bayes.figures.canvas import ORANGE, RED, SIMULATED, SKY, canvas, heading, save
@@ -62,8 +61,4 @@ def _mark(ax: Axes, found: pd.DataFrame, pixel_nm: float) -> None:
             if pd.notna(row["crop_top"]):
                 marks.crop_box(ax, row, pixel_nm)
             side = 1 if place[0] < np.mean(ax.get_xlim()) else -1
-            ax.annotate(
-                f"z {row['z_nm']:.0f} nm\nSNR {row['snr']:.0f}", place, (7 * side, 0),
-                textcoords="offset points", ha="left" if side > 0 else "right", va="center",
-                size=7, color="white", path_effects=[withStroke(linewidth=1.6, foreground="black")],
-            )  # fmt: skip
+            marks.tag(ax, f"z {row['z_nm']:.0f} nm\nSNR {row['snr']:.0f}", place, side)

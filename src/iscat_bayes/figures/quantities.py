@@ -23,6 +23,8 @@ QUANTITIES = {
     "mass_kda": ("Mass", "kDa"),
     "uncalibrated_diameter_nm": ("Uncalibrated diameter", "nm"),
     "uncalibrated_polarisability_nm3": ("Uncalibrated polarisability", "nm³"),
+    "amplitude_per_nm3": ("Calibration: amplitude per polarisability", "1/nm³"),
+    "amplitude_per_kda": ("Calibration: amplitude per mass", "1/kDa"),
     # What follows describes the microscope and the fit, not the particle.
     "phase_rad": ("Phase", "rad"),
     "theta_deg": ("Tilt θ", "°"),
@@ -36,6 +38,7 @@ QUANTITIES = {
     "blur_fade": ("Ring contrast left by motion blur", ""),
     "brownian_p": ("p-value of Brownian steps", ""),
     "gain_over_central_spot": ("Noise of the central-spot sum over the fit's", ""),
+    "particle_index": ("Refractive index taken for the diameter", ""),
     "frames_ok": ("Frames used", ""),
 }
 HEADLINE = tuple(QUANTITIES)[: tuple(QUANTITIES).index("phase_rad")]
@@ -75,12 +78,13 @@ def label(quantity: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def number(value: float, decimals: int | None = None) -> str:
-    """To some decimals, or to four figures, with a true minus sign and never "-0"."""
+def number(value: float, decimals: int | None = None, figures: int = 4) -> str:
+    """To some decimals, or else to some figures, with a true minus sign and never "-0"."""
     if not math.isfinite(value):
         return "n/a"
     if decimals is None:
-        text = f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+        whole = 10 ** (figures - 1) <= abs(value) < 1e9
+        text = f"{value:.0f}" if whole else f"{value + 0.0:.{figures}g}"
     else:
         text = f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"
     return text.replace("-", "\N{MINUS SIGN}")

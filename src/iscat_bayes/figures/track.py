@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+import xarray as xr
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
-from iscat_bayes.arrays import spread_over
+from iscat_bayes.arrays import Array, spread_over
+from iscat_bayes.errors import known
 from iscat_bayes.figures import marks, stored
 from iscat_bayes.figures.canvas import BLUE, SKY, NothingToShow, legend, panels, titles
 from iscat_bayes.figures.quantities import stated
@@ -58,9 +60,11 @@ def diffusion(figure: Figure, results: Results) -> str:
     rows, curves = stored.good_rows(results), stored.curves(results)
     if "x_paths_nm" not in curves:
         raise NothingToShow(TOO_FEW)
-    axes = panels(figure, "ad.;ace;bce", 4.0, width_ratios=[6, 4, 0.9], height_ratios=[1, 1.6, 2.6])
-    whole, close, joint, top, right = axes
-    titles([whole, close, top], "Path along x", "Close-up, less the most credible path", "")
+    figure.set_figheight(3.7)
+    grid = figure.add_gridspec(1, 2, width_ratios=[1.1, 1])
+    left, beside = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+    whole, close = left.subplots(2)
+    titles([whole, close], "Path along x", "First frames, minus the most credible path")
     time_s, best_nm = rows["time_s"].to_numpy(), rows["x_path_nm"].to_numpy()
     paths_nm = curves["x_paths_nm"].values
     shown = spread_over(range(len(rows)), MOST_STEPS)
@@ -78,7 +82,13 @@ def diffusion(figure: Figure, results: Results) -> str:
     close.set(xlabel="Time (s)", ylabel="Δx (nm)")
     legend(close)
 
-    summary = stored.group(results, "summary").sel(particle=stored.first_particle(results))
+    _joint(beside, stored.group(results, "summary").sel(particle=stored.first_particle(results)))
+    return ""
+
+
+def _joint(figure: SubFigure, summary: xr.Dataset) -> None:
+    axes = figure.subplot_mosaic("t.;jr", width_ratios=[5, 1], height_ratios=[1, 5])
+    top, joint, right = (axes[key] for key in "tjr")
     d_xy, d_z = (summary[name].values.ravel() for name in ("d_xy_um2_s", "d_z_um2_s"))
     joint.plot(d_xy, d_z, ".", color=SKY, ms=2.5, mew=0, rasterized=True, zorder=0)
     if np.ptp(d_xy) and np.ptp(d_z):
@@ -91,7 +101,6 @@ def diffusion(figure: Figure, results: Results) -> str:
     right.set(ylim=joint.get_ylim(), xticks=[], yticks=[])
     top.spines["left"].set_visible(False)
     right.spines["bottom"].set_visible(False)
-    return ""
 
 
 def msd(figure: Figure, results: Results) -> str:
@@ -100,11 +109,16 @@ def msd(figure: Figure, results: Results) -> str:
         raise NothingToShow(TOO_FEW)
     axes = panels(figure, "ab", 2.9, sharey=True)
     lag_s, texts = curves["lag_s"].values, []
+    lags = np.round(1e3 * lag_s / known(results.dataset.frame_interval_ms))
+    n_frames = len(stored.good_rows(results))
     for ax, axis, name in zip(axes, ("xy", "z"), ("Lateral", "Axial"), strict=True):
         low, middle, high = curves["msd_fit_um2"].sel(axis=axis).values
         marks.points(ax, lag_s, curves["msd_um2"].sel(axis=axis), None, "Measured", "black")
         ax.plot(lag_s, middle, color=BLUE, label="Random walk", zorder=1)
         ax.fill_between(lag_s, low, high, color=SKY, alpha=0.4, lw=0, label="95 % interval of D")
+        scatter = middle * _msd_scatter(lags, n_frames, len(axis))
+        ax.plot(lag_s, scatter[0], ":", color=BLUE, lw=0.8, label="95 % scatter of one track")
+        ax.plot(lag_s, scatter[1], ":", color=BLUE, lw=0.8)
         ax.set(xscale="log", yscale="log", xlabel="Lag (s)")
         for scale, values in ((ax.xaxis, lag_s), (ax.yaxis, middle)):
             short = values.max() < 100 * values.min()
@@ -114,6 +128,22 @@ def msd(figure: Figure, results: Results) -> str:
         d = stored.estimate(results, f"d_{axis}_um2_s")
         texts.append(f"{name}: D = {stated(d, 'µm²/s')}" if d else name)
     titles(axes, *texts)
-    axes[0].set_ylabel("Mean squared displacement per axis (µm²)")
+    axes[0].set_ylabel("MSD per axis (µm²)")
     axes[0].legend(loc="upper left")
     return ""
+
+
+def _msd_scatter(lags: Array, n_frames: int, n_axes: int) -> Array:
+    """The 95 % range of one Brownian track's MSD, as factors on its expected value.
+
+    Steps of n frames that start k apart have correlation 1 - k/n. That gives the variance; the
+    range is that of a chi-squared variable, in Wilson and Hilferty's approximation.
+    """
+    variances = []
+    for lag in lags:
+        count = max(n_frames - lag, 1)
+        apart = np.arange(1, min(lag, count))
+        overlap = np.sum((1 - apart / count) * (1 - apart / lag) ** 2)
+        variances.append(2 * (1 + 2 * overlap) / (count * n_axes))
+    spread = np.array(variances) / 9
+    return np.maximum(1 - spread + np.outer([-marks.Z95, marks.Z95], np.sqrt(spread)), 0.1) ** 3

@@ -1,0 +1,69 @@
+"""One HTML page for a whole run, which holds all that it shows and so opens offline."""
+
+import json
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import yaml
+from jinja2 import Environment, StrictUndefined
+
+from iscat_bayes.figures import stored
+from iscat_bayes.figures.captions import caption
+from iscat_bayes.figures.names import figure_names
+from iscat_bayes.files import whole_file
+from iscat_bayes.report.slider import png_uri, slider
+from iscat_bayes.report.tables import counts, csv_table, summary_tables
+from iscat_bayes.results import open_results
+
+ANALYSES = {
+    "static": "Stuck particle",
+    "sweep": "Focal sweep",
+    "track": "Diffusion",
+    "ejection": "DNA ejection",
+    "pixel": "Pixel calibration",
+}
+
+
+def write_report(folders: Sequence[Path], path: Path, tables: Mapping[str, Path] = {}) -> None:
+    """`folders` hold datasets' results and figures; `tables` are CSV files to show, by title."""
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
+    page = template.render(
+        datasets=[_section(Path(folder)) for folder in folders],
+        tables={title: csv_table(file) for title, file in tables.items()},
+    )
+    with whole_file(path) as partial:
+        partial.write_text(page, encoding="utf-8")
+
+
+def _section(folder: Path) -> dict[str, Any]:
+    results = open_results(folder)
+    dataset, attrs = results.dataset, results.posterior.attrs
+    headline, others = summary_tables(results)
+    pictures = {name: folder / f"{name}.png" for name in figure_names(dataset)}
+    return {
+        "name": dataset.name,
+        "analysis": ANALYSES[dataset.analysis],
+        "method": dataset.method,
+        "simulated": results.simulated,
+        "n_particles": len(stored.particles(results)),
+        "warnings": results.warnings,
+        "headline": headline,
+        "others": others,
+        "statuses": counts(results, "status"),
+        "samplers": counts(results, "sampler"),
+        "figures": [
+            {"name": name, "uri": png_uri(file.read_bytes()), "caption": caption(name)}
+            for name, file in pictures.items()
+            if file.exists()
+        ],
+        "slider": slider(results),
+        "config": yaml.safe_dump(json.loads(attrs["config"]), sort_keys=False, allow_unicode=True),
+        "checksums": results.checksums,
+        "versions": json.loads(attrs["versions"]),
+        "format_version": attrs["format_version"],
+    }

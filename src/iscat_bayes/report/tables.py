@@ -1,0 +1,99 @@
+"""The page's tables, as text rounded to its precision."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from iscat_bayes.figures import stored
+from iscat_bayes.figures.quantities import (
+    HEADLINE,
+    Estimate,
+    label,
+    name_and_unit,
+    number,
+    rounded,
+    stated,
+)
+from iscat_bayes.results import Results
+
+COLUMNS = ("Quantity", "Value", "95 % interval", "Unit")
+EVENT, TIMES = "event_detected", ("half_time_s", "duration_s")
+NO_EVENT, NOT_MEASURED = "no event", "not measured"
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+
+
+def summary_tables(results: Results) -> tuple[Table, Table]:
+    """The headline numbers, a row per particle if there are many, and all the other numbers."""
+    found = stored.particles(results)
+    values: dict[int, dict[str, Estimate]] = {particle: {} for particle in found}
+    for particle, quantity, *numbers in results.summary[
+        ["particle", "quantity", *Estimate._fields]
+    ].to_numpy():
+        if particle in values:
+            values[particle][quantity] = Estimate(*numbers)
+    present = dict.fromkeys(quantity for own in values.values() for quantity in own)
+    headline = [quantity for quantity in HEADLINE if quantity in present]
+    others = [quantity for quantity in present if quantity not in (*headline, EVENT)]
+    if len(found) > 1:
+        return _by_particle(values, headline), _by_particle(values, others)
+    own = next(iter(values.values()), {})
+    return _by_quantity(own, headline), _by_quantity(own, others)
+
+
+def _by_quantity(own: dict[str, Estimate], quantities: list[str]) -> Table:
+    rows: list[tuple[str, ...]] = []
+    for quantity in quantities:
+        name, unit = name_and_unit(quantity)
+        if reason := _missing(own, quantity):
+            rows.append((name, reason, "", ""))
+        else:
+            value, interval = rounded(own[quantity])
+            rows.append((name, value, interval or ("fixed" if own[quantity].sd >= 0 else ""), unit))
+    return Table(COLUMNS, rows)
+
+
+def _by_particle(values: dict[int, dict[str, Estimate]], quantities: list[str]) -> Table:
+    rows = [
+        (str(particle), *(_missing(own, q) or stated(own[q]) for q in quantities))
+        for particle, own in values.items()
+    ]
+    return Table(("Particle", *map(label, quantities)), rows if quantities else [])
+
+
+def _missing(own: dict[str, Estimate], quantity: str) -> str:
+    if quantity in TIMES and EVENT in own and not own[EVENT].mean:
+        return NO_EVENT
+    return NOT_MEASURED if quantity not in own or pd.isna(own[quantity].mean) else ""
+
+
+def counts(results: Results, column: str) -> str:
+    """Such as "ok: 98, poor fit: 2"."""
+    values = results.frames.get(column, pd.Series()).value_counts()
+    return ", ".join(f"{value}: {n:,}" for value, n in values.items()) or "none"
+
+
+def csv_table(path: Path) -> Table:
+    """Any CSV file. Its text stays as written, except that long decimals are shortened."""
+    try:
+        table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    except pd.errors.EmptyDataError:
+        return Table((), [])
+    rows = [_shortened(row) for row in table.to_dict("records")]
+    return Table(tuple(table.columns), rows)
+
+
+def _shortened(row: dict[str, str]) -> tuple[str, ...]:
+    cells = []
+    for column, text in row.items():
+        try:
+            decimal = "." in text and column not in ("dataset", "name")
+            cells.append(number(float(text), figures=5) if decimal else text)
+        except ValueError:
+            cells.append(text)
+    return tuple(cells)
