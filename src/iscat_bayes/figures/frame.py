@@ -18,7 +18,7 @@ def fit(figure: Figure, results: Results) -> str:
         (ax,) = panels(figure, "a", 3.2)
         image = examples["contrast"][0]
         marks.colour_bar(ax, marks.show_image(ax, image, marks.contrast_limits(image)), "Contrast")
-        ax.set_title(stored.NO_PARTICLE)
+        ax.set_title(stored.why_no_particle(results))
         return f"frame {int(image['frame'])}"
 
     row, mean = stored.typical_row(results), stored.group(results, "mean_image")
@@ -54,7 +54,7 @@ def fit(figure: Figure, results: Results) -> str:
     ax.vlines([left, right], *ax.get_ylim(), RED, "dashed", lw=0.8, label="Fitted region")
     margin = pixel_nm / 1e3
     ax.set(xlabel="x (µm)", ylabel="Contrast", xlim=(x_um[0] - margin, x_um[-1] + margin))
-    legend(ax, room=0.12)
+    legend(ax)
     return note
 
 

@@ -90,12 +90,12 @@ def points(ax: Axes, x: Any, y: Any, sd: Any = None, text: str = "", colour: str
     ax.plot(x, y, "o", color=colour, ms=size, mew=0, label=text, rasterized=dense)
 
 
-def tag(ax: Axes, text: str, place: tuple[float, float], side: int = 1, size: float = 7) -> None:
-    """Text beside a point of an image, legible on any grey."""
+def tag(ax: Axes, text: str, place: tuple[float, float], gap: float = 6, size: float = 7) -> None:
+    """Text beside a point of an image, legible on any grey. A negative gap puts it left."""
     box = {"boxstyle": "square,pad=0.12", "color": "white", "alpha": 0.8, "lw": 0}
     ax.annotate(
-        text, place, (6 * side, 0), textcoords="offset points", size=size, bbox=box,
-        ha="left" if side > 0 else "right", va="center", in_layout=False,
+        text, place, (gap, 0), textcoords="offset points", size=size, bbox=box,
+        ha="left" if gap > 0 else "right", va="center", in_layout=False,
     )  # fmt: skip
 
 

@@ -18,10 +18,11 @@ MOST_NUMBERED = 15  # points of a plot; the map numbers all
 
 def population(figure: Figure, results: Results) -> str:
     if not (found := stored.particles(results)):
-        raise NothingToShow(stored.NO_PARTICLE)
+        raise NothingToShow(stored.why_no_particle(results))
     name, sizes = _sizes(results)
     changing = results.dataset.analysis in ("track", "ejection")
-    axes = panels(figure, "ab;cd", 5.4) if changing else panels(figure, "ab;ac", 3.5)
+    mosaic, height = ("ab;cd", 5.4) if changing else ("ab;ac", 3.5)
+    axes = panels(figure, mosaic, height, gridspec_kw={"wspace": 0.08})
     _map(axes[0], results)
     _distribution(axes[1], sizes, name, "No size was measured.")
     match results.dataset.analysis:
@@ -60,7 +61,8 @@ def _map(ax: Axes, results: Results) -> None:
         path = (good if len(good) else rows)[["x_nm", "y_nm"]].to_numpy() / 1e3
         if results.dataset.analysis == "track":
             colour, place = PALETTE[particle % len(PALETTE)], path[0]
-            ax.plot(*path.T, color=colour, lw=0.7, rasterized=len(path) > marks.MOST_BARS)
+            for ink, width in (("black", 1.5), (colour, 0.8)):  # outlined, to show on any grey
+                ax.plot(*path.T, color=ink, lw=width, rasterized=len(path) > marks.MOST_BARS)
         else:
             colour, place = ORANGE, np.median(path, axis=0)
         ax.plot(*place, "o", mfc="none", color=colour, ms=6, mew=1)

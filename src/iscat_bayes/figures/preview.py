@@ -60,5 +60,5 @@ def _mark(ax: Axes, found: pd.DataFrame, pixel_nm: float) -> None:
         if row["reported"] and few:
             if pd.notna(row["crop_top"]):
                 marks.crop_box(ax, row, pixel_nm)
-            side = 1 if place[0] < np.mean(ax.get_xlim()) else -1
-            marks.tag(ax, f"z {row['z_nm']:.0f} nm\nSNR {row['snr']:.0f}", place, side)
+            gap = 24 if place[0] < np.mean(ax.get_xlim()) else -24  # clear of the inner rings
+            marks.tag(ax, f"z {row['z_nm']:.0f} nm\nSNR {row['snr']:.0f}", place, gap)

@@ -8,7 +8,10 @@ from iscat_bayes.figures.canvas import NothingToShow
 from iscat_bayes.figures.quantities import Estimate
 from iscat_bayes.results import Results
 
-NO_PARTICLE = "No particle was found."
+
+def why_no_particle(results: Results) -> str:
+    failed = (results.frames["status"] == "fit failed").any()
+    return "The fit failed in every frame." if failed else "No particle was found."
 
 
 def particles(results: Results) -> list[int]:
@@ -19,7 +22,7 @@ def particles(results: Results) -> list[int]:
 
 def first_particle(results: Results) -> int:
     if not (found := particles(results)):
-        raise NothingToShow(NO_PARTICLE)
+        raise NothingToShow(why_no_particle(results))
     return found[0]
 
 
