@@ -54,5 +54,5 @@ def _kinetics(ax: Axes, rows: pd.DataFrame, curves: xr.Dataset, name: str) -> No
     marks.points(ax, rows["time_s"], rows[name], rows[f"{name}_sd"], "Fit per frame", GREY)
     time_s, bands = curves["curve_time_s"].values, curves[f"{name}_fit"].values
     ax.plot(time_s, bands[2], color=BLUE, label="Kinetics", zorder=5)
-    ax.fill_between(time_s, bands[1], bands[3], color=SKY, lw=0, label="67 %", zorder=4)
-    ax.fill_between(time_s, bands[0], bands[4], color=SKY, alpha=0.45, lw=0, label="95 %", zorder=3)
+    ax.fill_between(time_s, bands[1], bands[3], color=SKY, alpha=0.7, lw=0, label="67 %", zorder=4)
+    ax.fill_between(time_s, bands[0], bands[4], color=SKY, alpha=0.3, lw=0, label="95 %", zorder=3)
