@@ -1,1 +1,39 @@
-"""Bayesian measurements from interferometric scattering (iSCAT) movies."""
+"""Bayesian measurements from interferometric scattering (iSCAT) movies.
+
+The names here are the public interface; docs/python.md shows them in use. Modules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from iscat_bayes.api import (
+        InputError,
+        analyse,
+        correct,
+        fit_frame,
+        load_movie,
+        open_results,
+        simulate,
+    )
+
+__all__ = [
+    "InputError",
+    "analyse",
+    "correct",
+    "fit_frame",
+    "load_movie",
+    "open_results",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Every job imports this package, and most need little of it.
+    if name in __all__:
+        return getattr(import_module("iscat_bayes.api"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -18,7 +18,7 @@ from iscat_bayes.errors import InputError
 
 INIT_OPTIONS = {
     "name": "name of the results folder (default: the movie's)",
-    "analysis": "static, sweep, track or ejection",
+    "analysis": "static, sweep, track, ejection or pixel",
     "method": "refined (default) or paper",
     "wavelength_nm": "wavelength in vacuum",
     "medium_index": "refractive index around the particle (water: 1.33)",

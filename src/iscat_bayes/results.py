@@ -54,10 +54,17 @@ def save_results(results: Results, folder: str | Path) -> None:
     with whole_file(folder / "posterior.nc") as path:
         tree.to_netcdf(path, engine="h5netcdf", encoding=encoding)
     for name, table in (("frames", results.frames), ("summary", results.summary)):
-        with whole_file(folder / f"{name}.csv") as path:
-            table.to_csv(path, index=False, float_format="%.8g")
+        save_table(table, folder / f"{name}.csv")
     with whole_file(folder / "warnings.txt") as path:
         path.write_text("".join(f"{warning}\n" for warning in results.warnings), encoding="utf-8")
+
+
+def save_table(table: pd.DataFrame, path: str | Path) -> None:
+    """As CSV. An apostrophe keeps a spreadsheet from running a user's text as a formula."""
+    text = table.select_dtypes(exclude="number").columns
+    table = table.assign(**{c: table[c].replace(r"^([=+\-@])", r"'\1", regex=True) for c in text})
+    with whole_file(path) as partial:
+        table.to_csv(partial, index=False, float_format="%.8g")
 
 
 def open_results(folder: str | Path) -> Results:

@@ -9,7 +9,8 @@ import xarray as xr
 
 from iscat_bayes.analyses import pictures, quality, tables
 from iscat_bayes.analyses.particle import Estimates, Findings, Particle
-from iscat_bayes.analyses.stationary import analyse_static, analyse_sweep
+from iscat_bayes.analyses.sizes import size_estimates
+from iscat_bayes.analyses.stationary import analyse_pixel, analyse_static, analyse_sweep
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.measurement.fit import FrameFit, stored_draws
 from iscat_bayes.measurement.plan import Plan
@@ -29,7 +30,7 @@ def analyse(plan: Plan, movie: Movie, fits: Iterable[FrameFit]) -> Results:
     if particles[0].ok and plan.settings.dataset.analysis == "sweep":
         groups["sections"] = pictures.sections(plan, frames, particles[0].ok)
     elif particles[0].ok and particles[0].path.roots is not None:
-        groups["mean_image"] = pictures.stuck_mean(plan, frames, particles[0].ok)
+        groups["mean_image"] = pictures.stuck_mean(plan, frames, particles[0].ok, fits)
 
     warnings = list(quality.dataset_warnings(plan))
     estimates: dict[int, Estimates] = {}
@@ -51,6 +52,10 @@ def analyse(plan: Plan, movie: Movie, fits: Iterable[FrameFit]) -> Results:
             warnings += [prefix + warning for warning in found]
         rows.append(tables.frame_table(particle, findings))
         draws.append(tables.frame_draws(particle, n_draws))
+
+    sizes, doubts = size_estimates(plan, estimates)
+    estimates = {number: own | sizes.get(number, {}) for number, own in estimates.items()}
+    warnings += doubts
 
     table = pd.concat(rows, ignore_index=True)
     groups["summary"] = tables.summary_draws(estimates)
@@ -77,6 +82,8 @@ def _analysed(particle: Particle) -> tuple[Particle, Findings]:
             from iscat_bayes.analyses.track import analyse_track
 
             return analyse_track(particle)
+        case "pixel":
+            return particle, analyse_pixel(particle)
         case "sweep":
             return particle, analyse_sweep(particle)
         case _:

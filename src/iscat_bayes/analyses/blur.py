@@ -20,7 +20,7 @@ FADE_QUANTILES = (0, 0.04, 0.12, 0.25, 0.45, 0.7, 0.9, 1)
 
 @dataclass(frozen=True)
 class Blur:
-    """A mixture over the fit's (x, y, z, phase) less the truth's, and its amplitude over the truth's."""
+    """A mixture over the errors of a fit's x, y, z and phase, and the factor on its amplitude."""
 
     shares: Array
     means: Array

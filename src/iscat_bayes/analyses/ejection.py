@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from iscat_bayes.analyses.kinetics import PARTS, best_ramp, sample_kinetics
+from iscat_bayes.analyses.kinetics import best_ramp, sample_kinetics
 from iscat_bayes.analyses.particle import SUMMARY_DRAWS, Findings, Particle
 from iscat_bayes.arrays import Array, spread_over
 from iscat_bayes.config.model import BackgroundMovie
@@ -73,11 +73,10 @@ def analyse_ejection(particle: Particle) -> tuple[Particle, Findings]:
         shift = size / particle.path.snr * particle.rng.standard_normal(SUMMARY_DRAWS)
         scaling = 1 + (overall - overall.mean()) / size
         full, empty = full * scaling, empty * scaling + shift
-    times = kinetics.times_s
     estimates = {
         "event_detected": 1.0,
-        "half_time_s": times[:, PARTS // 2],
-        "duration_s": times[:, PARTS - 1] - times[:, 1],
+        "half_time_s": kinetics.time_s(0.5),
+        "duration_s": kinetics.time_s(0.9) - kinetics.time_s(0.1),
         "amplitude_full": full,
         "amplitude_empty": empty,
         "gain_over_central_spot": gain,
@@ -87,10 +86,8 @@ def analyse_ejection(particle: Particle) -> tuple[Particle, Findings]:
     if kinetics.r_hat > 1.1:
         warnings.append(f"The kinetics fit did not converge (R-hat {kinetics.r_hat:.2f}).")
     margin_s = 0.03 * np.ptp(time_s)
-    if (
-        np.median(times[:, 0]) < time_s[0] + margin_s
-        or np.median(times[:, -1]) > time_s[-1] - margin_s
-    ):
+    early, late = (np.median(kinetics.time_s(share)) for share in (0.05, 0.95))
+    if early < time_s[0] + margin_s or late > time_s[-1] - margin_s:
         warnings.append("The ejection runs into an end of the movie; only the part seen is timed.")
     return particle, Findings(
         estimates,
@@ -135,7 +132,7 @@ def _against_central_spot(particle: Particle, curve: Array) -> tuple[float, xr.D
     images = np.array(
         [window.cut(im).copy() for im in particle.frames.stream([f.frame for f in fits])]
     )
-    sums = np.tensordot(np.nan_to_num(images), discs, [(1, 2), (1, 2)])
+    sums = np.tensordot(np.nan_to_num(images), discs, ((1, 2), (1, 2)))
 
     # Each sum is scaled to follow the fitted curve, so that both are judged by their scatter.
     design = np.column_stack([np.ones(len(fits)), curve[chosen]])

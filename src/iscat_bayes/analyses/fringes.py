@@ -32,7 +32,7 @@ class Resolved:
     particle: Particle  # with its fits revised
     phase_rad: Array  # draws
     fringe_probability: Array
-    # Mean and sd of each frame's position without the help of its neighbours, for the diffusion fit.
+    # Each frame's position without the help of its neighbours, for the diffusion fit.
     position_nm: Array
     position_sd_nm: Array
     fade: float
@@ -40,7 +40,7 @@ class Resolved:
 
 @dataclass(frozen=True)
 class Mixtures:
-    """Per frame and kind of blur, a Gaussian over true (x, y, z), track's phase and amplitude misfit."""
+    """Per frame and kind of blur, a Gaussian over x, y, z, phase and the amplitude's surprise."""
 
     log_shares: Array
     means: Array
@@ -94,7 +94,7 @@ def resolve_fringes(particle: Particle) -> Resolved:
     if given is None:
         roots = np.array([known(fit.shared)[p.PHASE] for fit in fits])
         phase_root[: roots.shape[1]] = np.average(roots, 0, particle.values(p.PHASE)[1] ** -2)
-        phase_root[len(p.NAMES)] = phase_sd * np.sqrt(particle.plan.redundancy(len(fits)))
+        phase_root[len(p.NAMES)] = phase_sd * np.sqrt(particle.plan.survey.redundancy(len(fits)))
     else:
         phase_root[: len(p.NAMES)] = particle.plan.root[p.PHASE]
     phase_root = phase_root[: len(p.NAMES) + 1]

@@ -1,6 +1,6 @@
 """The time course of an ejection, with no shape imposed but that DNA does not go back in.
 
-The curve is given by the times at which each tenth of the DNA has left. A pause is a long gap
+The curve is given by the times at which each twentieth of the DNA has left. A pause is a long gap
 between two of them, a burst a short one, and both levels are free, so it may stop early.
 """
 
@@ -12,12 +12,13 @@ import numpy as np
 import nutpie
 import pymc as pm
 import pytensor.tensor as pt
+from scipy.optimize import isotonic_regression
 
 from iscat_bayes.analyses.nuts import run_nuts
 from iscat_bayes.analyses.particle import excess_variance
 from iscat_bayes.arrays import Array
 
-PARTS = 10
+PARTS = 20
 MOST_POINTS = 1000  # a longer series is averaged down to this
 
 
@@ -35,12 +36,16 @@ class Ramp:
 
 @dataclass(frozen=True)
 class Kinetics:
-    """Draws of the two levels, and of the times at which 0, 1, ... 10 tenths have left."""
+    """Draws of the two levels, and of the times at which 0, 1, ... `PARTS` parts have left."""
 
     full: Array
     empty: Array
     times_s: Array
     r_hat: float
+
+    def time_s(self, share: float) -> Array:
+        """Draws of when this share has left."""
+        return self.times_s[:, round(share * PARTS)]
 
     def remaining(self, time_s: Array) -> Array:
         return np.array([np.interp(time_s, t, np.linspace(1, 0, PARTS + 1)) for t in self.times_s])
@@ -89,9 +94,16 @@ def sample_kinetics(
         "values": (values - ramp.empty) / drop,
         "sds": sds * np.sqrt(ramp.inflation) / drop,
     }
-    draws, r_hat = run_nuts(_compiled(), data, "curve", rng, target_accept=0.9, maxdepth=7)
+    # Chains start near the best monotonic curve, so that a pause begins at the right level.
+    gone = 1 - isotonic_regression(data["values"], weights=sds**-2.0, increasing=False).x
+    levels = np.clip(np.linspace(0, 1, PARTS + 1), 0.07, 0.93)
+    rough = np.interp(levels, gone + 1e-9 * np.arange(len(gone)), data["time"])
+    gaps = 0.8 * np.diff(np.clip(rough, -1, 1)) + 0.2 / PARTS
+    data["start"] = np.array([1, 0, rough[PARTS // 2], *np.log(gaps)])
+    options = {"target_accept": 0.9, "maxdepth": 8, "adaptation": "low_rank"}
+    draws, r_hat = run_nuts(_compiled(), data, "curve", rng, **options)
     full, empty = ramp.empty + drop * draws[:, :2].T
-    reported = r_hat[[0, 1, 2 + 1, 2 + PARTS // 2, 2 + PARTS - 1]]
+    reported = r_hat[[0, 1, *(2 + round(share * PARTS) for share in (0.1, 0.5, 0.9))]]
     return Kinetics(full, empty, middle + width * draws[:, 2:], float(reported.max()))
 
 
@@ -107,20 +119,23 @@ def _thinned(time_s: Array, values: Array, sds: Array) -> tuple[Array, Array, Ar
 def _compiled() -> Any:
     with pm.Model() as model:
         time, values, sds = (pm.Data(name, np.arange(1.0, 3)) for name in ("time", "values", "sds"))
-        interval = (time[-1] - time[0]) / time.shape[0]
-        levels = pm.Normal("levels", np.array([1.0, 0.0]), 1)
-        half = pm.Normal("half", 0, 2)
-        # How uneven the flow is, from steady to bursts and pauses, is itself inferred.
-        unevenness = pm.HalfNormal("unevenness", 1.0)
-        shares = pt.special.softmax(unevenness * pm.Normal("gaps", shape=PARTS), axis=0)
-        gaps = pm.LogNormal("length", 0, 1.5, initval=1.0) * shares + 0.02 * interval
+        interval = (time[-1] - time[0]) / (time.shape[0] - 1)
+        reach = np.array([0.02, 0.02, 0.02, *[0.4] * PARTS])  # of the chains' starts
+        free = pm.Data("start", np.zeros(PARTS + 3)) + reach * pm.Flat("free", shape=PARTS + 3)
+        levels, half, log_gaps = free[:2], free[2], free[3:]
+        gaps = pt.exp(log_gaps) + 0.01 * interval
         elapsed = pt.concatenate([pt.zeros(1), pt.cumsum(gaps)])
         times = half + elapsed - elapsed[PARTS // 2]
+
+        # Gaps are alike, but for heavy tails that allow pauses; their scale is all but free.
+        typical = pt.mean(log_gaps)
+        pm.Potential("flow", pm.logp(pm.StudentT.dist(2, sigma=0.5), log_gaps - typical).sum())
+        pm.Potential("scale", pm.logp(pm.Normal.dist(-np.log(PARTS), 1.5), typical))
         # Only what happens within the movie can be told from the levels.
         overrun = pt.maximum(time[0] - times[0], 0) + pt.maximum(times[-1] - time[-1], 0)
-        pm.Potential("within", -0.5 * (overrun / (0.02 * (time[-1] - time[0]))) ** 2)
+        pm.Potential("within", -0.5 * (overrun / interval) ** 2)
 
-        # Each tenth leaves as a ramp averaged over one frame, which also keeps the gradient smooth.
+        # Each part leaves as a ramp averaged over one frame, which also keeps the gradient smooth.
         since = (time[:, None] - times) / interval
         eased = 0.5 * pt.clip(since + 0.5, 0, 1) ** 2 + pt.maximum(since - 0.5, 0)
         gone = pt.mean((eased[:, :-1] - eased[:, 1:]) * interval / gaps, axis=1)

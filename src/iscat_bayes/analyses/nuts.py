@@ -13,7 +13,7 @@ CHAINS = 4
 
 
 def run_nuts(
-    compiled: Any, data: dict[str, Array], name: str, rng: np.random.Generator, **options: float
+    compiled: Any, data: dict[str, Array], name: str, rng: np.random.Generator, **options: Any
 ) -> tuple[Array, Array]:
     """Draws of a vector, chain after chain, and the R-hat of each of its entries."""
     trace = nutpie.sample(

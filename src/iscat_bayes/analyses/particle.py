@@ -46,7 +46,7 @@ class Particle:
 
     @property
     def path(self) -> Path:
-        return self.plan.paths[self.number]
+        return next(path for path in self.plan.paths if path.number == self.number)
 
     @cached_property
     def ok(self) -> list[FrameFit]:
@@ -96,7 +96,7 @@ class Particle:
         inflation = 1.0
         if not self.plan.settings.paper:
             residuals = (values - design @ best) / sds
-            inflation = max(self.plan.redundancy(len(values)), *excess_variance(residuals))
+            inflation = max(self.plan.survey.redundancy(len(values)), *excess_variance(residuals))
         draws = self.rng.multivariate_normal(
             best, inflation * covariance, SUMMARY_DRAWS, method="svd"
         )

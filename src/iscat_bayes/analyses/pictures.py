@@ -51,7 +51,9 @@ def examples(plan: Plan, frames: Frames, fits: Sequence[FrameFit]) -> xr.Dataset
     )
 
 
-def stuck_mean(plan: Plan, frames: Frames, fits: Sequence[FrameFit]) -> xr.Dataset:
+def stuck_mean(
+    plan: Plan, frames: Frames, fits: Sequence[FrameFit], everyone: Sequence[FrameFit]
+) -> xr.Dataset:
     """The mean of a particle's brighter frames, which shows one too faint for a single frame."""
     amplitudes = np.array([fit.mean[p.AMPLITUDE] for fit in fits])
     smooth = np.convolve(amplitudes, np.ones(min(9, len(fits))), "same")
@@ -61,7 +63,8 @@ def stuck_mean(plan: Plan, frames: Frames, fits: Sequence[FrameFit]) -> xr.Datas
     bright = [bright[i] for i in spread_over(range(len(bright)), 100)]
     view = known(bright[0].window)
     x_nm, y_nm = view.axes_nm(plan.microscope.optics.pixel_nm)
-    model = np.mean([_model(plan, fit.frame, [fit], view) for fit in bright], axis=0)
+    by_frame = _by_frame(everyone)
+    model = np.mean([_model(plan, f.frame, by_frame[f.frame], view) for f in bright], axis=0)
     mean = view.cut(frames.mean([fit.frame for fit in bright]))
     dims = ("y_nm", "x_nm")
     data = {"contrast": (dims, mean), "fit": (dims, model)}

@@ -53,7 +53,7 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
         share = path.misfits[0].share(path.snr)
     else:
         share = np.sqrt(max(misfit - 1, 0) * path.misfits[0].dof) / snr if misfit > 2 else 0
-    blurred = particle.dataset.analysis == "track" and particle.dataset.exposure_ms
+    blurred = particle.plan.microscope.blurred
     if share > (4 if blurred else 1) * NOTABLE_MISFIT and not particle.plan.settings.paper:
         yield (
             f"The rings differ from the model's by {share:.0%}. The intervals are widened, but the "
@@ -70,9 +70,17 @@ def dataset_warnings(plan: Plan) -> Iterator[str]:
             hint += " A particle that never changes vanishes into a background from its own movie."
         yield f"No particle was found. {hint}"
         return
+    found = {path.number for path in plan.paths}
+    for number, (x_nm, y_nm) in enumerate(dataset.positions_nm or ()):
+        if number not in found:
+            yield f"Particle {number}: none was found at [{x_nm:g}, {y_nm:g}] nm."
     if dataset.beam == "gaussian" and not plan.correction.beam.covariance.any():
         yield "The illumination shows no Gaussian profile, so it was taken to be uniform."
-    if dataset.background == "median" and dataset.analysis == "track" and plan.coherence > 0.3:
+    if (
+        dataset.background == "median"
+        and dataset.analysis == "track"
+        and plan.survey.coherence > 0.3
+    ):
         yield (
             "The particle barely moves, so the median background holds part of it, which biases "
             "the fit. Give a `background` without the particle."

@@ -96,7 +96,7 @@ def sample_diffusion(
 
 
 def brownian_p_value(walks: list[Walk], d_um2_s: Array) -> tuple[float, str]:
-    """The most telling of the tests for drift, memory and heavy tails, corrected for their number."""
+    """The most telling test for drift, memory or heavy tails, corrected for their number."""
     rows = np.array([walk.innovations(d) for walk, d in zip(walks, d_um2_s, strict=True)])
     rows /= np.sqrt(np.mean(rows**2, axis=1, keepdims=True)) + 1e-30
     n = rows.shape[1]
@@ -104,7 +104,7 @@ def brownian_p_value(walks: list[Walk], d_um2_s: Array) -> tuple[float, str]:
     for length in (2, 8, 32):
         blocks = n // length
         for name, axes in (("laterally", rows[:2]), ("in z", rows[2:])) if blocks >= 4 else ():
-            # The share of the squared steps that survives summing them in blocks is beta-distributed.
+            # The share of the squared steps that survives summing in blocks follows a beta law.
             used = axes[:, : blocks * length].reshape(-1, length)
             share = np.sum(used.sum(axis=1) ** 2) / length / (np.sum(used**2) + 1e-30)
             below = special.betainc(len(used) / 2, len(used) * (length - 1) / 2, share)

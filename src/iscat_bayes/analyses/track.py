@@ -50,7 +50,8 @@ def analyse_track(particle: Particle) -> tuple[Particle, Findings]:
         _prior(s, settings.paper) for s in (dataset.priors.d_xy_um2_s, dataset.priors.d_z_um2_s)
     ]
     d, r_hat = sample_diffusion(walks, priors, particle.rng)
-    d_xy = d[:, 0]
+    pixel_nm, pixel_sd = settings.calibrations.get("pixel_nm", (1, 0))
+    d_xy = d[:, 0] * particle.rng.normal(1, pixel_sd / pixel_nm, len(d)) ** 2
     diameter = stokes_einstein_diameter_nm(d_xy, dataset.temperature_k, dataset.viscosity_mpa_s)
     d_axes = d[:, [0, 0, 1]]
     p_value, reason = brownian_p_value(walks, d_axes.mean(axis=0))

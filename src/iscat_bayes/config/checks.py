@@ -8,7 +8,7 @@ from iscat_bayes.config.model import Dataset, From, Simulation, Spread
 from iscat_bayes.config.parse import Problem, nearest
 from iscat_bayes.config.words import either
 
-RESERVED_NAMES = ("validation", "truth.csv")
+RESERVED_NAMES = ("validation", "truth.csv", "model", "report.html", "paper.csv")
 MAX_NAME_BYTES = 120
 POSITIVE = ("z_nm", "noise")
 
@@ -20,6 +20,7 @@ CALIBRATORS = {
     "amplitude": ("static", "sweep"),
     "noise": ("static", "sweep"),
     "phase_rad": ("static", "track"),
+    "pixel_nm": ("pixel",),
 }
 
 
@@ -46,6 +47,10 @@ def check_analysis(dataset: Dataset) -> Iterator[Problem]:
         yield Problem("focus_step_nm", f"{cause}. Give the stage travel per frame, in nm.")
     if dataset.analysis == "track" and dataset.method == "refined" and dataset.exposure_ms is None:
         yield Problem("exposure_ms", "missing. A track needs it for motion blur; give 0 for none.")
+    if dataset.analysis == "pixel" and len(set(dataset.stage_nm or ())) < 3:
+        yield Problem("stage_nm", "list the stage position of each frame: three or more different.")
+    if dataset.standard and dataset.analysis not in ("static", "sweep", "track"):
+        yield Problem("standard", "needs particles of one amplitude: `static`, `sweep` or `track`.")
     if dataset.analysis == "static" and dataset.background == "median":
         yield Problem(
             "background",
@@ -55,6 +60,14 @@ def check_analysis(dataset: Dataset) -> Iterator[Problem]:
 
 
 def check_settings(dataset: Dataset) -> Iterator[Problem]:
+    if (standard := dataset.standard) and bool(standard.diameter_nm) == bool(standard.mass_kda):
+        yield Problem("standard", "give either `diameter_nm` or `mass_kda`.")
+    if dataset.standard and dataset.standard.diameter_nm and dataset.particle_index is None:
+        yield Problem("particle_index", "missing. A `standard` by size needs its refractive index.")
+    if dataset.standard and dataset.calibration:
+        yield Problem("calibration", "a dataset with a `standard` is its own. Remove one key.")
+    if dataset.particle_index and abs(dataset.particle_index - dataset.medium_index) < 0.005:
+        yield Problem("particle_index", "equals `medium_index`, so nothing scatters. Correct it.")
     if dataset.content == "contrast":
         fix = "needs raw frames, but `content` is `contrast`. Remove one of the two keys."
         if dataset.beam == "gaussian":
@@ -79,9 +92,10 @@ def check_calibrations(dataset: Dataset, others: Mapping[str, Dataset | None]) -
     """Each `{from: name}`. In `others`, None stands for a dataset too faulty to judge."""
     settings = {f"priors.{quantity}": prior for quantity, prior in dataset.priors}
     settings |= {"scale": dataset.scale, "misalignment": dataset.misalignment}
+    settings |= {"pixel_nm": dataset.pixel_nm, "calibration": dataset.calibration}
     for key, setting in settings.items():
         if isinstance(setting, From):
-            fault = _calibration_fault(dataset.name, key, setting.dataset, others)
+            fault = _calibration_fault(dataset, key, setting.dataset, others)
             if fault:
                 yield Problem(key, fault)
 
@@ -116,8 +130,9 @@ def _prior_fault(dataset: Dataset, quantity: str, prior: float | Spread | From) 
 
 
 def _calibration_fault(
-    name: str, key: str, source: str, others: Mapping[str, Dataset | None]
+    dataset: Dataset, key: str, source: str, others: Mapping[str, Dataset | None]
 ) -> str | None:
+    name = dataset.name
     if source == name:
         return "a dataset cannot be calibrated on itself. Name another, or fit the value here."
     if source not in others:
@@ -128,8 +143,15 @@ def _calibration_fault(
         return None
     if name in _ancestors(source, others):
         return f"{source!r} in turn depends on this dataset. Fit the value in one of them."
+    if key == "scale" and other.analysis == "pixel":
+        return f"the scale of {source!r} also makes up for its guessed pixel. Name another dataset."
     if key == "scale" and other.scale != "fit":
         return f"{source!r} does not fit its scale. Set `scale: fit` there, or give a number here."
+    if key == "calibration" and other.standard is None:
+        return f"{source!r} has no `standard`. Give its particles' size or mass there."
+    optics = {(d.wavelength_nm, d.medium_index) for d in (dataset, other)}
+    if key == "calibration" and len(optics) > 1:
+        return f"{source!r} has another wavelength or medium. Calibrate under the same conditions."
     allowed = CALIBRATORS.get(key.removeprefix("priors."))
     if allowed and other.analysis not in allowed:
         kinds = either([f"`{analysis}`" for analysis in allowed])

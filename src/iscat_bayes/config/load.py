@@ -9,7 +9,7 @@ from iscat_bayes.config.model import Config, Dataset, Simulation
 from iscat_bayes.config.parse import Problem, missing_keys, parse, parse_keys, top_keys
 from iscat_bayes.config.read import merge, plain_key, read_config
 from iscat_bayes.config.resolve import resolve
-from iscat_bayes.config.sources import check_overwrite, input_files
+from iscat_bayes.config.sources import Planned, check_overwrite, input_files, planned_sources
 from iscat_bayes.errors import InputError
 
 __all__ = ["input_files", "load_config", "read_config", "resolve_dataset"]
@@ -47,7 +47,7 @@ def load_config(raw: Mapping[str, Any]) -> Config:
     parsed = [parse(Simulation, entry) for entry in _mappings(entries["simulations"])]
     simulations = [simulation for simulation, _ in parsed if simulation]
     drafts = [
-        _draft(entry, defaults, top_keys(shared), simulations)
+        _draft(entry, defaults, top_keys(shared), planned_sources(simulations))
         for entry in _mappings(entries["datasets"])
     ]
     datasets = [draft.dataset for draft in drafts]
@@ -62,16 +62,14 @@ def load_config(raw: Mapping[str, Any]) -> Config:
     return Config(datasets=datasets, simulations=simulations, **values)
 
 
-def resolve_dataset(raw: Mapping[str, Any]) -> Dataset:
+def resolve_dataset(raw: Mapping[str, Any], planned: Planned | None = None) -> Dataset:
     """As `load_config`, for one dataset. What `{from: ...}` refers to is not checked."""
-    dataset, problems, _ = _draft(raw, {}, set(), [])
+    dataset, problems, _ = _draft(raw, {}, set(), planned or {})
     _raise_any(_lines(f"Dataset {dataset.name!r}" if dataset.name else "Dataset", problems))
     return dataset
 
 
-def _draft(
-    raw: Mapping, defaults: dict[str, Any], faulty: set[str], simulations: Sequence[Simulation]
-) -> Draft:
+def _draft(raw: Mapping, defaults: dict[str, Any], faulty: set[str], planned: Planned) -> Draft:
     own, problems = parse_keys(Dataset, raw)
     faulty = (faulty - set(own)) | top_keys(problems)
     values = defaults | own
@@ -87,7 +85,7 @@ def _draft(
     if "analysis" not in faulty:
         found += checks.check_analysis(dataset)
     if not faulty & {"movie", "layout"}:
-        dataset, from_files = resolve(dataset, simulations)
+        dataset, from_files = resolve(dataset, planned)
         found += from_files
     found += checks.check_settings(dataset)
     # A key already refused would otherwise be reported again, as missing.

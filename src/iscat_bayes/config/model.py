@@ -121,6 +121,17 @@ class Filters(Section):
     """Standard deviation of the Gaussian blur."""
 
 
+class Standard(Section):
+    """What is known of the particles of an amplitude calibration: their size or their mass."""
+
+    diameter_nm: float | None = Field(default=None, ge=1, le=2000)
+    """Mean diameter. Their index is the dataset's `particle_index`."""
+    mass_kda: float | None = Field(default=None, gt=0)
+    """Mean mass."""
+    uncertainty: float = Field(default=0, ge=0, le=0.5)
+    """Relative standard uncertainty of that mean, such as 0.02."""
+
+
 class Dataset(Section):
     """One movie and what to measure in it."""
 
@@ -128,8 +139,9 @@ class Dataset(Section):
     """Name of the results folder."""
     movie: str
     """A file, folder or glob, relative to the working directory."""
-    analysis: Literal["static", "sweep", "track", "ejection"]
-    """A stuck particle, a focal sweep, a diffusing particle, or a phage that ejects its DNA."""
+    analysis: Literal["static", "sweep", "track", "ejection", "pixel"]
+    """A stuck particle, a focal sweep, a diffusing particle, a phage that ejects its DNA, or a
+    stuck particle at known stage positions, which gives the pixel size."""
     method: Literal["refined", "paper"] = "refined"
     """`paper` is the published procedure with its priors."""
     sampler: Literal["auto", "nuts", "smc"] = "auto"
@@ -138,18 +150,21 @@ class Dataset(Section):
     """In vacuum."""
     medium_index: float = Field(ge=1, le=2)
     """Refractive index around the particle."""
-    pixel_nm: float | None = Field(default=None, ge=5, le=1000)
-    """Pixel size in the sample. Default: from the movie's metadata."""
+    pixel_nm: Annotated[float, Field(ge=5, le=1000)] | From | None = None
+    """Pixel size in the sample; for `analysis: pixel`, a guess to within 20 %. Default: from the
+    movie's metadata."""
     frame_interval_ms: float | None = Field(default=None, gt=0)
     """Needed for `track` and `ejection`. Default: from the movie's metadata."""
     exposure_ms: float | None = Field(default=None, ge=0)
     """Needed for a `refined` track, whose motion blur it sets."""
     focus_step_nm: float | None = None
     """Stage travel per frame, needed for `sweep`. A positive step brings the focus nearer."""
+    stage_nm: tuple[float, ...] | None = None
+    """The stage's lateral position in each analysed frame, needed for `pixel`."""
     side: Literal["above", "below"] = "above"
     """The particle's side of the focal plane. It sets the sign of `height_nm`."""
     scale: Annotated[float, Field(ge=0.5, le=2)] | Literal["fit"] | From = 1.0
-    """Factor on the wavenumber, which stretches the rings."""
+    """Factor on the wavenumber, which stretches the rings. `pixel` always fits it."""
     content: Literal["raw", "contrast"] = "raw"
     """`contrast` is for frames already corrected, with the background at 0 or 1."""
     layout: Layout = Layout()
@@ -160,7 +175,7 @@ class Dataset(Section):
     """Counts at which pixels are masked as saturated. Default: found from the data."""
     background: Literal["median", "none"] | BackgroundFrames | BackgroundMovie | None = None
     """Default: `median` for `sweep` and `track`, the last tenth of the movie for `ejection`,
-    `none` for `static` and for `content: contrast`."""
+    `none` for `static`, `pixel` and `content: contrast`."""
     filters: Filters = Filters()
     """Widths of the spatial filters of `method: paper`."""
     beam: Literal["gaussian", "uniform"] | KnownBeam | None = None
@@ -173,6 +188,9 @@ class Dataset(Section):
     """Default: chosen from the data, following the particle."""
     particles: Literal["one", "all"] = "one"
     """`one` reports the strongest particle, and `all` every one that is found."""
+    positions_nm: tuple[tuple[float, float], ...] | None = None
+    """`[x, y]` of each particle to report, to within 400 nm, in place of `particles`. For a
+    moving particle, where it is first seen."""
     false_alarms: float = Field(default=0.01, ge=1e-9, le=1)
     """False particles to expect in one image of noise alone. It sets the detection threshold."""
     priors: Priors = Priors()
@@ -181,13 +199,34 @@ class Dataset(Section):
     """For the Stokes-Einstein diameter."""
     viscosity_mpa_s: float = Field(default=1.002, ge=0.1, le=1e5)
     """For the Stokes-Einstein diameter. The default is water at 20 °C."""
+    standard: Standard | None = None
+    """Makes this dataset an amplitude calibration."""
+    calibration: From | None = None
+    """The dataset with a `standard` that turns amplitudes into sizes or masses."""
+    particle_index: float | None = Field(default=None, ge=1, le=5)
+    """Refractive index, for diameters. Default: the calibration's, or 1.586 (polystyrene)."""
+    density_g_cm3: float | None = Field(default=None, ge=0.5, le=25)
+    """Converts between diameter and mass. Without it, only the standard's kind is reported."""
+    glass_index: float = Field(default=1.5, ge=1.3, le=2.5)
+    """Of the coverslip, for uncalibrated sizes."""
     seed: int = Field(default=0, ge=0)
     """With the frame number, it seeds every random draw."""
 
     @property
+    def pixel(self) -> float:
+        """`pixel_nm`, once the dataset is resolved and any calibration is filled in."""
+        assert isinstance(self.pixel_nm, float | int)
+        return self.pixel_nm
+
+    @property
+    def one_particle(self) -> bool:
+        return self.particles == "one" and not self.positions_nm
+
+    @property
     def calibrations(self) -> dict[str, str]:
         """Each quantity taken from another dataset, and that dataset's name."""
-        settings = {**dict(self.priors), "scale": self.scale}
+        settings = {**dict(self.priors), "scale": self.scale, "pixel_nm": self.pixel_nm}
+        settings["calibration"] = self.calibration
         if isinstance(self.misalignment, From):
             settings |= {"theta_deg": self.misalignment, "phi_deg": self.misalignment}
         return {name: s.dataset for name, s in settings.items() if isinstance(s, From)}
@@ -274,5 +313,8 @@ class Config(Section):
     and `filters` add to the shared ones."""
     simulations: list[Simulation] = []
     """Movies to simulate first. Only those that a dataset uses are made."""
+    validation_frame: str = "../shared/data/real/ps120-contrast.tif"
+    """The paper's real frame, in whose residual the `validate` target plants particles. Where the
+    file is absent, that one scenario is left out."""
     chunk_frames: int = Field(default=250, ge=1)
     """Frames per job. It changes no result."""

@@ -2,12 +2,12 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from iscat_bayes.config.model import BackgroundFrames, BackgroundMovie, Dataset, Simulation
+from iscat_bayes.config.model import BackgroundFrames, BackgroundMovie, Dataset
 from iscat_bayes.config.parse import Problem, parse_keys
-from iscat_bayes.config.sources import Source, inspect, movie_keys
+from iscat_bayes.config.sources import Planned, Source, inspect, movie_keys
 from iscat_bayes.errors import InputError
 
 MAX_FRAME_PX = 2048
@@ -20,13 +20,13 @@ MIN_SERIES_FRAMES = 3
 logger = logging.getLogger(__name__)
 
 
-def resolve(dataset: Dataset, simulations: Sequence[Simulation]) -> tuple[Dataset, list[Problem]]:
+def resolve(dataset: Dataset, planned: Planned) -> tuple[Dataset, list[Problem]]:
     """The dataset with nothing left open, unless there are problems."""
     sources: dict[str, Source] = {}
     problems = []
     for key, path in movie_keys(dataset).items():
         try:
-            sources[key] = inspect(path, dataset.layout, simulations)
+            sources[key] = inspect(path, dataset.layout, planned)
         except InputError as error:
             problems.append(Problem(key, str(error)))
     movie = sources.get("movie")
@@ -44,12 +44,13 @@ def _defaults(dataset: Dataset, movie: Source) -> dict[str, Any]:
     ejection = dataset.analysis == "ejection"
     n = movie.n_frames
     background: str | BackgroundFrames = "median"
-    if contrast or dataset.analysis == "static":
+    if contrast or dataset.analysis in ("static", "pixel"):
         background = "none"
     elif ejection:
         background = BackgroundFrames(frames=(n - max(1, n // 10), n))
     subtract_px = dataset.filters.subtract_px or (1.5 if ejection else 6.0)
     return {
+        "scale": "fit" if dataset.analysis == "pixel" else dataset.scale,
         "frames": dataset.frames or (0, n),
         "background": dataset.background or background,
         "beam": dataset.beam or ("uniform" if contrast else "gaussian"),
@@ -70,7 +71,7 @@ def _metadata(dataset: Dataset, movie: Source) -> dict[str, float]:
         given, stored = getattr(dataset, key), getattr(movie, key)
         if stored and given is None:
             found[key] = float(stored)
-        elif stored and not math.isclose(given, stored, rel_tol=0.01):
+        elif stored and isinstance(given, float) and not math.isclose(given, stored, rel_tol=0.01):
             logger.warning(
                 f"Dataset {dataset.name!r}: {key} is {given:g} in the config but {stored:g} in "
                 f"the metadata of {movie.path}. The config's value is used."
@@ -82,7 +83,10 @@ def _check_metadata(dataset: Dataset) -> Iterator[Problem]:
     absent = "missing, and the movie's metadata do not hold it."
     if dataset.pixel_nm is None:
         yield Problem("pixel_nm", f"{absent} Give the pixel size in the sample, in nm.")
-    elif parse_keys(Dataset, {"pixel_nm": dataset.pixel_nm})[1]:
+    elif (
+        isinstance(dataset.pixel_nm, float)
+        and parse_keys(Dataset, {"pixel_nm": dataset.pixel_nm})[1]
+    ):
         yield Problem(
             "pixel_nm",
             f"missing, and the {dataset.pixel_nm:g} nm in the movie's metadata is not credible. "
@@ -102,6 +106,12 @@ def _check_shapes(dataset: Dataset, sources: Mapping[str, Source]) -> Iterator[P
     elif rows * columns > MAX_UNCROPPED_PX**2 and dataset.crop is None:
         limit = f"{MAX_UNCROPPED_PX} x {MAX_UNCROPPED_PX}"
         yield Problem("crop", f"missing: {size}, and above {limit} a crop is needed.")
+    for x_nm, y_nm in dataset.positions_nm or ():
+        pixel_nm = dataset.pixel_nm if isinstance(dataset.pixel_nm, float) else math.inf
+        if not (0 <= x_nm < columns * pixel_nm and 0 <= y_nm < rows * pixel_nm):
+            yield Problem(
+                "positions_nm", f"[{x_nm:g}, {y_nm:g}] is outside: {size}. Give x, y in nm."
+            )
     for key, source in sources.items():
         if source.shape != shape:
             other = f"{source.path} has frames of {source.shape[0]} x {source.shape[1]}"
@@ -113,6 +123,9 @@ def _check_spans(dataset: Dataset, movie: Source | None) -> Iterator[Problem]:
     frames, background = dataset.frames, dataset.background
     if frames and (fault := _span_fault(frames, n_frames, "frames") or _length_fault(dataset)):
         yield Problem("frames", fault)
+    elif frames and dataset.stage_nm and len(dataset.stage_nm) != frames[1] - frames[0]:
+        counts = f"{len(dataset.stage_nm)} positions for {frames[1] - frames[0]} frames"
+        yield Problem("stage_nm", f"lists {counts}. Give one for each, or set `frames`.")
     if isinstance(background, BackgroundFrames) and (
         fault := _span_fault(background.frames, n_frames, "frames")
     ):

@@ -1,13 +1,13 @@
 """The movies that a config names, whether on disk or still to be simulated."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from iscat_bayes.config.model import BackgroundMovie, Dataset, Simulation
 from iscat_bayes.config.parse import Problem
 from iscat_bayes.errors import InputError
-from iscat_bayes.movies import Layout, open_movie
+from iscat_bayes.movies import Layout, Movie, open_movie
 
 EMPTY_FRAMES = 40
 
@@ -40,22 +40,37 @@ def movie_keys(dataset: Dataset) -> dict[str, str]:
     return paths
 
 
-def inspect(path: str, layout: Layout, simulations: Sequence[Simulation]) -> Source:
-    for s in simulations:
-        if output := _output_at(path, s):
-            n_frames = s.n_frames if output == s.movie else EMPTY_FRAMES
-            return Source(output, n_frames, s.shape, s.pixel_nm, s.frame_interval_ms)
+# Movies that are not files on disk, by their resolved path.
+Planned = Mapping[Path, Source]
+
+
+def planned_sources(simulations: Sequence[Simulation]) -> Planned:
+    return {
+        Path(path).resolve(): Source(path, n_frames, s.shape, s.pixel_nm, s.frame_interval_ms)
+        for s in simulations
+        for path, n_frames in zip(_outputs(s), (s.n_frames, EMPTY_FRAMES), strict=True)
+    }
+
+
+def source_of(path: str, movie: Movie) -> Source:
+    return Source(path, movie.n_frames, movie.shape, movie.pixel_nm, movie.frame_interval_ms)
+
+
+def inspect(path: str, layout: Layout, planned: Planned) -> Source:
+    if source := planned.get(Path(path).resolve()):
+        return source  # with the rule's own spelling: Snakemake matches files by their text
     path = str(Path(path).expanduser()) if path.startswith("~/") else path
     movie = open_movie(path, layout)
     if braced := [file for file in movie.files if {"{", "}"} & set(str(file))]:
         raise InputError(f"Snakemake cannot handle the braces in {braced[0]}. Rename it.")
-    return Source(path, movie.n_frames, movie.shape, movie.pixel_nm, movie.frame_interval_ms)
+    return source_of(path, movie)
 
 
 def check_overwrite(simulation: Simulation, datasets: Sequence[Dataset]) -> Iterator[Problem]:
     """A movie without its truth table is somebody's data, which must not be simulated over."""
-    used = any(_output_at(path, simulation) for d in datasets for path in movie_keys(d).values())
-    truth = _beside(simulation, "truth.csv")
+    targets = planned_sources([simulation])
+    used = any(Path(path).resolve() in targets for d in datasets for path in movie_keys(d).values())
+    truth = beside(simulation, "truth.csv")
     if used and not Path(truth).exists():
         for output in _outputs(simulation):
             if Path(output).exists():
@@ -66,15 +81,9 @@ def check_overwrite(simulation: Simulation, datasets: Sequence[Dataset]) -> Iter
                 )
 
 
-def _beside(simulation: Simulation, ending: str) -> str:
+def beside(simulation: Simulation, ending: str) -> str:
     return f"{Path(simulation.movie).with_suffix('')}-{ending}"
 
 
 def _outputs(simulation: Simulation) -> tuple[str, str]:
-    return simulation.movie, _beside(simulation, "empty.tif")
-
-
-def _output_at(path: str, simulation: Simulation) -> str | None:
-    """The simulation's own spelling of `path`: Snakemake matches files by their text."""
-    target = Path(path).resolve()
-    return next((o for o in _outputs(simulation) if Path(o).resolve() == target), None)
+    return simulation.movie, beside(simulation, "empty.tif")

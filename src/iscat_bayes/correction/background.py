@@ -1,7 +1,7 @@
 """Dark subtraction and background correction."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import fft, ndimage
@@ -31,7 +31,7 @@ class Correction:
     background: Array  # counts to divide by; with `filters`, contrast to subtract
     filters: tuple[float, float] | None = None  # the paper's two blurs, in pixels
     flickers: bool = True
-    beam: Beam = Beam()
+    beam: Beam = field(default_factory=Beam)
     blind_rad_px: float = 0.0  # frequencies below this went into the background
     shared_frames: tuple[int, ...] = ()  # frames of the background that hold the particle
 
@@ -107,7 +107,7 @@ def estimate_correction(dataset: Dataset, movie: Movie) -> Correction:
         return replace(correction, background=background, shared_frames=tuple(map(int, shared)))
     if not is_raw:
         return correction
-    rows, columns = np.indices(movie.shape) * known(dataset.pixel_nm)
+    rows, columns = np.indices(movie.shape) * dataset.pixel
     profile = correction.beam.intensity(columns, rows)
     level = _smooth(pixels.filled(typical / profile))
     background = np.where(level > 0, profile * level, np.nan).astype(np.float32)
@@ -149,7 +149,7 @@ def _dark(dataset: Dataset, sample: Array) -> Array:
 def _beam(dataset: Dataset, counts: Array) -> Beam:
     if isinstance(dataset.beam, KnownBeam):
         return Beam(**dataset.beam.model_dump())
-    return fit_beam(counts, known(dataset.pixel_nm)) if dataset.beam == "gaussian" else Beam()
+    return fit_beam(counts, dataset.pixel) if dataset.beam == "gaussian" else Beam()
 
 
 def _gain(counts: Array, background: Array) -> float:

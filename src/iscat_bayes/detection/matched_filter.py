@@ -57,7 +57,8 @@ class MatchedFilter:
         """The squared signal-to-noise ratio, depth by depth."""
         inside = self.region.cut(image)
         good = np.isfinite(inside)
-        modes = fft.dctn(np.where(good, inside, 0) * self.weight, norm="ortho") * self.gain
+        offset = inside[good].mean() if good.any() else 0
+        modes = fft.dctn(np.where(good, inside - offset, 0) * self.weight, norm="ortho") * self.gain
         variance = np.sum(modes**2) / (np.count_nonzero(self.gain) * good.mean()) + 1e-30
         matched = fft.idctn(modes * self.gain, norm="ortho") * self.lighting * good
         spectrum = fft.fft2(matched / np.float32(np.sqrt(variance)), self.padded)
@@ -79,16 +80,20 @@ class MatchedFilter:
         return sorted(found, key=lambda peak: -peak.snr)
 
     def peak_near(self, image: Array, centre_nm: Array, sd_nm: float, pixel_nm: float) -> Peak:
-        """The most probable peak under a Gaussian prior on the position."""
+        """The most probable peak under a Gaussian prior on (x, y) or (x, y, z)."""
         x_nm, y_nm = self.region.axes_nm(pixel_nm)
         lateral = (x_nm - centre_nm[0]) ** 2 + (y_nm[:, None] - centre_nm[1]) ** 2
         spacing = np.gradient(self.depths_nm)
         options = []
         for i, plane in enumerate(self.planes(image)):
-            axial = (self.depths_nm[i] - centre_nm[2]) ** 2 / (sd_nm**2 + spacing[i] ** 2 / 4)
+            axial = np.sum((self.depths_nm[i] - centre_nm[2:]) ** 2) / (
+                sd_nm**2 + spacing[i] ** 2 / 4
+            )
             score = plane - lateral / sd_nm**2 - axial
             row, column = np.unravel_index(score.argmax(), score.shape)
-            options.append((score[row, column], self._peak(i, row, column, plane[row, column])))
+            options.append(
+                (score[row, column], self._peak(i, row, column, float(plane[row, column])))
+            )
         return max(options, key=lambda option: option[0])[1]
 
     def _peak(self, plane: int, row: int | np.intp, column: int | np.intp, snr2: float) -> Peak:

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from iscat_bayes.arrays import Array
-from iscat_bayes.inference.modes import square_root
+from iscat_bayes.inference.modes import find_mode, square_root
 from iscat_bayes.inference.posterior import DRAWS, Posterior, Problem
 from iscat_bayes.optics import parameters as p
 
 MIN_ESS, MAX_PARETO_K = 500, 0.7
 BUDGET_PIXELS = 2e8  # model pixels to spend on a hard frame, about 0.3 s, before giving it up
-MAX_DRAWS = 64_000
+ROUNDS, MAX_DRAWS = 12, 32_000
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def importance_sample(problem: Problem, rng: np.random.Generator) -> Posterior:
         for share, mode in zip(masses / masses.sum(), problem.modes, strict=True)
     ]
     n, budget = DRAWS, BUDGET_PIXELS / problem.patch.contrast.size
-    for _ in range(7):
+    for _ in range(ROUNDS):
         counts = rng.multinomial(n, [component.share for component in proposal])
         x = np.concatenate([c.draw(m, rng) for c, m in zip(proposal, counts, strict=True)])
         vectors = p.updated(np.tile(problem.start, (n, 1)), free, x)
@@ -58,34 +58,42 @@ def importance_sample(problem: Problem, rng: np.random.Generator) -> Posterior:
         ess, k = 1 / float(weights @ weights), pareto_k(weights)
         converged = ess >= MIN_ESS and k <= MAX_PARETO_K
         budget -= n
-        n = int(min(max(2 * n, 2000), MAX_DRAWS, budget))
+        n = int(min(max(1.5 * n, 2000), MAX_DRAWS, budget))
         if converged or n < 2000:
             break
-        proposal = _refitted(proposal, x, weights, softmax(offered, axis=0), rng)
+        proposal = _refitted(problem, proposal, x, weights, softmax(offered, axis=0), rng)
     # Systematic resampling adds the least noise.
     chosen = np.searchsorted(np.cumsum(weights)[:-1], (rng.random() + np.arange(DRAWS)) / DRAWS)
     return Posterior(vectors[rng.permutation(chosen)], "importance", ess, converged, pareto_k=k)
 
 
 def _refitted(
-    proposal: list[Component], x: Array, weights: Array, owners: Array, rng: np.random.Generator
+    problem: Problem,
+    proposal: list[Component],
+    x: Array,
+    weights: Array,
+    owners: Array,
+    rng: np.random.Generator,
 ) -> list[Component]:
     """One step of expectation-maximisation, and new components where the weights were largest."""
+    missed = np.unique(rng.choice(len(x), 4, p=weights**2 / (weights @ weights)))
     weights = np.minimum(weights, np.sort(weights)[-10] + 1e-300)
     weights = weights / weights.sum()
     parts = []
     for component, share in zip(proposal, owners * weights, strict=True):
-        if share.sum() > 0.005:
+        if share.sum() > 0.01:
             local = share / share.sum()
             centre = local @ x
-            trust = 1 / (1 + 2 * x.shape[1] * (local @ local))
-            covariance = trust * (local * (x - centre).T) @ (x - centre)
-            parts.append(
-                (0.7 * share.sum(), centre, covariance + (1 - trust) * component.covariance)
-            )
-    _, centre, covariance = max(parts, key=lambda part: part[0])
-    missed = x[rng.choice(len(x), 3, p=weights**2 / (weights @ weights))]
-    parts += [(0.05, point, covariance) for point in missed]
+            trust = 1 / (1 + x.shape[1] * (local @ local))
+            measured = (local * (x - centre).T) @ (x - centre)
+            covariance = trust * measured + (1 - trust) * component.covariance
+            parts.append((0.6 * share.sum() + 0.02, centre, covariance))
+    # A large weight marks a mode or a tail that the proposal lacks.
+    free = list(problem.free)
+    for point in x[missed]:
+        mode = find_mode(problem.patch, p.updated(problem.start, free, point), problem.priors)
+        covariance = mode.covariance[np.ix_(free, free)]
+        parts += [(0.03, point, covariance), (0.02, mode.parameters[free], covariance)]
     parts.append((0.15, weights @ x, 1.5 * np.cov(x.T, aweights=weights) + covariance))
     total = sum(part[0] for part in parts)
     return [Component(share / total, centre, covariance, 6) for share, centre, covariance in parts]

@@ -59,6 +59,8 @@ class Patch:
         Central differences through the kernel cost microseconds, and spare a third copy of the
         optics.
         """
+        if not indices:
+            return np.zeros((0, len(self.data)))
         steps = self._steps(parameters)[list(indices)]
         shifts = np.eye(len(p.NAMES))[list(indices)] * steps[:, None]
         vectors = parameters + np.concatenate([shifts, -shifts])

@@ -49,8 +49,7 @@ def measure_misfit(patch: Patch, parameters: Array, free: p.Indices) -> Misfit:
     rings = np.concatenate([bands * pattern.real, bands * -pattern.imag])
     basis = np.concatenate([patch.whitener.modes(rings * f) for f in (1, dx / radius, dy / radius)])
     fitted = tuple(i for i in free if i != p.NOISE)
-    if fitted:
-        basis = np.concatenate([basis, patch.jacobian(parameters, fitted)])
+    basis = np.concatenate([basis, patch.jacobian(parameters, fitted)])
     residual = (patch.data - patch.predict(parameters)) / parameters[p.NOISE]
 
     length = np.linalg.norm(basis, axis=1) + 1e-30
@@ -63,7 +62,7 @@ def measure_misfit(patch: Patch, parameters: Array, free: p.Indices) -> Misfit:
     radial = np.linalg.solve(gram[:n, :n] + 1e-3 * np.eye(n), projection[:n])
     radial *= parameters[p.NOISE] / length[:n]
     return Misfit(
-        chi2, max(kept.sum() - len(fitted), 1), radii, radial[:KNOTS] + 1j * radial[KNOTS:]
+        chi2, max(int(kept.sum()) - len(fitted), 1), radii, radial[:KNOTS] + 1j * radial[KNOTS:]
     )
 
 
@@ -73,7 +72,7 @@ def appearance(optics: Optics, parameters: Array, misfit: Misfit | None, window:
     Real rings fade faster than the model's. Subtracting the bare model would leave the difference
     behind, to be found as more particles.
     """
-    image = render(optics, p.updated(parameters, [p.OFFSET], 0), window)
+    image = render(optics, parameters, window) - np.float32(parameters[p.OFFSET])
     if misfit is not None and misfit.significant:
         radius = np.hypot(*_offsets_nm(optics, parameters, window))
         envelope = np.interp(radius, misfit.radii_nm, misfit.envelope)

@@ -93,7 +93,7 @@ class Finder:
 
     def trials(self, area_nm2: float, planes: float) -> float:
         """Independent places to find noise in; the constant is measured on blank fields."""
-        return 3.0 * area_nm2 * self.microscope.k**2 * planes
+        return 6.0 * area_nm2 * self.microscope.k**2 * planes
 
     @cached_property
     def threshold(self) -> float:
@@ -113,7 +113,7 @@ class Finder:
                 if self.microscope.patch(residual, start).snr(start) < 0.75 * self.threshold:
                     continue
                 spot = refine(self.microscope, residual, start)
-                if self._real(spot, spots):
+                if self.real(spot, spots):
                     paint(residual, self.microscope, spot.parameters, spot.misfit, -1)
                     spots.append(spot)
             if len(spots) == before:
@@ -122,12 +122,22 @@ class Finder:
                 spots = self._refit(residual, spots)
         return sorted(spots, key=lambda spot: -spot.snr)
 
+    def strongest(self, image: Array) -> list[Spot]:
+        """The best fit, however weak."""
+        peaks = self.filter.peaks(image, 0)[:1]
+        return [refine(self.microscope, image, start_at(self.microscope, image, a)) for a in peaks]
+
     def find_near(self, image: Array, centre_nm: Array, sd_nm: float) -> Spot | None:
-        """A particle where one is expected. Fewer places to look allow a fainter one."""
+        """A particle where one is expected. Fewer places to look allow a fainter one.
+
+        `centre_nm` is (x, y, z), or (x, y) for any depth.
+        """
         peak = self.filter.peak_near(image, centre_nm, sd_nm, self.microscope.optics.pixel_nm)
         spot = refine(self.microscope, image, start_at(self.microscope, image, peak))
-        trials = self.trials(2 * np.pi * sd_nm**2, 1 + sd_nm * self.microscope.k / 2)
-        distance2 = np.sum((spot.parameters[:3] - centre_nm) ** 2) / sd_nm**2
+        any_depth = len(centre_nm) < 3
+        planes = len(self.filter.depths_nm) if any_depth else 1 + sd_nm * self.microscope.k / 2
+        trials = self.trials(2 * np.pi * sd_nm**2, planes)
+        distance2 = np.sum((spot.parameters[: len(centre_nm)] - centre_nm) ** 2) / sd_nm**2
         return spot if spot.snr**2 - distance2 > threshold_snr(trials, 0.05) ** 2 else None
 
     def _refit(self, residual: Array, spots: list[Spot]) -> list[Spot]:
@@ -137,7 +147,7 @@ class Finder:
             for spot in old:
                 paint(residual, self.microscope, spot.parameters, spot.misfit)
                 new = refine(self.microscope, residual, spot.parameters)
-                if self._real(new, spots):
+                if self.real(new, spots):
                     paint(residual, self.microscope, new.parameters, new.misfit, -1)
                     spots.append(new)
                 change = p.updated(new.parameters - spot.parameters, p.MICROSCOPE, 0)[:5]
@@ -146,7 +156,7 @@ class Finder:
                 break
         return spots
 
-    def _real(self, spot: Spot, others: Sequence[Spot]) -> bool:
+    def real(self, spot: Spot, others: Sequence[Spot]) -> bool:
         """Above the noise, in the field, and more than what a neighbour's model left behind."""
         pixel_nm, region = self.microscope.optics.pixel_nm, self.microscope.region
         column, row = spot.parameters[:2] / pixel_nm
@@ -159,6 +169,11 @@ class Finder:
             distance_nm = np.linalg.norm(spot.parameters[:2] - other.parameters[:2])
             if distance_nm < 2 / self.microscope.k:
                 return False
+            # One blurred particle can look like two side by side.
+            if self.microscope.blurred and distance_nm < 6 / self.microscope.k:
+                depth_nm = abs(spot.parameters[p.Z] - other.parameters[p.Z])
+                if depth_nm < 400 + 0.2 * other.parameters[p.Z] or spot.snr < 0.5 * other.snr:
+                    return False
             if distance_nm < pixel_nm * self.microscope.window_px(other.parameters[p.Z]):
                 share = max(0.5 * other.misfit.share(other.snr), 0.03)
                 leftovers = max(leftovers, share * other.snr)

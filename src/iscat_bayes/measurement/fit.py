@@ -22,11 +22,13 @@ from iscat_bayes.measurement.paths import Path
 from iscat_bayes.measurement.plan import Plan
 from iscat_bayes.movies import Movie
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.progress import progress
 
 log = logging.getLogger(__name__)
 
 OWN_GEOMETRY_SNR = 7  # a stuck particle that is fainter in one frame takes the movie's position
-POOR_FIT_SHARE = 0.6
+# A fit is poor if it misses this share of the rings, or leaves this multiple of the usual noise.
+POOR_FIT_SHARE, POOR_FIT_NOISE = 0.6, 2.0
 CLOSE_RAD = 25  # neighbours nearer than this, in units of 1/k, add to each other's uncertainty
 STORED_DRAWS = 250_000  # per quantity and dataset
 
@@ -68,7 +70,9 @@ def fit_frames(plan: Plan, movie: Movie, frames: Iterable[int]) -> Iterator[Fram
         yield from (FrameFit(0, frame, "no particle") for frame in frames)
         return
     fitter = Fitter(plan)
-    for frame, image in zip(frames, Frames(movie, plan.correction).stream(frames), strict=True):
+    for frame, image in zip(
+        progress(frames, "frame"), Frames(movie, plan.correction).stream(frames), strict=True
+    ):
         yield from fitter.fit(frame, image)
 
 
@@ -84,13 +88,15 @@ class Fitter:
         present = [i for i, path in enumerate(self.paths) if frame in path.span]
         reported = [i for i in present if i < len(self.plan.paths)]
         if not usable(self.microscope.region.cut(image)):
-            yield from (FrameFit(i, frame, "blank or saturated") for i in reported)
+            yield from (
+                FrameFit(self.paths[i].number, frame, "blank or saturated") for i in reported
+            )
             return
         residual = image.copy()
         sources = self._subtract(frame, residual, present)
         for i in reported:
             if i not in sources:
-                yield FrameFit(i, frame, "not found")
+                yield FrameFit(self.paths[i].number, frame, "not found")
                 continue
             alone = residual.copy()
             paint(alone, self.microscope, *sources[i])
@@ -99,7 +105,7 @@ class Fitter:
                 yield self._fit_one(i, frame, alone, sources[i][0], others)
             except (np.linalg.LinAlgError, ArithmeticError, RuntimeError, ValueError):
                 log.exception("Particle %d could not be fitted in frame %d", i, frame)
-                yield FrameFit(i, frame, "fit failed")
+                yield FrameFit(self.paths[i].number, frame, "fit failed")
 
     def _subtract(
         self, frame: int, residual: Array, present: list[int]
@@ -128,39 +134,45 @@ class Fitter:
         return sources
 
     def _fit_one(
-        self, particle: int, frame: int, image: Array, start: Array, others: list[Array]
+        self, i: int, frame: int, image: Array, start: Array, others: list[Array]
     ) -> FrameFit:
-        path, settings = self.paths[particle], self.settings
+        path, settings = self.paths[i], self.settings
         if settings.paper:
-            problem = self.paper[particle].problem(image, frame, start)
+            problem = self.paper[i].problem(image, frame, start)
         else:
             problem = self._refined_problem(path, image, start)
         judged = self.microscope.patch(image, problem.start, problem.patch.window)
         at_mode = find_mode(judged, problem.start, self.microscope.nuisance).parameters
         misfit, snr = measure_misfit(judged, at_mode, problem.free), judged.snr(at_mode)
         # In a track, blur misshapes the rings, and the analysis accounts for that itself.
-        blurred = settings.dataset.analysis == "track" and bool(settings.dataset.exposure_ms)
-        if not settings.paper and not blurred and misfit.significant:
-            patch = problem.patch.tempered(misfit.inflation)
+        blurred = self.microscope.blurred
+        inflation = (1 if blurred else misfit.inflation) * (1 + self.plan.survey.leverage)
+        if not settings.paper and inflation > 1.02:
+            patch = problem.patch.tempered(inflation)
             problem = Problem(
                 patch, problem.priors, fringe_modes(patch, problem.start, problem.priors)
             )
 
-        rng = generator(self.plan, particle, frame)
+        rng = generator(self.plan, path.number, frame)
         posterior = sample(problem, settings.dataset.sampler, rng)
         draws = posterior.draws
         if not settings.paper:
             draws = draws + self._crosstalk(problem, others, rng)
         root = self._root(path, frame, problem)
-        involved = tuple(np.flatnonzero(root.any(axis=1)))
-        expansion = expand(problem.patch, problem.start, tuple({*problem.free, *involved}))
+        involved = np.flatnonzero(root.any(axis=1)).tolist()
+        expansion = expand(problem.patch, problem.start, tuple(sorted({*problem.free, *involved})))
         shared = expansion.response(problem.free) @ root
         if settings.paper:
             shared[list(problem.free)] = 0
 
         status = "ok"
-        expected = np.hypot(snr, 10) if blurred else snr  # a faded frame is mostly misfit
-        if misfit.share(expected) > POOR_FIT_SHARE and misfit.inflation > 2.5:
+        # Blur, or the paper's filter and priors, leave a faint pattern mostly misfit.
+        size = np.hypot(snr, 15) if blurred or settings.paper else snr
+        usual_noise = np.sqrt(np.mean(judged.window.cut(self.microscope.noise.sd) ** 2))
+        misshapen = misfit.share(size) > POOR_FIT_SHARE and misfit.inflation > 2.5
+        if misshapen or at_mode[p.NOISE] > POOR_FIT_NOISE * max(
+            usual_noise, 1e-3 * abs(start[p.AMPLITUDE])
+        ):
             status = "poor fit"
         elif not path.step_nm and not settings.paper and p.X in problem.priors and snr < 3.5:
             status = "not found"
@@ -176,7 +188,7 @@ class Fitter:
             "misfit": misfit.chi2 / misfit.dof,
         }
         return FrameFit(
-            particle,
+            path.number,
             frame,
             status,
             draws.mean(axis=0),
@@ -221,7 +233,7 @@ class Fitter:
         return np.concatenate([root, own], axis=1)
 
     def _crosstalk(self, problem: Problem, others: list[Array], rng: np.random.Generator) -> Array:
-        """Draws of the error that close neighbours add: the joint posterior less the conditional."""
+        """Draws of the error that close neighbours add: the joint less the conditional one."""
         extra = np.zeros((DRAWS, len(p.NAMES)))
         start, patch = problem.start, problem.patch
         close = [v for v in others if np.hypot(*(v - start)[:2]) < CLOSE_RAD / self.microscope.k]

@@ -1,6 +1,7 @@
 """Spots in separate frames, joined into the tracks of particles."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def step_nm(spots: Mapping[int, Sequence[Spot]]) -> Array:
     """The rms step per frame in x, y and z, from each strongest spot to the nearest in the next."""
     frames = [frame for frame, found in spots.items() if found]
     steps = []
-    for before, after in zip(frames, frames[1:], strict=False):
+    for before, after in pairwise(frames):
         moves = np.array([s.parameters[:3] - spots[before][0].parameters[:3] for s in spots[after]])
         steps.append(moves[np.sum(moves**2, axis=1).argmin()] / np.sqrt(after - before))
     if not steps:
@@ -57,16 +58,13 @@ def link(spots: Mapping[int, Sequence[Spot]], step: Array) -> list[Track]:
     return tracks
 
 
-def rejoin(tracks: list[Track], step: Array, shortest: int) -> list[Track]:
-    """Give the strongest track the others that fill its gaps: a lost particle, found again.
-
-    It comes first in the result.
-    """
-    main, *others = sorted(tracks, key=lambda track: -strength(track))
+def rejoin(tracks: list[Track], step: Array) -> list[Track]:
+    """Give the first track the others that fill its gaps: a lost particle, found again."""
+    main, *others = tracks
     rest = []
     for track in others:
         overlaps = len(track.keys() & main.keys()) > 0.1 * len(track)
-        if not overlaps and len(track) >= shortest and _could_be(main, track, step):
+        if not overlaps and len(track) > 1 and _could_be(main, track, step):
             main = dict(sorted((track | main).items()))
         else:
             rest.append(track)

@@ -25,6 +25,7 @@ class Microscope:
     noise: Noise
     region: Window  # the pixels in use
     whole_region: bool = False  # fit all of them, instead of a window around the particle
+    blurred: bool = False  # particles move during the exposure, which misshapes their rings
 
     @property
     def k(self) -> float:
@@ -80,6 +81,10 @@ class Microscope:
             windows = [(i, self.window(vector, size)) for i, vector in places]
         else:
             windows = [(i, self.region) for i in range(len(residuals))]
+        # An offset is fitted, so it is no part of the noise.
+        inside = self.region.cut(residuals)
+        means = np.nansum(inside, axis=(1, 2)) / np.maximum(np.isfinite(inside).sum(axis=(1, 2)), 1)
+        residuals = residuals - means[:, None, None].astype(np.float32)
         rings_rad_px, blind = self.k * self.optics.pixel_nm, self.noise.blind_rad_px
         return replace(
             self, noise=estimate_noise(residuals, self.region, windows, rings_rad_px, blind)

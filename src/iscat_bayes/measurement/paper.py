@@ -10,11 +10,12 @@ from iscat_bayes.errors import known
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.modes import find_mode, fringe_modes
 from iscat_bayes.inference.posterior import Problem
+from iscat_bayes.measurement.microscope import Microscope
 from iscat_bayes.measurement.paths import Path
 from iscat_bayes.measurement.plan import Plan
 from iscat_bayes.optics import parameters as p
 
-VISIBLE = 1 / 8  # rings count as visible down to this share of the noise in one pixel
+VISIBLE = 1 / 4  # rings count as visible down to this share of the noise in one pixel
 FADED_AMPLITUDE = 0.01  # a fainter frame does not move the next one's prior
 
 
@@ -49,16 +50,18 @@ class PaperFrames:
         return Problem(patch, priors, fringe_modes(patch, start, priors))
 
 
-def paper_frames(plan: Plan, path: Path) -> PaperFrames:
-    dataset, microscope = plan.settings.dataset, plan.microscope
-    vectors = path.parameters
+def paper_crop_px(microscope: Microscope, vectors: Array) -> int:
+    """The side of the square in which a particle's rings are visible."""
     z_nm, amplitude = np.median(vectors[:, p.Z]), np.percentile(np.abs(vectors[:, p.AMPLITUDE]), 75)
     noise = np.median(microscope.window(vectors[0]).cut(microscope.noise.sd))
     radius_nm = max(2 * amplitude / (microscope.k * VISIBLE * noise), 2 * z_nm)
-    size_px = int(
-        np.clip(2 * radius_nm / microscope.optics.pixel_nm, 17, microscope.window_px(z_nm))
-    )
+    return int(np.clip(2 * radius_nm / microscope.optics.pixel_nm, 17, microscope.window_px(z_nm)))
 
+
+def paper_frames(plan: Plan, path: Path) -> PaperFrames:
+    dataset = plan.settings.dataset
+    vectors = path.parameters
+    amplitude = np.median(vectors[:, p.AMPLITUDE])
     centres, phase = vectors[:, :3].copy(), 0.0
     if dataset.analysis == "track":
         # Any fixed phase will do, but the particle's own keeps the fringes of z apart best.
@@ -72,4 +75,4 @@ def paper_frames(plan: Plan, path: Path) -> PaperFrames:
             centres[:, 2] = np.median(vectors[:, p.Z] + travel) - travel
         elif path.step_nm:
             centres = vectors[:, :3]
-    return PaperFrames(plan, path, size_px, float(phase), centres)
+    return PaperFrames(plan, path, paper_crop_px(plan.microscope, vectors), float(phase), centres)

@@ -23,6 +23,7 @@ class Path:
     # apart from the microscope's share, and how they follow a change of the microscope's.
     roots: Array | None = None
     response: Array | None = None
+    number: int = -1  # the `particle` column; a neighbour that is only subtracted has none
 
     def at(self, frame: float, values: Array | None = None) -> Array:
         """The parameters at a frame, or any other values that are given at `frames`."""

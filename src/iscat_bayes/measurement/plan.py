@@ -1,12 +1,13 @@
 """Locating moving particles, and what the whole movie then says about each frame."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from iscat_bayes.arrays import Array
+from iscat_bayes.config.model import Dataset
 from iscat_bayes.correction.background import Correction
 from iscat_bayes.correction.frames import Frames, usable
 from iscat_bayes.errors import known
@@ -16,9 +17,11 @@ from iscat_bayes.measurement.finder import Finder, Spot
 from iscat_bayes.measurement.microscope import Microscope
 from iscat_bayes.measurement.paths import Path
 from iscat_bayes.measurement.settings import Settings
-from iscat_bayes.measurement.survey import Survey, pooled
+from iscat_bayes.measurement.settle import pooled
+from iscat_bayes.measurement.survey import LISTED_NM, Survey
 from iscat_bayes.movies import Movie
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.progress import progress
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,7 @@ class Plan:
     paths: tuple[Path, ...]  # the particles to report, strongest first
     neighbours: tuple[Path, ...]  # those that are only subtracted
     root: Array  # square root of the covariance of what all particles and frames share
-    coherence: float
-
-    def redundancy(self, n_frames: int) -> float:
-        """The factor by which noise that frames share raises the variance of their mean."""
-        return 1 + (n_frames - 1) * self.microscope.noise.shared * self.coherence
+    survey: Survey
 
 
 def locate(survey: Survey, movie: Movie, frames: Iterable[int]) -> dict[int, list[Spot]]:
@@ -45,67 +44,79 @@ def locate(survey: Survey, movie: Movie, frames: Iterable[int]) -> dict[int, lis
     images = Frames(movie, survey.correction).stream(frames)
     return {
         frame: finder.find(image) if usable(survey.microscope.region.cut(image)) else []
-        for frame, image in zip(frames, images, strict=True)
+        for frame, image in zip(progress(frames, "frame"), images, strict=True)
     }
 
 
 def make_plan(survey: Survey, spots: Mapping[int, Sequence[Spot]]) -> Plan:
-    settings, microscope = survey.settings, survey.microscope
-    only_one = settings.dataset.particles == "one"
+    settings, microscope, dataset = survey.settings, survey.microscope, survey.settings.dataset
     if survey.paths is not None:
         paths, covariance = list(survey.paths), known(survey.covariance)
-        count = min(len(paths), 1) if only_one else len(paths)
+        numbers = reported_numbers([path.parameters[0] for path in paths], dataset)
     else:
         step = linking.step_nm(spots)
-        tracks, count = _tracks(spots, step, settings)
+        if dataset.analysis == "pixel":
+            step[:2] = np.abs(np.diff(known(dataset.stage_nm))).max() / 3
+        tracks, count = _tracks(spots, step, dataset)
+        paths = [_path(track, step) for track in tracks]
+        numbers = reported_numbers([path.parameters[0] for path in paths[:count]], dataset)
         seen = [spot for track in tracks[:count] for spot in track.values()]
-        redundancy = 1 + (len(spots) - 1) * microscope.noise.shared * survey.coherence
-        microscope, covariance = pooled(microscope, seen, settings, redundancy)
-        whole = only_one or settings.dataset.analysis != "track"
-        paths = [
-            _path(track, step, settings.frames if whole and i < count else None)
-            for i, track in enumerate(tracks)
-        ]
+        microscope, covariance = pooled(microscope, seen, settings, survey.redundancy(len(spots)))
+    # Only a diffusing particle among others may come and go.
+    whole = dataset.one_particle or dataset.analysis != "track"
+    reported = tuple(
+        replace(paths[i], number=number, span=settings.frames if whole else paths[i].span)
+        for i, number in numbers.items()
+    )
+    neighbours = tuple(path for i, path in enumerate(paths) if i not in numbers)
     if settings.paper:
-        # Its calibrations are taken as exact, and a lone particle is taken to be alone.
-        paths = paths[:count] if only_one else paths
+        # It takes its calibrations to be exact, and its one particle to be alone.
+        neighbours = () if dataset.one_particle else neighbours
     else:
         beam = block_diag(np.zeros((p.BEAM_X,) * 2), survey.correction.beam.covariance, 0, 0)
         covariance = covariance + beam + settings.calibration_covariance
-    return Plan(
-        settings,
-        survey.correction,
-        microscope,
-        tuple(paths[:count]),
-        tuple(paths[count:]),
-        square_root(covariance),
-        survey.coherence,
-    )
+    root = square_root(covariance)
+    return Plan(settings, survey.correction, microscope, reported, neighbours, root, survey)
+
+
+def reported_numbers(starts: list[Array], dataset: Dataset) -> dict[int, int]:
+    """Which particles to report, of those that start here, and under which number."""
+    if not dataset.positions_nm:
+        return {i: i for i in range(min(len(starts), 1) if dataset.one_particle else len(starts))}
+    numbers: dict[int, int] = {}
+    for number, position in enumerate(dataset.positions_nm):
+        distances = {
+            i: np.linalg.norm(start[:2] - position)
+            for i, start in enumerate(starts)
+            if i not in numbers
+        }
+        if min(distances.values(), default=np.inf) < LISTED_NM:
+            numbers[min(distances, key=lambda i: distances[i])] = number
+    return numbers
 
 
 def _tracks(
-    spots: Mapping[int, Sequence[Spot]], step: Array, settings: Settings
+    spots: Mapping[int, Sequence[Spot]], step: Array, dataset: Dataset
 ) -> tuple[list[linking.Track], int]:
-    """The tracks, and how many of the first are particles to report."""
-    tracks = sorted(linking.link(spots, step), key=lambda track: -linking.strength(track))
+    """The tracks, and how many of the first are credible particles."""
     shortest = min(5, len(spots) // 2 + 1)
 
     def credible(track: linking.Track) -> bool:
         # False alarms also link up when steps are wide, but they stay far apart in time.
-        close = np.count_nonzero(np.diff(list(track)) <= 2) + 1
-        return close >= shortest
+        return int(np.count_nonzero(np.diff(list(track)) <= 2)) + 1 >= shortest
 
-    tracks.sort(key=lambda track: not credible(track))
+    tracks = linking.link(spots, step)
+    tracks.sort(key=lambda track: (not credible(track), -linking.strength(track)))
     count = sum(map(credible, tracks))
-    if count and settings.dataset.particles == "one":
-        return linking.rejoin(tracks, step, 2), 1
+    if count and dataset.one_particle:
+        return linking.rejoin(tracks, step), 1
     return tracks, count
 
 
-def _path(track: linking.Track, step: Array, span: range | None) -> Path:
+def _path(track: linking.Track, step: Array) -> Path:
     frames = np.array(list(track))
     return Path(
-        span or range(frames[0], frames[-1] + 1),
+        range(frames[0], frames[-1] + 1),
         frames,
         np.array([spot.parameters for spot in track.values()]),
         tuple(spot.misfit for spot in track.values()),

@@ -1,19 +1,17 @@
 """What a dataset's config says about the parameters: fixed, calibrated, or free with a prior."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from iscat_bayes.arrays import Array, Window
+from iscat_bayes.calibrations import Calibrations
 from iscat_bayes.config.model import Angles, Dataset, Spread
 from iscat_bayes.errors import known
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
+from iscat_bayes.movies import Movie, open_movie
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.ipsf import Optics
-
-# Mean and sd of each quantity that another dataset measured.
-Calibrations = Mapping[str, tuple[float, float]]
 
 # The paper's Table S1: (mean, sd), or an sd around a mean that comes from the data.
 _STUCK_SPHERE = {"amplitude": (0.3, 0.2), "xy": 120.0, "z": 300.0, "noise": (0.05, 0.05)}
@@ -43,7 +41,10 @@ class Settings:
     @property
     def optics(self) -> Optics:
         d = self.dataset
-        return Optics(d.wavelength_nm, d.medium_index, known(d.pixel_nm), not self.paper)
+        return Optics(d.wavelength_nm, d.medium_index, d.pixel, not self.paper)
+
+    def open_movie(self) -> Movie:
+        return open_movie(self.dataset.movie, self.dataset.layout)
 
     def region(self, shape: tuple[int, ...]) -> Window:
         crop = self.dataset.crop

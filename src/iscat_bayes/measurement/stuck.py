@@ -20,6 +20,7 @@ from iscat_bayes.measurement.microscope import Microscope
 from iscat_bayes.measurement.paths import Path
 from iscat_bayes.measurement.settings import Settings
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.progress import progress
 
 BINS = 24
 DRIFT_ORDER = 3
@@ -43,7 +44,7 @@ class Bins:
 def bin_movie(frames: Frames, span: range) -> Bins:
     most = min(BINS, len(span), max(4, 12_000_000 // int(np.prod(frames.movie.shape))))
     parts = np.array_split(np.array(span), most)
-    images = np.array([frames.mean(part.tolist()) for part in parts])
+    images = np.array([frames.mean(part.tolist()) for part in progress(parts, "bin of time")])
     kept = np.isfinite(images).any(axis=(1, 2))
     centres, sizes = np.array([(part.mean(), len(part)) for part in parts]).T
     return Bins(images[kept], centres[kept], sizes[kept])

@@ -10,16 +10,17 @@ from iscat_bayes.correction.background import Correction
 from iscat_bayes.correction.frames import Frames, usable
 from iscat_bayes.correction.noise import Noise
 from iscat_bayes.errors import InputError
-from iscat_bayes.inference.pooling import pool
 from iscat_bayes.measurement import stuck
 from iscat_bayes.measurement.finder import Finder, Spot, paint, painted
 from iscat_bayes.measurement.first_guess import first_guess
 from iscat_bayes.measurement.microscope import Microscope
 from iscat_bayes.measurement.paths import Path
 from iscat_bayes.measurement.settings import Settings
+from iscat_bayes.measurement.settle import clear_background, pooled, settle
 from iscat_bayes.optics import parameters as p
 
 SAMPLE_FRAMES, SAMPLE_PIXELS = 16, 8_000_000
+LISTED_NM = 500  # how far a particle may be from its entry in `positions_nm`
 WANDER_NM = 60  # a `static` particle that strays further is located frame by frame
 
 
@@ -31,10 +32,17 @@ class Survey:
     # How alike the particle's pattern is from frame to frame: 1 if stuck, near 0 if diffusing.
     # It decides how much of the noise that frames share gets into their average.
     coherence: float = 1.0
+    # Where the background was made from frames with the particle: the variance that this adds to
+    # all frames alike, in units of one frame's.
+    leverage: float = 0.0
     # Stuck particles, strongest first, and the covariance of the optics fitted with them.
     # None if particles move, and have yet to be located.
     paths: tuple[Path, ...] | None = None
     covariance: Array | None = None
+
+    def redundancy(self, n_frames: int) -> float:
+        """The factor by which error that frames share raises the variance of their mean."""
+        return 1 + (n_frames - 1) * (self.microscope.noise.shared * self.coherence + self.leverage)
 
 
 def survey(settings: Settings, frames: Frames) -> Survey:
@@ -57,7 +65,8 @@ def survey(settings: Settings, frames: Frames) -> Survey:
         settings.with_fixed(parameters, p.MICROSCOPE),
         Noise(np.ones_like(images[0]), np.ones((1, 1)), correction.blind_rad_px),
         region,
-        whole_region=settings.dataset.crop is not None and settings.dataset.particles == "one",
+        whole_region=settings.dataset.crop is not None and settings.dataset.one_particle,
+        blurred=settings.dataset.analysis == "track" and bool(settings.dataset.exposure_ms),
     ).with_noise(images)
     start = Survey(settings, correction, microscope)
     analysis = settings.dataset.analysis
@@ -73,66 +82,23 @@ def survey(settings: Settings, frames: Frames) -> Survey:
 def _survey_moving(
     start: Survey, frames: Frames, sample: Sequence[int]
 ) -> tuple[Survey, list[list[Spot]]]:
-    settings = start.settings
+    settings, correction = start.settings, frames.correction
     images = frames.stack(sample)
     microscope = first_guess(start.microscope, images[spread_over(range(len(images)), 4)], settings)
-    microscope, spots = _settle(microscope, images, settings)
-
-    # Where the background was made from frames that hold the particle, take it out again.
-    rebuilds = settings.dataset.analysis != "static" and not settings.paper
+    microscope, spots = settle(microscope, images, settings)
+    leverage = 0.0
+    holds_particle = correction.shared_frames or correction.blind_rad_px
     if (
-        rebuilds
+        holds_particle
         and any(spots)
-        and (frames.correction.shared_frames or frames.correction.blind_rad_px)
+        and settings.dataset.analysis != "static"
+        and not settings.paper
     ):
-        sample = frames.correction.shared_frames or sample
-        images = frames.stack(sample)
-        microscope, spots = _settle(microscope, images, settings, rounds=1)
-        for _ in range(8):
-            before = _total_amplitude(spots)
-            model = sum(painted(microscope, found) for found in spots) / len(spots)
-            correction = frames.correction.without(frames.mean(sample), np.asarray(model))
-            frames = replace(frames, correction=correction)
-            images = frames.stack(sample)
-            microscope, spots = _settle(microscope, images, settings, spots, rounds=1)
-            if abs(_total_amplitude(spots) - before) <= 0.02 * before:
-                break
-    return Survey(settings, frames.correction, microscope, _coherence(microscope, spots)), spots
-
-
-def _settle(
-    microscope: Microscope,
-    images: Array,
-    settings: Settings,
-    earlier: list[list[Spot]] | None = None,
-    rounds: int = 3,
-) -> tuple[Microscope, list[list[Spot]]]:
-    """Alternate between the particles, the optics and the noise, which each need the others."""
-    spots = earlier or [[] for _ in images]
-    for turn in range(rounds):
-        finder = Finder(microscope, settings.dataset.false_alarms)
-        count = sum(map(len, spots))
-        search = earlier is None and (turn < 2 or (turn == rounds - 1 and count > len(images)))
-        spots = [finder.find(im, old, search) for im, old in zip(images, spots, strict=True)]
-        if not any(spots):
-            break
-        residuals = np.array(
-            [im - painted(microscope, s) for im, s in zip(images, spots, strict=True)]
+        sample = correction.shared_frames or sample
+        correction, microscope, spots, leverage = clear_background(
+            frames, sample, microscope, settings
         )
-        microscope = microscope.with_noise(residuals, [[s.parameters for s in f] for f in spots])
-        microscope, _ = pooled(microscope, [spot for found in spots for spot in found], settings)
-    return microscope, spots
-
-
-def pooled(
-    microscope: Microscope, spots: Sequence[Spot], settings: Settings, redundancy: float = 1.0
-) -> tuple[Microscope, Array]:
-    """The microscope with its unknown angles and scale inferred from spots, and their covariance."""
-    priors = settings.microscope_priors(microscope.parameters)
-    own = (*p.PARTICLE, *microscope.nuisance)
-    step, covariance = pool([spot.expansion for spot in spots], own, priors, redundancy)
-    parameters = settings.with_fixed(p.stepped(microscope.parameters, step), p.MICROSCOPE)
-    return replace(microscope, parameters=parameters), covariance
+    return Survey(settings, correction, microscope, _coherence(microscope, spots), leverage), spots
 
 
 def _survey_stuck(
@@ -147,13 +113,20 @@ def _survey_stuck(
     # The probes are so many more chances for a false alarm.
     rate = settings.dataset.false_alarms / len(probes)
     strict = replace(settings, dataset=settings.dataset.model_copy(update={"false_alarms": rate}))
-    results = [_settle(microscope.with_noise(probe[None]), probe[None], strict) for probe in probes]
+    results = [settle(microscope.with_noise(probe[None]), probe[None], strict) for probe in probes]
     microscope, _ = max(results, key=lambda result: sum(spot.snr**2 for spot in result[1][0]))
-    particles: list[stuck.Stuck] = []
+    spots: list[Spot] = []
     for spot in sorted((s for _, (found,) in results for s in found), key=lambda s: -s.snr):
-        apart = [np.linalg.norm(spot.parameters[:2] - o.spot.parameters[:2]) for o in particles]
-        if min(apart, default=np.inf) > (4 if len(probes) > 1 else 2) / microscope.k:
-            particles.append(stuck.Stuck(np.tile(spot.parameters, (len(bins.sizes), 1)), spot))
+        if _distance_nm(spot.parameters, spots) > (4 if len(probes) > 1 else 2) / microscope.k:
+            spots.append(spot)
+    # Where the user says that there is a particle, a fainter one is believed.
+    finder = Finder(microscope, rate)
+    for position in settings.dataset.positions_nm or ():
+        if _distance_nm(np.array(position), spots) > LISTED_NM:
+            left = probes[0] - painted(microscope, results[0][1][0])
+            faint = finder.find_near(left, np.array(position), LISTED_NM / 2)
+            spots += [faint] if faint else []
+    particles = [stuck.Stuck(np.tile(s.parameters, (len(bins.sizes), 1)), s) for s in spots]
 
     covariance = np.zeros((len(p.NAMES), len(p.NAMES)))
     for turn in range(12 if particles else 0):
@@ -168,9 +141,13 @@ def _survey_stuck(
             left = stuck.subtracted(bins, microscope, particles)
         before = particles
         particles = [stuck.improve(left, microscope, particle, settings) for particle in particles]
+        kept = _believed(particles, finder, settings)
+        if len(kept) < len(particles):
+            particles = kept
+            continue
         # Each particle's noise is measured on the mean image, so nothing in it is counted twice.
         microscope, covariance = pooled(microscope, [a.spot for a in particles], settings)
-        if turn and max(map(_moved, before, particles)) < 0.1:
+        if turn and max(map(_moved, before, particles), default=0) < 0.1:
             break
     own = tuple(i for i in (*p.PARTICLE, *microscope.nuisance) if i not in settings.fixed)
     particles.sort(key=lambda particle: -particle.spot.snr)
@@ -182,7 +159,24 @@ def _survey_stuck(
             paint(residual, microscope, path.at(frame), path.misfit(frame), -1)
     places = [[path.at(frame) for path in paths] for frame in sample]
     microscope = microscope.with_noise(residuals, places)
-    return Survey(settings, frames.correction, microscope, 1.0, paths, covariance)
+    return Survey(settings, frames.correction, microscope, paths=paths, covariance=covariance)
+
+
+def _believed(
+    particles: list[stuck.Stuck], finder: Finder, settings: Settings
+) -> list[stuck.Stuck]:
+    """Those that stand up to the whole movie, or that the user listed."""
+    kept: list[stuck.Stuck] = []
+    for particle in sorted(particles, key=lambda particle: -particle.spot.snr):
+        listed = settings.dataset.positions_nm or ()
+        named = any(_distance_nm(np.array(place), [particle.spot]) < LISTED_NM for place in listed)
+        if named or finder.real(particle.spot, [other.spot for other in kept]):
+            kept.append(particle)
+    return kept
+
+
+def _distance_nm(position: Array, spots: list[Spot]) -> float:
+    return min((np.hypot(*(position[:2] - s.parameters[:2])) for s in spots), default=np.inf)
 
 
 def _probes(n_bins: int, settings: Settings) -> list[Array]:
@@ -220,10 +214,6 @@ def _wanders(spots: list[list[Spot]]) -> bool:
 def _phase_slope(spot: Spot) -> float:
     covariance = spot.expansion.covariance(p.PARTICLE)
     return float(covariance[p.PHASE, p.Z] / covariance[p.Z, p.Z])
-
-
-def _total_amplitude(spots: list[list[Spot]]) -> float:
-    return sum(found[0].parameters[p.AMPLITUDE] for found in spots if found)
 
 
 def _coherence(microscope: Microscope, spots: list[list[Spot]]) -> float:

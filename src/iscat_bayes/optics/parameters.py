@@ -47,7 +47,7 @@ def updated(parameters: Array, indices: Iterable[int], values: Array | float) ->
     return result
 
 
-def wrapped(angle: Array, period: float = 2 * np.pi) -> Array:
+def wrapped[T: (Array, float)](angle: T, period: float = 2 * np.pi) -> T:
     """The same angle, within half a period of zero."""
     return (angle + period / 2) % period - period / 2
 

@@ -12,10 +12,10 @@ from scipy import ndimage
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.config.model import SimulatedParticle, Simulation
+from iscat_bayes.config.sources import EMPTY_FRAMES
 
 SUBSTEPS = 12  # per exposure
 WALL_NM = 300.0
-EMPTY_FRAMES = 40
 
 
 @dataclass(frozen=True)

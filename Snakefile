@@ -1,0 +1,40 @@
+from pathlib import Path
+
+from snakemake.utils import min_version
+
+from iscat_bayes.config.startup import start
+
+min_version("9.0")
+
+ROOT = Path(str(workflow.current_basedir))
+
+
+configfile: ROOT / "config" / "config.yaml"
+
+
+report: "workflow/report/workflow.rst"
+
+
+CONFIG = start(workflow, config)
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/paper.smk"
+include: "workflow/rules/correct.smk"
+include: "workflow/rules/detect.smk"
+include: "workflow/rules/fit.smk"
+include: "workflow/rules/analyse.smk"
+include: "workflow/rules/present.smk"
+include: "workflow/rules/validate.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        "results/report.html",
+        rules.model_figures.output,
+
+
+onsuccess:
+    print_outcome()

@@ -1,0 +1,119 @@
+"""Polarisability, diameter and mass from amplitudes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from iscat_bayes.analyses.particle import ANALYSIS_KEY, SUMMARY_DRAWS, Estimates
+from iscat_bayes.arrays import Array
+from iscat_bayes.calibrations import FACTORS
+from iscat_bayes.config.model import Dataset
+from iscat_bayes.errors import known
+from iscat_bayes.measurement.fit import generator
+from iscat_bayes.measurement.plan import Plan
+from iscat_bayes.optics.physics import amplitude_per_nm3, clausius_mossotti
+
+POLYSTYRENE_INDEX = 1.586
+KDA_PER_NM3 = 0.602214  # at 1 g/cm^3
+RAYLEIGH_LIMIT = 0.75  # of k times the radius
+
+
+def size_estimates(
+    plan: Plan, estimates: Mapping[int, Estimates]
+) -> tuple[dict[int, Estimates], list[str]]:
+    """Each particle's sizes, and warnings. A standard also reports the calibration itself."""
+    dataset, calibrations = plan.settings.dataset, plan.settings.calibrations
+    # An ejection's amplitude is that of the DNA, which is no sphere: only a calibration helps.
+    key = (
+        "amplitude_full" if dataset.analysis == "ejection" and dataset.calibration else "amplitude"
+    )
+    amplitudes = {number: np.asarray(own[key]) for number, own in estimates.items() if key in own}
+    if not amplitudes or (dataset.analysis == "ejection" and key == "amplitude"):
+        return {}, []
+    rng = generator(plan, ANALYSIS_KEY)
+    index = dataset.particle_index or calibrations.get("particle_index", (POLYSTYRENE_INDEX,))[0]
+    prefix, shared = "", {}
+    warnings: list[str] = []
+    if dataset.standard:
+        factors, warnings = _calibration(dataset, list(amplitudes.values()), rng)
+        shared = factors
+    elif dataset.calibration:
+        names = calibrations.keys() & set(FACTORS)
+        factors = {name: rng.normal(*calibrations[name], SUMMARY_DRAWS) for name in names}
+    else:
+        prefix = "uncalibrated_"
+        theory = amplitude_per_nm3(dataset.wavelength_nm, dataset.medium_index, dataset.glass_index)
+        factors = {"amplitude_per_nm3": np.array(theory)}
+
+    sizes: dict[int, Estimates] = {}
+    large = []
+    for number, amplitude in amplitudes.items():
+        found = _sizes(amplitude, factors, index, dataset)
+        diameter = found.pop("diameter_nm", None)
+        sizes[number] = {prefix + name: draws for name, draws in found.items()}
+        if diameter is not None:
+            sizes[number] |= {
+                f"{prefix or 'optical_'}diameter_nm": diameter,
+                "particle_index": index,
+            }
+            if plan.microscope.optics.wavenumber * diameter.mean() / 2 > RAYLEIGH_LIMIT:
+                large.append(diameter.mean())
+        sizes[number] |= shared
+    if large:
+        warnings.append(
+            f"{len(large)} of {len(sizes)} particles, up to {max(large):.0f} nm, are too large for "
+            "the Rayleigh regime. Their amplitude no longer grows as their volume, so their sizes "
+            "are approximate."
+        )
+    return sizes, warnings
+
+
+def _sizes(
+    amplitude: Array, factors: Mapping[str, Array], index: float, dataset: Dataset
+) -> dict[str, Array]:
+    per_radius3 = abs(clausius_mossotti(index, dataset.medium_index))
+    kda_per_radius3 = 4 / 3 * np.pi * KDA_PER_NM3 * (dataset.density_g_cm3 or np.nan)
+    if "amplitude_per_kda" in factors:
+        mass = amplitude / factors["amplitude_per_kda"]
+        radius3 = mass / kda_per_radius3
+    else:
+        radius3 = amplitude / factors["amplitude_per_nm3"] / per_radius3
+        mass = radius3 * kda_per_radius3
+    sizes = {
+        "polarisability_nm3": radius3 * per_radius3,
+        "diameter_nm": 2 * np.cbrt(radius3),
+        "mass_kda": mass,
+    }
+    return {name: draws for name, draws in sizes.items() if np.isfinite(draws).all()}
+
+
+def _calibration(
+    dataset: Dataset, amplitudes: list[Array], rng: np.random.Generator
+) -> tuple[dict[str, Array], list[str]]:
+    """Amplitude per polarisability or per mass, with the errors of the fits, of the sample of
+    particles and of the standard's stated mean."""
+    standard = known(dataset.standard)
+    draws = np.array(amplitudes)
+    ratio = draws.mean(axis=1) / np.percentile(draws.mean(axis=1), 50, method="lower")
+    single = (ratio > 0.4) & (ratio < 1.8)
+    # A stated diameter is a mean of diameters, not of volumes.
+    power = 3 if standard.diameter_nm else 1
+    values = np.cbrt(draws[single]) if standard.diameter_nm else draws[single]
+    mean, n = values.mean(axis=0), len(values)
+    warnings = []
+    if n > 3:
+        spread2 = values.mean(axis=1).var(ddof=1) - (values - mean).var(axis=1).mean()
+        mean += np.sqrt(max(spread2, 0) / n) * rng.standard_t(n - 1, SUMMARY_DRAWS)
+    else:
+        warnings.append(
+            f"The calibration rests on {n} particle(s), too few to measure their spread in size. "
+            "Include it in `standard.uncertainty`, or use `particles: all` on a field with more."
+        )
+    if not single.all():
+        warnings.append(f"{np.sum(~single)} clusters or fragments are left out of the calibration.")
+    stated = known(standard.diameter_nm or standard.mass_kda)
+    factor = (mean / (stated * rng.normal(1, standard.uncertainty, SUMMARY_DRAWS))) ** power
+    if standard.mass_kda:
+        return {"amplitude_per_kda": factor}, warnings
+    per_radius3 = abs(clausius_mossotti(known(dataset.particle_index), dataset.medium_index))
+    return {"amplitude_per_nm3": 8 * factor / per_radius3}, warnings

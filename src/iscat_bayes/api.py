@@ -1,0 +1,102 @@
+"""The interface for notebooks. Settings are the config's keys, given as keyword arguments."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.calibrations import calibrated
+from iscat_bayes.config.load import resolve_dataset
+from iscat_bayes.config.model import Dataset, Simulation
+from iscat_bayes.config.parse import parse
+from iscat_bayes.config.sources import source_of
+from iscat_bayes.correction.background import estimate_correction
+from iscat_bayes.correction.frames import Frames
+from iscat_bayes.errors import InputError, known
+from iscat_bayes.movies import Layout, Movie, open_movie
+from iscat_bayes.results import Results, open_results
+from iscat_bayes.simulation.movie import record, scatterers, truth
+from iscat_bayes.steps import run_dataset
+
+__all__ = [
+    "InputError",
+    "analyse",
+    "correct",
+    "fit_frame",
+    "load_movie",
+    "open_results",
+    "simulate",
+]
+
+MovieLike = str | Path | Movie | Array
+
+
+def load_movie(source: str | Path, **layout: Any) -> Movie:
+    """Open a file, folder or glob without reading its frames. The keywords are those of `layout`.
+
+    The movie has `n_frames`, `shape`, `pixel_nm`, `frame_interval_ms` and `read(frames)`.
+    """
+    return open_movie(source, _parsed(Layout, layout))
+
+
+def correct(movie: MovieLike, **settings: Any) -> Array:
+    """The contrast of a movie's `frames`, as (frame, row, column); NaN where a pixel is masked."""
+    optics = {"analysis": "static", "wavelength_nm": 500, "medium_index": 1}  # of no effect here
+    if settings.get("background") == "median":
+        optics |= {"analysis": "sweep", "focus_step_nm": 1}
+    dataset, movie = _resolved(movie, optics | settings)
+    dataset, _ = calibrated(dataset, Path("results"))
+    return Frames(movie, estimate_correction(dataset, movie)).stack(range(*known(dataset.frames)))
+
+
+def fit_frame(contrast: Array, **settings: Any) -> Results:
+    """Find and fit the particle in one corrected frame."""
+    if np.ndim(contrast) != 2:
+        raise InputError(
+            f"A frame has two axes, not {np.ndim(contrast)}. For a movie, use `analyse`."
+        )
+    return analyse(contrast, **{"analysis": "static", "content": "contrast"} | settings)
+
+
+def analyse(movie: MovieLike, **settings: Any) -> Results:
+    """Analyse a movie as the workflow would, in this process. `{"from": name}` reads results/name.
+
+    The results have the tables `frames` and `summary`, the draws `posterior`, and `warnings`.
+    """
+    dataset, movie = _resolved(movie, settings)
+    dataset, calibrations = calibrated(dataset, Path("results"))
+    return run_dataset(dataset, movie, calibrations)
+
+
+def simulate(**settings: Any) -> tuple[Array, pd.DataFrame]:
+    """Raw frames and their truth. The keywords are those of an entry of `simulations`."""
+    simulation = _parsed(Simulation, {"movie": "simulated.tif"} | settings)
+    particles = scatterers(simulation)
+    return np.array(list(record(simulation, particles))), truth(particles)
+
+
+def _resolved(movie: MovieLike, settings: dict[str, Any]) -> tuple[Dataset, Movie]:
+    if isinstance(movie, str | Path):
+        dataset = resolve_dataset({"name": "movie", "movie": str(movie)} | settings)
+        return dataset, open_movie(dataset.movie, dataset.layout)
+    label = "<memory>"
+    if not isinstance(movie, Movie):
+        frames = np.asarray(movie)[None] if np.ndim(movie) == 2 else np.asarray(movie)
+        if frames.ndim != 3 or frames.dtype.kind not in "iuf" or not frames.size:
+            raise InputError("A movie is an array of real numbers with axes (frame, row, column).")
+        movie = Movie(
+            (Path(label),), len(frames), frames.shape[1:], frames.dtype, frames.__getitem__
+        )
+    planned = {Path(label).resolve(): source_of(label, movie)}
+    return resolve_dataset({"name": "movie", "movie": label} | settings, planned), movie
+
+
+def _parsed[Section: (Layout, Simulation)](
+    kind: type[Section], settings: dict[str, Any]
+) -> Section:
+    section, problems = parse(kind, settings)
+    if section is None:
+        raise InputError("\n".join(f"{key}: {text}" for key, text in problems))
+    return section

@@ -1,0 +1,98 @@
+"""Results beside the truth of the simulation that they came from."""
+
+import numpy as np
+import pandas as pd
+
+from iscat_bayes.config.model import Simulation
+from iscat_bayes.optics.physics import stokes_einstein_diameter_nm
+from iscat_bayes.results import Results
+
+PER_FRAME = ("x_nm", "y_nm", "z_nm", "amplitude")
+MATCH_NM = 500
+
+
+def matches(results: Results, truth: pd.DataFrame) -> dict[int, int]:
+    """For each particle of the results, the simulated one that it stays nearest to, if any."""
+    pairs = results.frames.merge(truth, on="frame", suffixes=("", "_true"))
+    pairs["distance"] = np.hypot(pairs.x_nm - pairs.x_nm_true, pairs.y_nm - pairs.y_nm_true)
+    distances = pairs.groupby(["particle", "particle_true"]).distance.median()
+    nearest = distances[distances < MATCH_NM].groupby("particle").idxmin()
+    return {int(found): int(true) for found, true in nearest}
+
+
+def compare_frames(results: Results, truth: pd.DataFrame) -> pd.DataFrame:
+    """A row per good frame and quantity: `truth`, `mean`, `sd` and `bound`."""
+    frames = results.frames[results.frames.status == "ok"]
+    frames = frames.assign(true=frames.particle.map(matches(results, truth)))
+    true = truth.rename(columns={"particle": "true"})
+    rows = frames.merge(true, on=["true", "frame"], suffixes=("", "_true"))
+    endings = {"truth": "_true", "mean": "", "sd": "_sd", "bound": "_bound"}
+    return pd.concat(
+        rows[["particle", "frame"]].assign(
+            quantity=q, **{k: rows[q + e] for k, e in endings.items()}
+        )
+        for q in PER_FRAME
+    )
+
+
+def compare_summary(results: Results, simulation: Simulation, truth: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the summary that have an uncertainty and a known `truth`."""
+    known = [
+        (found, quantity, value)
+        for found, true in matches(results, truth).items()
+        for quantity, value in _true_values(results, simulation, truth, true).items()
+    ]
+    table = pd.DataFrame(known, columns=["particle", "quantity", "truth"])
+    table = table.astype({"particle": int, "quantity": str, "truth": float})
+    table = table.merge(results.summary, on=["particle", "quantity"])
+    return table[table.sd > 1e-9 * table["mean"].abs()]
+
+
+def truth_table(results: Results, simulation: Simulation, truth: pd.DataFrame) -> pd.DataFrame:
+    """The summary against the truth, then how the frames' intervals fare."""
+    summary = compare_summary(results, simulation, truth)
+    summary["inside_95"] = summary.truth.between(summary.lo95, summary.hi95).astype(float)
+    frames = compare_frames(results, truth)
+    error = frames["mean"] - frames.truth
+    frames = frames.assign(square=error**2, inside_95=error.abs() < 1.96 * frames.sd)
+    per_frame = frames.groupby("quantity", sort=False).agg(
+        rms_error=("square", lambda s: np.sqrt(s.mean())),
+        sd=("sd", lambda s: np.sqrt(np.mean(s**2))),
+        inside_95=("inside_95", "mean"),
+    )
+    per_frame = per_frame.reset_index().assign(quantity=lambda t: t.quantity + " per frame")
+    table = pd.concat([summary, per_frame]).assign(dataset=results.dataset.name, data="simulated")
+    table["particle"] = table.particle.astype("Int64")
+    return table[
+        ["dataset", "data", "particle", "quantity", "truth", "mean", "sd", "rms_error", "inside_95"]
+    ]
+
+
+def _true_values(
+    results: Results, s: Simulation, truth: pd.DataFrame, number: int
+) -> dict[str, float]:
+    dataset, particle = results.dataset, (s, *s.others)[number]
+    own = truth[(truth.particle == number) & truth.frame.isin(results.frames.frame)]
+    values = {"theta_deg": s.misalignment.theta_deg, "phi_deg": s.misalignment.phi_deg % 360}
+    values |= {"scale": s.scale, "pixel_nm": s.pixel_nm}
+    values |= {f"beam_{key}": value for key, value in s.beam or ()}
+    if dataset.analysis == "track":
+        d = particle.d_um2_s
+        values |= {"d_xy_um2_s": d, "d_z_um2_s": d, "amplitude": particle.amplitude}
+        if d:
+            size = stokes_einstein_diameter_nm(d, dataset.temperature_k, dataset.viscosity_mpa_s)
+            values["diameter_nm"] = float(size)
+        return values
+    values |= own[["x_nm", "y_nm", "z_nm", "amplitude"]].mean().to_dict()
+    values |= {"z_slope": 1.0, "z_absolute_nm": own.z_nm.iloc[0]}
+    full, empty = own.amplitude.iloc[[0, -1]]
+    if full > empty:
+        time_s = own.frame * s.frame_interval_ms / 1e3
+        early, half, late = np.interp(
+            [0.1, 0.5, 0.9], (full - own.amplitude) / (full - empty), time_s
+        )
+        values |= {"half_time_s": half, "duration_s": late - early}
+        # A background from the movie's own end holds what is left of the phage.
+        left = empty * hasattr(dataset.background, "frames")
+        values |= {"amplitude_full": full - left, "amplitude_empty": empty - left}
+    return values

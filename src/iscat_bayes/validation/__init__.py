@@ -1,0 +1,1 @@
+"""Simulation-based calibration: do the intervals hold the truth?"""

@@ -1,0 +1,48 @@
+for number, simulation in enumerate(CONFIG.simulations):
+    stem = Path(simulation.movie).with_suffix("")
+
+    rule:
+        """A raw movie with known truth, and one of the same field without particles."""
+        name:
+            f"simulate_{number}"
+        output:
+            simulation.movie,
+            f"{stem}-empty.tif",
+            f"{stem}-truth.csv",
+        log:
+            f"logs/simulate-{number}.log",
+        benchmark:
+            f"logs/simulate-{number}.tsv"
+        conda:
+            "../../envs/environment.yaml"
+        resources:
+            mem_mb=memory_mb(800),
+            runtime=minutes(60),
+        params:
+            simulation=simulation.model_dump(mode="json"),
+            library=library_digest("simulate"),
+        script:
+            "../scripts/simulate.py"
+
+
+rule truth:
+    """Truth against estimate, for the datasets that are simulated."""
+    input:
+        results=[f"results/{name}/posterior.nc" for name in SIMULATED],
+    output:
+        table=shown("results/truth.csv", "truth", "Overview"),
+        text="logs/truth.txt",
+    log:
+        "logs/truth.log",
+    benchmark:
+        "logs/truth.tsv"
+    conda:
+        "../../envs/environment.yaml"
+    resources:
+        mem_mb=memory_mb(1000),
+        runtime=minutes(10),
+    params:
+        simulations=[simulation.model_dump(mode="json") for simulation in SIMULATED.values()],
+        library=library_digest("simulate"),
+    script:
+        "../scripts/truth.py"

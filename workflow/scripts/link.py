@@ -1,0 +1,9 @@
+from iscat_bayes.files import load_step, save_step
+from iscat_bayes.jobs import job
+from iscat_bayes.measurement.plan import make_plan
+
+with job(snakemake.log[0]):
+    spots = {}
+    for path in snakemake.input.spots:
+        spots |= load_step(path)
+    save_step(make_plan(load_step(snakemake.input.survey), spots), snakemake.output[0])

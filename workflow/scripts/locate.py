@@ -1,0 +1,8 @@
+from iscat_bayes.files import load_step, save_step
+from iscat_bayes.jobs import job
+from iscat_bayes.measurement.plan import locate
+
+with job(snakemake.log[0]):
+    survey = load_step(snakemake.input.survey)
+    frames = range(int(snakemake.wildcards.start), int(snakemake.wildcards.stop))
+    save_step(locate(survey, survey.settings.open_movie(), frames), snakemake.output[0])

@@ -1,0 +1,10 @@
+from pathlib import Path
+
+from iscat_bayes.jobs import job
+from iscat_bayes.report.page import write_report
+
+with job(snakemake.log[0]):
+    folders = [Path(path).parent for path in snakemake.input.results]
+    title = "Simulated movies: truth against estimate"
+    tables = {title: Path(snakemake.input.truth[0])} if snakemake.input.truth else {}
+    write_report(folders, Path(snakemake.output[0]), tables)

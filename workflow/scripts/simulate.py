@@ -1,0 +1,6 @@
+from iscat_bayes.config.model import Simulation
+from iscat_bayes.jobs import job
+from iscat_bayes.simulation.files import write_simulation
+
+with job(snakemake.log[0]):
+    write_simulation(Simulation(**snakemake.params.simulation))

@@ -1,0 +1,10 @@
+from iscat_bayes.correction.frames import Frames
+from iscat_bayes.files import load_step, save_step
+from iscat_bayes.jobs import dataset_of, job
+from iscat_bayes.measurement.settings import Settings
+from iscat_bayes.measurement.survey import survey
+
+with job(snakemake.log[0]):
+    settings = Settings(*dataset_of(snakemake.params.dataset, snakemake.input.calibrations))
+    frames = Frames(settings.open_movie(), load_step(snakemake.input.correction))
+    save_step(survey(settings, frames), snakemake.output[0])

@@ -1,0 +1,16 @@
+from pathlib import Path
+
+import pandas as pd
+
+from iscat_bayes.jobs import job
+from iscat_bayes.progress import progress
+from iscat_bayes.results import save_table
+from iscat_bayes.validation.scenarios import SCENARIOS
+from iscat_bayes.validation.trials import run_case
+
+with job(snakemake.log[0]):
+    scenario = snakemake.wildcards.scenario
+    real_frame = next(map(Path, snakemake.input.real_frame), None)
+    cases = progress(range(SCENARIOS[scenario].cases), "case")
+    trials = [run_case(scenario, case, real_frame=real_frame) for case in cases]
+    save_table(pd.concat(trials), snakemake.output[0])
