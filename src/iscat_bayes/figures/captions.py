@@ -72,6 +72,8 @@ CAPTIONS = {
     "summary": """A row per particle and quantity that is measured once per movie: the posterior
         mean, the standard deviation and the 95 % credible interval.""",
     "truth": """The values that went into the simulated movies, beside those measured from them.""",
+    "paper": """The published values beside ours, by the published and the refined method. The
+        column "data" says whether ours come from recorded or from simulated movies.""",
     "validation": """Simulation-based calibration of the published and the refined method: how far
         the estimates fall from the truth, and how often their 95 % intervals hold it.""",
     "page": """All datasets on one page that opens offline: headline numbers, warnings, figures, a
