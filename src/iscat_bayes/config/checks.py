@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 
-from iscat_bayes.config.model import Dataset, From, Simulation, Spread
+from iscat_bayes.config.model import Dataset, From, Published, Simulation, Spread
 from iscat_bayes.config.parse import Problem, nearest
 from iscat_bayes.config.words import either
 
@@ -98,6 +98,18 @@ def check_calibrations(dataset: Dataset, others: Mapping[str, Dataset | None]) -
             fault = _calibration_fault(dataset, key, setting.dataset, others)
             if fault:
                 yield Problem(key, fault)
+
+
+def check_published(entry: Published, methods: Mapping[str, str]) -> Iterator[Problem]:
+    """`methods` holds the method of each dataset, by name."""
+    for name in entry.datasets:
+        if name not in methods:
+            match = nearest(name, list(methods))
+            fix = f"Did you mean {match!r}?" if match else "Add it, or remove this entry."
+            yield Problem("datasets", f"no dataset is named {name!r}. {fix}")
+    used = [methods[name] for name in entry.datasets if name in methods]
+    if len(set(used)) < len(used):
+        yield Problem("datasets", "two have the same `method`. Give each an entry of its own.")
 
 
 def _check_exposure(exposure_ms: float | None, interval_ms: float | None) -> Iterator[Problem]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from iscat_bayes.config import checks
-from iscat_bayes.config.model import Config, Dataset, Simulation
+from iscat_bayes.config.model import Config, Dataset, Dataverse, Published, Simulation
 from iscat_bayes.config.parse import Problem, missing_keys, parse, parse_keys, top_keys
 from iscat_bayes.config.read import merge, plain_key, read_config
 from iscat_bayes.config.resolve import resolve
@@ -18,6 +18,7 @@ __all__ = ["input_files", "load_config", "read_config", "resolve_dataset"]
 STAND_INS = {"name": "", "movie": "", "analysis": "static", "wavelength_nm": 500, "medium_index": 1}
 # Sections of independent entries, which a dataset adds to those in `defaults`.
 ADDITIVE = ("priors", "layout", "filters")
+LISTS = ("datasets", "simulations", "published")
 
 
 class Draft(NamedTuple):
@@ -36,18 +37,21 @@ def load_config(raw: Mapping[str, Any]) -> Config:
     """
     # A user's `Datasets` arrives after the default `datasets`, and so replaces it.
     settings = merge(raw)
-    entries = {key: settings.pop(key, None) or [] for key in ("datasets", "simulations")}
+    entries = {key: settings.pop(key, None) or [] for key in LISTS}
     values, problems = parse_keys(Config, settings)
     problems = [_misplaced(problem) for problem in problems] + list(_check_lists(entries))
     defaults, shared = parse_keys(Dataset, values.pop("defaults", {}))
     if defaults.pop("name", None):
         shared.append(Problem("name", "datasets cannot share a name. Give each its own."))
     lines = _lines("Config", problems) + _lines("Defaults", shared)
+    if "dataverse" in top_keys(problems):
+        _raise_any(lines)  # or each file still to be fetched would be reported as missing
 
     parsed = [parse(Simulation, entry) for entry in _mappings(entries["simulations"])]
     simulations = [simulation for simulation, _ in parsed if simulation]
+    planned = planned_sources(simulations)
     drafts = [
-        _draft(entry, defaults, top_keys(shared), planned_sources(simulations))
+        _draft(entry, defaults, top_keys(shared), planned, values.get("dataverse"))
         for entry in _mappings(entries["datasets"])
     ]
     datasets = [draft.dataset for draft in drafts]
@@ -58,8 +62,15 @@ def load_config(raw: Mapping[str, Any]) -> Config:
     for index, (dataset, problems, _) in enumerate(drafts):
         label = f"Dataset {dataset.name!r}" if dataset.name else f"Dataset {index + 1}"
         lines += _lines(label, [*problems, *_check_relations(index, drafts)])
+    published = []
+    for index, entry in enumerate(_mappings(entries["published"])):
+        value, problems = parse(Published, entry)
+        if value:
+            published.append(value)
+            problems += checks.check_published(value, {d.name: d.method for d in datasets})
+        lines += _lines(f"Published value {index + 1}", problems)
     _raise_any(lines)
-    return Config(datasets=datasets, simulations=simulations, **values)
+    return Config(datasets=datasets, simulations=simulations, published=published, **values)
 
 
 def resolve_dataset(raw: Mapping[str, Any], planned: Planned | None = None) -> Dataset:
@@ -69,7 +80,13 @@ def resolve_dataset(raw: Mapping[str, Any], planned: Planned | None = None) -> D
     return dataset
 
 
-def _draft(raw: Mapping, defaults: dict[str, Any], faulty: set[str], planned: Planned) -> Draft:
+def _draft(
+    raw: Mapping,
+    defaults: dict[str, Any],
+    faulty: set[str],
+    planned: Planned,
+    dataverse: Dataverse | None = None,
+) -> Draft:
     own, problems = parse_keys(Dataset, raw)
     faulty = (faulty - set(own)) | top_keys(problems)
     values = defaults | own
@@ -85,7 +102,7 @@ def _draft(raw: Mapping, defaults: dict[str, Any], faulty: set[str], planned: Pl
     if "analysis" not in faulty:
         found += checks.check_analysis(dataset)
     if not faulty & {"movie", "layout"}:
-        dataset, from_files = resolve(dataset, planned)
+        dataset, from_files = resolve(dataset, planned, dataverse)
         found += from_files
     found += checks.check_settings(dataset)
     # A key already refused would otherwise be reported again, as missing.

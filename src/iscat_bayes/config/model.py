@@ -303,6 +303,32 @@ class Simulation(SimulatedParticle):
     """Seeds the path and the noise."""
 
 
+class Dataverse(Section):
+    """A Dataverse record that holds movies. Those that a dataset names are fetched if absent."""
+
+    server: str = Field(pattern=r"^https?://[^/\s]+")
+    """Address of the installation, starting with `https://` or `http://`."""
+    doi: str = Field(pattern=r"^(doi:)?10\.\S+/\S+$")
+    """Of the record, such as `10.7910/DVN/N7GJYC`."""
+    files: tuple[str, ...] = Field(min_length=1)
+    """Where each file belongs. The path ends in the file's name in the record."""
+
+
+class Published(Section):
+    """A published value, to be set beside ours in `results/paper.csv`."""
+
+    datasets: tuple[str, ...] = Field(min_length=1)
+    """Names of the datasets that measure it, at most one for each `method`."""
+    quantity: str
+    """Its name in `summary.csv`."""
+    value: float
+    """In that quantity's unit."""
+    sd: float | None = Field(default=None, gt=0)
+    """The stated uncertainty."""
+    note: str = ""
+    """Where it is stated, and what to mind in comparing."""
+
+
 class Config(Section):
     """A whole run."""
 
@@ -313,6 +339,10 @@ class Config(Section):
     and `filters` add to the shared ones."""
     simulations: list[Simulation] = []
     """Movies to simulate first. Only those that a dataset uses are made."""
+    dataverse: Dataverse | None = None
+    """Where to fetch movies that are absent."""
+    published: list[Published] = []
+    """Values to compare the results with."""
     validation_frame: str = "../shared/data/real/ps120-contrast.tif"
     """The paper's real frame, in whose residual the `validate` target plants particles. Where the
     file is absent, that one scenario is left out."""

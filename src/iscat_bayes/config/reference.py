@@ -25,6 +25,8 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "`priors`": model.Priors,
     "A prior": model.Spread,
     "A simulation": model.Simulation,
+    "`dataverse`": model.Dataverse,
+    "An entry of `published`": model.Published,
 }
 
 INTRODUCTION = """\

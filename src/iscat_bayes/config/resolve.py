@@ -5,9 +5,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from iscat_bayes.config.model import BackgroundFrames, BackgroundMovie, Dataset
+from iscat_bayes.config.model import BackgroundFrames, BackgroundMovie, Dataset, Dataverse
 from iscat_bayes.config.parse import Problem, parse_keys
-from iscat_bayes.config.sources import Planned, Source, inspect, movie_keys
+from iscat_bayes.config.sources import Planned, Source, awaited, inspect, movie_keys
 from iscat_bayes.errors import InputError
 
 MAX_FRAME_PX = 2048
@@ -20,29 +20,52 @@ MIN_SERIES_FRAMES = 3
 logger = logging.getLogger(__name__)
 
 
-def resolve(dataset: Dataset, planned: Planned) -> tuple[Dataset, list[Problem]]:
-    """The dataset with nothing left open, unless there are problems."""
+def resolve(
+    dataset: Dataset, planned: Planned, dataverse: Dataverse | None = None
+) -> tuple[Dataset, list[Problem]]:
+    """The dataset with nothing left open, unless there are problems.
+
+    The checks that need a file still to be fetched are left to the job that fetches it.
+    """
     sources: dict[str, Source] = {}
     problems = []
     for key, path in movie_keys(dataset).items():
+        if awaited([path], dataverse):
+            continue
         try:
             sources[key] = inspect(path, dataset.layout, planned)
         except InputError as error:
             problems.append(Problem(key, str(error)))
     movie = sources.get("movie")
     if movie:
-        update = _defaults(dataset, movie) | _paths(sources) | _metadata(dataset, movie)
+        update = _defaults(dataset, movie.n_frames) | _paths(sources) | _metadata(dataset, movie)
         dataset = dataset.model_copy(update=update)
         problems += _check_metadata(dataset)
         problems += _check_shapes(dataset, sources)
+    elif awaited([dataset.movie], dataverse):
+        problems += _check_stated(dataset)
+        if dataset.frames:
+            dataset = dataset.model_copy(update=_defaults(dataset, dataset.frames[1]))
     problems += _check_spans(dataset, movie)
     return dataset, problems
 
 
-def _defaults(dataset: Dataset, movie: Source) -> dict[str, Any]:
+def _check_stated(dataset: Dataset) -> Iterator[Problem]:
+    """Jobs are planned before the movie arrives, so no default may depend on it."""
+    needed = {
+        "frames": True,
+        "pixel_nm": True,
+        "frame_interval_ms": dataset.analysis in ("track", "ejection"),
+        "background": dataset.analysis == "ejection" and dataset.content == "raw",
+    }
+    for key, is_needed in needed.items():
+        if is_needed and getattr(dataset, key) is None:
+            yield Problem(key, f"missing, and {dataset.movie} is still to be fetched. Give it.")
+
+
+def _defaults(dataset: Dataset, n: int) -> dict[str, Any]:
     contrast = dataset.content == "contrast"
     ejection = dataset.analysis == "ejection"
-    n = movie.n_frames
     background: str | BackgroundFrames = "median"
     if contrast or dataset.analysis in ("static", "pixel"):
         background = "none"

@@ -1,15 +1,17 @@
-"""The movies that a config names, whether on disk or still to be simulated."""
+"""The movies that a config names, whether on disk or still to be simulated or fetched."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from iscat_bayes.config.model import BackgroundMovie, Dataset, Simulation
+from iscat_bayes.config.model import BackgroundMovie, Dataset, Dataverse, Simulation
 from iscat_bayes.config.parse import Problem
 from iscat_bayes.errors import InputError
 from iscat_bayes.movies import Layout, Movie, open_movie
 
 EMPTY_FRAMES = 40
+SIMULATED_MARK = b"simulated by iscat-bayes"
 
 
 class Source(NamedTuple):
@@ -50,6 +52,28 @@ def planned_sources(simulations: Sequence[Simulation]) -> Planned:
         for s in simulations
         for path, n_frames in zip(_outputs(s), (s.n_frames, EMPTY_FRAMES), strict=True)
     }
+
+
+def awaited(sources: Iterable[str], dataverse: Dataverse | None) -> list[str]:
+    """The files still to be fetched, among those behind some files, folders or globs."""
+    patterns = [Path(source).expanduser().resolve() for source in sources]
+    files = [Path(file).expanduser() for file in dataverse.files] if dataverse else []
+    return [
+        str(file)
+        for file in dict.fromkeys(files)
+        if not os.path.lexists(file)  # even a broken link is the user's, and stays
+        and any(_belongs(file.resolve(), pattern) for pattern in patterns)
+    ]
+
+
+def _belongs(file: Path, pattern: Path) -> bool:
+    return pattern in (file, file.parent) or file.match(str(pattern))
+
+
+def marked_simulated(file: str | Path) -> bool:
+    """Whether the header says so, in any format: a simulation stays one wherever it is copied."""
+    with Path(file).open("rb") as stream:
+        return SIMULATED_MARK in stream.read(2**16)
 
 
 def source_of(path: str, movie: Movie) -> Source:
