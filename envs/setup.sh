@@ -46,4 +46,6 @@ set -- --quiet --requirement envs/requirements.txt --editable .
 echo "Installing packages in .venv"
 .venv/bin/python -m pip install --quiet --disable-pip-version-check \
     --constraint envs/requirements.txt uv
-.venv/bin/uv pip install --python .venv/bin/python "$@" || .venv/bin/python -m pip install "$@"
+# Without bytecode, each job takes seconds longer to start wherever Python cannot write its own.
+.venv/bin/uv pip install --compile-bytecode --python .venv/bin/python "$@" ||
+    .venv/bin/python -m pip install "$@"
