@@ -2,6 +2,7 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
+from iscat_bayes.config.load import load_config
 from iscat_bayes.config.startup import start
 
 min_version("9.0")
@@ -15,10 +16,12 @@ configfile: ROOT / "config" / "config.yaml"
 report: "workflow/report/workflow.rst"
 
 
-CONFIG = start(workflow, config)
+# As a module, it leaves the command line and the folder's lock to the workflow that imports it.
+CONFIG = start(workflow, config) if workflow.modifier.is_main_snakefile() else load_config(config)
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/terminal.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/paper.smk"
 include: "workflow/rules/correct.smk"
@@ -34,6 +37,10 @@ rule all:
     input:
         "results/report.html",
         rules.model_figures.output,
+
+
+onstart:
+    shorten_messages()
 
 
 onsuccess:

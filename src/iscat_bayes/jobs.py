@@ -15,17 +15,24 @@ from iscat_bayes.config.model import Dataset
 from iscat_bayes.config.stages import stage_dataset
 from iscat_bayes.errors import InputError
 
-# The parts of the library that each kind of job imports, beyond its top-level modules.
-_CORRECT = ("config", "movies", "correction")
-_MEASURE = (*_CORRECT, "detection", "optics", "inference", "measurement")
+# The modules and packages that each kind of job imports. A test holds this against the scripts.
+_EVERY = {"__init__", "arrays", "calibrations", "config", "errors", "files", "jobs", "movies"}
+_CORRECT = _EVERY | {"correction", "progress"}
+_MEASURE = _CORRECT | {"detection", "inference", "measurement", "optics"}
+_ANALYSE = _MEASURE | {"analyses", "results"}
+_DRAW = _EVERY | {"figures", "optics", "results"}
 LIBRARY = {
-    "simulate": ("config", "simulation"),
+    "simulate": _EVERY | {"simulation"},
     "correct": _CORRECT,
     "survey": _MEASURE,
     "fit": _MEASURE,
-    "analyse": (*_MEASURE, "analyses"),
-    "figures": (*_MEASURE, "analyses", "figures", "report"),
-    "validate": (*_MEASURE, "analyses", "simulation", "validation"),
+    "analyse": _ANALYSE,
+    "truth": _EVERY | {"optics", "results", "simulation"},
+    "figures": _DRAW,
+    "page": _DRAW | {"report"},
+    "preview": _ANALYSE | _DRAW,
+    "published": _EVERY | {"published", "results"},
+    "validate": _ANALYSE | _DRAW | {"api", "simulation", "steps", "validation"},
 }
 
 
@@ -33,11 +40,17 @@ LIBRARY = {
 def library_digest(kind: str) -> str:
     """As a rule's parameter, it reruns the rule when the code behind its script changes."""
     root = Path(__file__).parent
-    parts = [path for part in LIBRARY[kind] for path in (root / part).glob("*.*")]
     digest = hashlib.sha256()
-    for path in sorted([*root.glob("*.py"), *parts]):
-        digest.update(path.read_bytes() if path.suffix in (".py", ".html") else b"")
+    for part in sorted(LIBRARY[kind]):
+        for pattern in (f"{part}.py", f"{part}/**/*.py", f"{part}/**/*.html"):
+            for path in sorted(root.glob(pattern)):
+                digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
+
+
+def job_label(log_path: str) -> str:
+    """How the terminal names a job: `NAME/fit-0-250`."""
+    return Path(log_path).with_suffix("").as_posix().partition("logs/")[2]
 
 
 @contextmanager
@@ -48,14 +61,14 @@ def job(log_path: str) -> Iterator[None]:
     logging.getLogger("iscat_bayes").setLevel(logging.INFO)
     logging.captureWarnings(True)
     terminal = logging.StreamHandler()
-    label = Path(log_path).with_suffix("").as_posix().partition("logs/")[2]
+    label = job_label(log_path)
     terminal.setFormatter(logging.Formatter("%(label)s: %(message)s", defaults={"label": label}))
     logging.getLogger("iscat_bayes.progress").addHandler(terminal)
     try:
         yield
     except InputError as error:
         logging.error(error)
-        sys.exit(f"\nError: {error}\n")
+        sys.exit(f"\nError in {label}: {error}\n")
     except Exception:
         logging.exception("The job failed")
         raise

@@ -3,8 +3,9 @@
 import math
 import re
 from functools import cache
+from itertools import pairwise
 
-from iscat_bayes.config.sources import input_files, inspect, movie_keys, planned_sources
+from iscat_bayes.config.sources import awaited, input_files, inspect, movie_keys, planned_sources
 from iscat_bayes.config.stages import stage_config, stage_dataset
 from iscat_bayes.figures.names import MODEL_FIGURES, figure_names
 from iscat_bayes.jobs import library_digest
@@ -18,6 +19,12 @@ SIMULATED = {
     for name, dataset in DATASETS.items()
     for simulation in CONFIG.simulations
     if simulation.movie == dataset.movie
+}
+# The datasets with files still to be fetched as the run starts, and those files.
+AWAITED = {
+    name: files
+    for name, dataset in DATASETS.items()
+    if (files := awaited(movie_keys(dataset).values(), CONFIG.dataverse))
 }
 
 
@@ -33,11 +40,15 @@ wildcard_constraints:
 
 @cache
 def movie_files(name):
+    """The library opens them by the config's paths, so `local` exempts them from any prefix."""
     dataset = DATASETS[name]
-    return [f for path in movie_keys(dataset).values() for f in input_files(path, dataset.layout)]
+    sources = movie_keys(dataset).values()
+    return [local(file) for source in sources for file in input_files(source, dataset.layout)]
 
 
 def movies(wildcards):
+    if wildcards.name in AWAITED:
+        checkpoints.fetch.get()
     return movie_files(wildcards.name)
 
 
@@ -60,46 +71,46 @@ def chunks(step):
         first, last = dataset.frames
         if step == "locate" and dataset.analysis == "ejection":
             return []  # the survey has found every phage
-        return [
-            f"work/{dataset.name}/{step}-{start}-{min(start+ CONFIG.chunk_frames, last)}.pickle"
-            for start in range(first, last, CONFIG.chunk_frames)
-        ]
+        edges = [*range(first, last, CONFIG.chunk_frames), last]
+        return [f"work/{dataset.name}/{step}-{a}-{b}.pickle" for a, b in pairwise(edges)]
 
     return files
 
 
 @cache
 def megapixels(name):
+    if name in AWAITED:
+        return 0.25  # a guess, which a retry makes up for
     dataset = DATASETS[name]
     return math.prod(inspect(dataset.movie, dataset.layout, PLANNED).shape) / 1e6
 
 
-def cost(wildcards, base, per_frame):
-    """`base`, plus a cost per frame that grows with the frame's size."""
+def size(wildcards):
+    """A job's megapixels per frame, and its frames, weighted by their size."""
+    if "name" not in wildcards.keys():
+        return 0, 0
     first, last = DATASETS[wildcards.name].frames
     frames = int(wildcards.get("stop", last)) - int(wildcards.get("start", first))
-    return base + per_frame * frames * (1 + 10 * megapixels(wildcards.name))
+    return megapixels(wildcards.name), frames * (1 + 10 * megapixels(wildcards.name))
 
 
 def memory_mb(base, per_megapixel=0, per_frame=0):
     """Each retry asks for twice as much, of this and of `minutes`."""
 
     def estimate(wildcards, attempt):
-        if "name" not in wildcards.keys():
-            return base * 2 ** (attempt - 1)
-        size = per_megapixel * megapixels(wildcards.name) + cost(wildcards, base, per_frame)
-        return math.ceil(size) * 2 ** (attempt - 1)
+        area, frames = size(wildcards)
+        return math.ceil(base + per_megapixel * area + per_frame * frames) * 2 ** (attempt - 1)
 
     return estimate
 
 
-def minutes(base, seconds_per_frame=0):
+def minutes(base, seconds_per_frame=0, samples=False):
+    """`samples` marks a rule that is far slower when PyMC takes every frame."""
+
     def estimate(wildcards, attempt):
-        if "name" not in wildcards.keys():
-            return base * 2 ** (attempt - 1)
-        slowdown = 1 if DATASETS[wildcards.name].sampler == "auto" else 100
-        per_frame = seconds_per_frame * (slowdown if "stop" in wildcards.keys() else 1) / 60
-        return math.ceil(cost(wildcards, base, per_frame)) * 2 ** (attempt - 1)
+        _, frames = size(wildcards)
+        slowdown = 100 if samples and DATASETS[wildcards.name].sampler != "auto" else 1
+        return math.ceil(base + slowdown * seconds_per_frame * frames / 60) * 2 ** (attempt - 1)
 
     return estimate
 
@@ -112,14 +123,3 @@ def shown(path, caption, category):
     """Mark an output for `snakemake --report`."""
     labels = {"result": Path(path).name}
     return report(path, caption=f"../report/{caption}.rst", category=category, labels=labels)
-
-
-def print_outcome():
-    for name in DATASETS:
-        warnings = Path("results", name, "warnings.txt")
-        for line in warnings.read_text("utf-8").splitlines()[:10] if warnings.exists() else ():
-            print(f"Warning, {name}: {line}")
-    if SIMULATED and Path("logs/truth.txt").exists():
-        print(Path("logs/truth.txt").read_text("utf-8"))
-    if Path("results/report.html").exists():
-        print("Open results/report.html for the results.")

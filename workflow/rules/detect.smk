@@ -53,6 +53,7 @@ rule link:
         "logs/{name}/link.log",
     benchmark:
         "logs/{name}/link.tsv"
+    localrule: True
     conda:
         "../../envs/environment.yaml"
     resources:

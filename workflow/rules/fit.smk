@@ -13,7 +13,7 @@ rule fit:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory_mb(1200, per_megapixel=1000),
-        runtime=minutes(15, seconds_per_frame=1),
+        runtime=minutes(15, seconds_per_frame=1, samples=True),
     params:
         dataset=config_for("fit"),
         library=library_digest("fit"),

@@ -6,9 +6,9 @@ for number, simulation in enumerate(CONFIG.simulations):
         name:
             f"simulate_{number}"
         output:
-            simulation.movie,
-            f"{stem}-empty.tif",
-            f"{stem}-truth.csv",
+            local(simulation.movie),
+            local(f"{stem}-empty.tif"),
+            local(f"{stem}-truth.csv"),
         log:
             f"logs/simulate-{number}.log",
         benchmark:
@@ -36,6 +36,7 @@ rule truth:
         "logs/truth.log",
     benchmark:
         "logs/truth.tsv"
+    localrule: True
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -43,6 +44,6 @@ rule truth:
         runtime=minutes(10),
     params:
         simulations=[simulation.model_dump(mode="json") for simulation in SIMULATED.values()],
-        library=library_digest("simulate"),
+        library=library_digest("truth"),
     script:
         "../scripts/truth.py"

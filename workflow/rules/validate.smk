@@ -1,7 +1,9 @@
 rule trials:
     """One scenario's random experiments, by both methods."""
     input:
-        real_frame=lambda w: [CONFIG.validation_frame] if w.scenario == "real_residuals" else [],
+        real_frame=lambda w: (
+            [local(CONFIG.validation_frame)] if w.scenario == "real_residuals" else []
+        ),
     output:
         "results/validation/trials/{scenario}.csv",
     log:
@@ -35,6 +37,7 @@ rule validate:
         "logs/validation/scores.log",
     benchmark:
         "logs/validation/scores.tsv"
+    localrule: True
     conda:
         "../../envs/environment.yaml"
     resources:
