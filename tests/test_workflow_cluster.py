@@ -1,0 +1,108 @@
+"""The cluster profiles on real SLURM. `.ci/slurm-test` starts the cluster and runs these."""
+
+import os
+import subprocess
+
+import pytest
+from workflow_runs import (
+    ROOT,
+    assert_same_numbers,
+    command,
+    dataset,
+    finish,
+    running,
+    simulation,
+    snakemake,
+    trap,
+    wait_for,
+)
+
+pytestmark = pytest.mark.skipif(
+    "ISCAT_BAYES_TEST_CLUSTER" not in os.environ, reason="run by .ci/slurm-test"
+)
+
+TIMING = {"frame_interval_ms": 3, "exposure_ms": 1}
+CONFIG = {
+    "simulations": [simulation("track.tif", n_frames=16, d_um2_s=0.5, **TIMING)],
+    "datasets": [
+        dataset(
+            "track",
+            "track.tif",
+            analysis="track",
+            background={"movie": "track-empty.tif"},
+            **TIMING,
+        )
+    ],
+    "chunk_frames": 8,
+}
+RESULT = "results/track/summary.csv"
+
+# What profiles/generic-cluster uses of OpenPBS, passed on to SLURM.
+PBS = {
+    "qsub": r"""
+        [[ $* =~ -N\ ([a-z_0-9]+).*ncpus=([0-9]+):mem=([0-9]+)mb.*walltime=([0-9]+) ]] || exit 2
+        exec sbatch --parsable --comment "rule_${BASH_REMATCH[1]}" -c "${BASH_REMATCH[2]}" \
+            --mem "${BASH_REMATCH[3]}" --time "0:${BASH_REMATCH[4]}" "${@: -1}"
+    """,
+    "qstat": r"""
+        case $(squeue --noheader --states all --format %T --jobs "${@: -1}") in
+            COMPLETED) printf 'job_state = F\nExit_status = 0\n';;
+            CANCELLED | FAILED) printf 'job_state = F\nExit_status = 271\n';;
+            *) echo 'job_state = R';;
+        esac
+    """,
+    "qdel": 'exec scancel "$@"',
+}
+
+
+def queue(folder):
+    """Every job submitted from a folder, oldest first."""
+    fields = {"id": "%i", "comment": "%k", "state": "%T", "mb": "%m", "time": "%l", "cwd": "%Z"}
+    squeue = ["squeue", "--noheader", "--states=all", "--sort=i", "-o", "|".join(fields.values())]
+    lines = subprocess.check_output(squeue, text=True).splitlines()
+    jobs = [dict(zip(fields, line.split("|"), strict=True)) for line in lines]
+    return [job for job in jobs if job["cwd"] == str(folder)]
+
+
+def minutes(job):
+    return sum(int(part) * 60**i for i, part in enumerate(job["time"].split(":")[-2::-1]))
+
+
+def run_and_cancel(folder, command, output, log, comment, **environment):
+    """Cancel the job that makes `output` once its script runs. The retry must ask for double."""
+    pipe = trap(folder / "work/track" / output)
+    with running(command, **environment) as run:
+        wait_for(folder / "logs/track" / log, run)
+        (victim,) = [job for job in queue(folder) if job["comment"] == comment]
+        subprocess.run(["scancel", victim["id"]], check=True)
+        pipe.unlink()
+        print(finish(run))
+    first, retry = [job for job in queue(folder) if job["comment"] == comment]
+    assert (first["state"], retry["state"]) == ("CANCELLED", "COMPLETED")
+    assert int(retry["mb"].removesuffix("M")) == 2 * int(first["mb"].removesuffix("M"))
+    assert minutes(retry) == 2 * minutes(first)
+
+
+def test_slurm_recovers_from_a_cancelled_job_with_the_numbers_of_a_local_run(tmp_path):
+    cluster, local = tmp_path / "cluster", tmp_path / "local"
+    profile = ["--profile", ROOT / "profiles/slurm", "--slurm-no-account"]
+    profile += ["--slurm-status-command=squeue", "--slurm-init-seconds-before-status-checks=1"]
+    run = command(cluster, CONFIG, RESULT, *profile, "--seconds-between-status-checks=1")
+    run_and_cancel(cluster, run, "fit-8-16.pickle", "fit-8-16.log", "rule_fit_wildcards_track_8_16")
+    rules = [job["comment"].split("_")[1] for job in queue(cluster)]
+    assert rules == ["simulate", "correct", "survey", *["locate"] * 2, *["fit"] * 3, "analyse"]
+
+    snakemake(command(local, CONFIG | {"chunk_frames": 100}, RESULT, "--cores=1"))
+    assert_same_numbers(cluster / "results/track", local / "results/track")
+
+
+def test_generic_profile_recovers_from_a_cancelled_job(tmp_path):
+    for name, script in PBS.items():
+        (tmp_path / name).write_text(f"#!/bin/bash\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    folder, target = tmp_path / "run", "work/track/correction.pickle"
+    profile = ["--profile", ROOT / "profiles/generic-cluster", "--seconds-between-status-checks=1"]
+    path = f"{tmp_path}:{os.environ['PATH']}"
+    run = command(folder, CONFIG, target, *profile)
+    run_and_cancel(folder, run, "correction.pickle", "correct.log", "rule_correct", PATH=path)
+    assert (folder / target).is_file()
