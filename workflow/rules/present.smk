@@ -36,6 +36,7 @@ rule model_figures:
         "logs/model_figures.log",
     benchmark:
         "logs/model_figures.tsv"
+    localrule: True
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -53,6 +54,7 @@ rule page:
         results=[f"results/{name}/posterior.nc" for name in DATASETS],
         figures=[path for name in DATASETS for path in figure_files(name)],
         truth=["results/truth.csv"] if SIMULATED else [],
+        paper=["results/paper.csv"] if COMPARED else [],
     output:
         shown("results/report.html", "page", "Overview"),
     log:
@@ -65,7 +67,7 @@ rule page:
         mem_mb=memory_mb(1500),
         runtime=minutes(15),
     params:
-        library=library_digest("figures"),
+        library=library_digest("page"),
     script:
         "../scripts/page.py"
 
@@ -87,7 +89,7 @@ rule preview_dataset:
         runtime=minutes(10),
     params:
         simulated=lambda wildcards: wildcards.name in SIMULATED,
-        library=library_digest("figures"),
+        library=library_digest("preview"),
     script:
         "../scripts/preview.py"
 

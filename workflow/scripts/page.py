@@ -7,4 +7,6 @@ with job(snakemake.log[0]):
     folders = [Path(path).parent for path in snakemake.input.results]
     title = "Simulated movies: truth against estimate"
     tables = {title: Path(snakemake.input.truth[0])} if snakemake.input.truth else {}
+    if snakemake.input.paper:
+        tables["Published values beside ours, by both methods"] = Path(snakemake.input.paper[0])
     write_report(folders, Path(snakemake.output[0]), tables)

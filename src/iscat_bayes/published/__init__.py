@@ -1,0 +1,1 @@
+"""Published data and values: fetching the former, and comparing with the latter."""
