@@ -30,6 +30,14 @@ class Window:
         columns, rows = np.arange(self.left, self.right), np.arange(self.top, self.bottom)
         return columns * pixel_nm, rows * pixel_nm
 
+    def grown(self, margin: int) -> "Window":
+        return Window(
+            self.top - margin, self.bottom + margin, self.left - margin, self.right + margin
+        )
+
+    def holds(self, row: float, column: float) -> bool:
+        return self.top <= row + 0.5 < self.bottom and self.left <= column + 0.5 < self.right
+
     def around(self, row: float, column: float, size: int) -> "Window":
         """The square of `size` pixels nearest to a point, cut only where it cannot fit inside."""
         height, width = (min(size, n) for n in self.shape)

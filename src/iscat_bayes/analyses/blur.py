@@ -30,6 +30,14 @@ class Blur:
     def fade(self) -> float:
         return float(self.shares @ self.means[:, 4])
 
+    def without_faintest(self, share: float) -> "Blur":
+        """The mixture among the frames that are left when this share has faded from sight."""
+        order = np.argsort(self.means[:, 4])
+        shares = self.shares.copy()
+        shares[order] = np.diff(np.maximum(np.cumsum(shares[order]) - share, 0), prepend=0)
+        shares += 0.1 * share * self.shares  # the cut is not sharp
+        return Blur(shares / shares.sum(), self.means, self.covariances)
+
     @property
     def lateral_variance(self) -> float:
         return float(self.shares @ (self.covariances[:, 0, 0] + self.covariances[:, 1, 1]) / 2)

@@ -97,7 +97,7 @@ def resolve_fringes(particle: Particle) -> Resolved:
         phase_root[len(p.NAMES)] = phase_sd * np.sqrt(particle.plan.survey.redundancy(len(fits)))
     else:
         phase_root[: len(p.NAMES)] = particle.plan.root[p.PHASE]
-    phase_root = phase_root[: len(p.NAMES) + 1]
+    phase_root = phase_root[: len(p.NAMES) + 2]
 
     revised = {}
     for i, fit in enumerate(fits):
@@ -145,6 +145,10 @@ def _motion(particle: Particle) -> tuple[float, list[Blur]]:
         )
         for level in np.unique(levels)
     }
+    # A frame or two missing between others has faded; a longer gap has some other cause.
+    missing = np.diff(particle.frame_numbers) - 1
+    faded = missing[missing <= 3].sum()
+    blurs = {level: b.without_faintest(faded / (faded + len(x))) for level, b in blurs.items()}
     return step_nm * float(np.sqrt(1 - duty / 3)), [blurs[level] for level in levels]
 
 
@@ -234,10 +238,12 @@ def _revised(
     draws[:, p.AMPLITUDE] = (draws[:, p.AMPLITUDE] + fading_sd * noise[:, 3]) / blur.fade
     covariance[4, 4] = (covariance[4, 4] + fading_sd**2) / blur.fade**2
 
-    shared = np.pad(known(fit.shared), [(0, 0), (0, 1)])
+    shared = np.pad(known(fit.shared), [(0, 0), (0, 2)])
     shared[:3] -= np.outer(gain, shared[p.PHASE] - phase_root)
     shared[p.PHASE] = phase_root
     shared[p.AMPLITUDE] /= blur.fade
+    # The fade goes about as exp(-D), and D is known only as well as the track is long.
+    shared[p.AMPLITUDE, -1] = amplitude * np.log(blur.fade) / np.sqrt(len(particle.ok))
     bound = known(fit.bound)
     bound = bound - np.outer(bound[p.PHASE], bound[p.PHASE]) / bound[p.PHASE, p.PHASE]
     bound[4, 4] /= blur.fade**2

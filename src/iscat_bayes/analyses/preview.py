@@ -25,7 +25,7 @@ def preview(survey: Survey, movie: Movie) -> tuple[xr.Dataset, pd.DataFrame]:
     for frame in frames:
         found: list[tuple[Array, float]] = [(s.parameters, s.snr) for s in spots.get(frame, [])]
         found += [(path.at(frame), path.snr) for path in survey.paths or ()]
-        numbers = reported_numbers([vector for vector, _ in found], settings.dataset)
+        numbers = reported_numbers([vector for vector, _ in found], survey)
         for i, (vector, snr) in enumerate(found):
             crop = microscope.window(
                 vector, paper_crop_px(microscope, vector[None]) if settings.paper else None

@@ -76,7 +76,8 @@ def sample_diffusion(
 ) -> tuple[Array, Array]:
     """Draws of (D_xy, D_z) from walks in x, y and z, and their R-hat.
 
-    Without a prior, the rms step has a flat one: it has no scale, and lets D reach zero.
+    The default prior is (D + floor)^-2, with the typical floor that the positions' errors set. It
+    has no scale of its own, leaves the posterior mean unbiased, and lets D reach zero.
     """
     parts = [walk.independent_steps() for walk in walks]
     values, floors = (np.concatenate(part) for part in zip(*parts, strict=True))
@@ -84,10 +85,11 @@ def sample_diffusion(
     data = {
         "values": values,
         "floors": floors,
+        "typical_floor": np.array([np.median(floors[vertical == z]) for z in (False, True)]),
         "vertical": vertical.astype(float),
         "rough": np.array([np.mean(values[vertical == z] ** 2) + 1e-12 for z in (False, True)]),
         "priors": np.array(
-            [(a.mean, a.sd, 1, a.lower, a.upper) if a else (0, 1e6, 0.5, 0, np.inf) for a in priors]
+            [(a.mean, a.sd, 0, a.lower, a.upper) if a else (0, 1e6, 2, 0, np.inf) for a in priors]
         ).T,
     }
     for i, prior in enumerate(priors):
@@ -123,13 +125,14 @@ def _dense(banded: Array) -> Array:
 @cache
 def _compiled() -> Any:
     with pm.Model() as model:
-        values, floors, vertical, rough = (
-            pm.Data(name, np.ones(2)) for name in ("values", "floors", "vertical", "rough")
-        )
+        names = "values", "floors", "vertical", "rough", "typical_floor"
+        values, floors, vertical, rough, floor = (pm.Data(name, np.ones(2)) for name in names)
         priors = pm.Data("priors", np.ones((5, 2)))
         log_ratio = pm.Flat("log_ratio", shape=2)
         d = pm.Deterministic("d_um2_s", rough * pt.exp(log_ratio))
-        prior = -0.5 * ((d - priors[0]) / priors[1]) ** 2 + priors[2] * log_ratio
+        prior = (
+            -0.5 * ((d - priors[0]) / priors[1]) ** 2 - priors[2] * pt.log(d + floor) + log_ratio
+        )
         pm.Potential("prior", pt.switch((d > priors[3]) & (d < priors[4]), prior, -np.inf).sum())
         variance = d[0] + vertical * (d[1] - d[0]) + floors
         pm.Normal("steps", 0, pt.sqrt(variance), observed=values)

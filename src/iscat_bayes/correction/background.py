@@ -77,7 +77,9 @@ def estimate_correction(dataset: Dataset, movie: Movie) -> Correction:
     power = np.array(
         [np.nanmean(frame - dark) if np.isfinite(frame).any() else 0 for frame in stack]
     )
-    if not np.median(power) > 0:
+    # Contrast around zero may have a positive mean, but half of it is negative.
+    negative = is_raw and np.mean(sample < np.minimum(dark, 0)) > 0.3
+    if negative or not np.median(power) > 0:
         raise InputError(
             f"{dataset.name}: {source.files[0]} is no brighter than `dark`. Lower `dark`, or set "
             "`content: contrast` if the frames are already corrected."

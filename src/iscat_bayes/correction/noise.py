@@ -54,6 +54,7 @@ class Noise:
     spectrum: Array  # power per cosine mode of noise / sd, on any grid; its mean is 1
     blind_rad_px: float = 0.0
     shared: float = 0.0  # the share of the variance that is the same in every frame
+    samples: float = np.inf  # independent values, at the rings' frequencies, behind the estimate
 
     def gain(self, shape: tuple[int, int], band_rad_px: float) -> Array:
         """1 / sqrt(spectrum) for a window's modes within the band, and 0 outside it."""
@@ -111,7 +112,8 @@ def estimate_noise(
     frames = len({i for i, _ in windows})
     spectrum = _smoothed(power, frames / (1 + (frames - 1) * shared), blind_rad_px)
     level = float(spectrum.mean())
-    return Noise(sd * np.float32(np.sqrt(level)), spectrum / level, blind_rad_px, shared)
+    samples = max(band.mean(), 0.02) * power.size * independent
+    return Noise(sd * np.float32(np.sqrt(level)), spectrum / level, blind_rad_px, shared, samples)
 
 
 @lru_cache(maxsize=32)

@@ -43,10 +43,10 @@ def spikes(image: Array) -> Array:
 
 def defects(counts: Array) -> Array:
     """Pixels that are bad throughout a stack of dark-subtracted frames."""
-    mean = counts.mean(axis=0)
+    typical = np.median(counts, axis=0)
     still = np.ptp(counts, axis=0) == 0
     stuck = still & (len(counts) >= 8 and still.mean() < 0.05)
-    return stuck | (mean <= 0) | spikes(mean)
+    return stuck | (typical <= 0) | spikes(typical)
 
 
 def saturation_level(raw: Array, dtype: np.dtype) -> float:

@@ -13,6 +13,10 @@ from scipy import fft, ndimage
 from iscat_bayes.arrays import Array, Window
 from iscat_bayes.correction.noise import Noise
 
+# The search reaches beyond the region: the rings of a particle just outside would otherwise be
+# taken for weak particles at the edge.
+MARGIN_PX = 24
+
 
 @dataclass(frozen=True)
 class Peak:
@@ -39,7 +43,9 @@ class MatchedFilter:
     ) -> None:
         self.depths_nm, self.region = depths_nm, region
         self.radius = templates.shape[-1] // 2
-        self.padded = tuple(fft.next_fast_len(n + self.radius) for n in region.shape)
+        self.searched = region.grown(MARGIN_PX)
+        spare = MARGIN_PX + max(self.radius, MARGIN_PX)
+        self.padded = tuple(fft.next_fast_len(n + spare, real=True) for n in region.shape)
         self.weight = 1 / region.cut(noise.sd)
         self.lighting = (region.cut(lighting) * self.weight).astype(np.float32)
         self.gain = noise.gain(region.shape, band_rad_px)
@@ -50,7 +56,7 @@ class MatchedFilter:
             whitened = fft.idctn(fft.dctn(template, norm="ortho") * gain, norm="ortho")
             power = fft.rfft2(self._centred(np.abs(whitened) ** 2 / 2)).conj()
             norm = self._inside(fft.irfft2(lit * power, self.padded))
-            self.norms.append(1 / np.maximum(norm, 1e-4 * norm.max()))
+            self.norms.append(np.where(norm > 1e-3 * norm.max(), 1 / (norm + 1e-30), 0))
             self.spectra.append(fft.fft2(self._centred(template)).conj())
 
     def planes(self, image: Array) -> Iterator[Array]:
@@ -68,10 +74,10 @@ class MatchedFilter:
 
     def peaks(self, image: Array, least_snr: float, apart_px: int = 20) -> list[Peak]:
         """Local maxima, strongest first."""
-        best = np.zeros(self.region.shape, np.float32)
-        plane_of = np.zeros(self.region.shape, np.int8)
+        best = np.zeros(self.searched.shape, np.float32)
+        plane_of = np.zeros(self.searched.shape, np.int8)
         for i, plane in enumerate(self.planes(image)):
-            plane_of[plane > best] = i
+            np.putmask(plane_of, plane > best, i)
             np.maximum(best, plane, out=best)
         if best.max() <= least_snr**2:
             return []
@@ -81,7 +87,7 @@ class MatchedFilter:
 
     def peak_near(self, image: Array, centre_nm: Array, sd_nm: float, pixel_nm: float) -> Peak:
         """The most probable peak under a Gaussian prior on (x, y) or (x, y, z)."""
-        x_nm, y_nm = self.region.axes_nm(pixel_nm)
+        x_nm, y_nm = self.searched.axes_nm(pixel_nm)
         lateral = (x_nm - centre_nm[0]) ** 2 + (y_nm[:, None] - centre_nm[1]) ** 2
         spacing = np.gradient(self.depths_nm)
         options = []
@@ -97,26 +103,28 @@ class MatchedFilter:
         return max(options, key=lambda option: option[0])[1]
 
     def _peak(self, plane: int, row: int | np.intp, column: int | np.intp, snr2: float) -> Peak:
-        row, column = int(row) + self.region.top, int(column) + self.region.left
+        row, column = int(row) + self.searched.top, int(column) + self.searched.left
         return Peak(row, column, float(self.depths_nm[plane]), float(np.sqrt(snr2)))
 
     def _centred(self, template: Array) -> Array:
         padded = np.zeros(self.padded, template.dtype)
-        rows, columns = (np.arange(-self.radius, self.radius + 1) % n for n in self.padded)
+        offsets = np.arange(-self.radius, self.radius + 1) - MARGIN_PX
+        rows, columns = (offsets % n for n in self.padded)
         padded[np.ix_(rows, columns)] = template
         return padded
 
     def _inside(self, padded: Array) -> Array:
-        return padded[: self.region.shape[0], : self.region.shape[1]]
+        return padded[: self.searched.shape[0], : self.searched.shape[1]]
 
 
-def threshold_snr(trials: float, false_alarms: float) -> float:
+def threshold_snr(trials: float, false_alarms: float, noise_samples: float) -> float:
     """The ratio that noise alone exceeds `false_alarms` times in so many independent trials.
 
     The squared ratio is chi-squared with two degrees of freedom. Maximising it over a continuous
-    position adds a factor that grows as its 3/2 power.
+    position adds a factor that grows as its 3/2 power, and measuring the noise from few samples
+    gives it heavier tails, as Student's t has.
     """
     snr2 = 30.0
     for _ in range(4):
         snr2 = 2 * np.log(max(trials * (snr2 / 30) ** 1.5 / false_alarms, 100))
-    return float(np.sqrt(snr2))
+    return float(np.sqrt(snr2 * (1 + snr2 / noise_samples)))

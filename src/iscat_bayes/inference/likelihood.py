@@ -12,6 +12,7 @@ from iscat_bayes.optics.ipsf import Optics
 from iscat_bayes.optics.kernel import render
 
 BLOCK_PIXELS = 160_000  # rendered at once, so that they stay in the cache
+_SHAPE = np.arange(p.OFFSET) != p.AMPLITUDE
 STEP_RAD = 0.02  # of phase, for derivatives: float32 rounding and curvature both stay near 1e-4
 
 
@@ -40,6 +41,8 @@ class Patch:
 
     def sum_of_squares(self, parameters: Array) -> Array:
         vectors = np.atleast_2d(parameters)
+        if len(vectors) > 8 and not np.ptp(vectors[:, : p.OFFSET], axis=0)[_SHAPE].any():
+            return self._linear_sum_of_squares(vectors) + self.floor
         block = max(1, BLOCK_PIXELS // self.contrast.size)
         total = np.empty(len(vectors))
         for start in range(0, len(vectors), block):
@@ -77,6 +80,17 @@ class Patch:
         old = self.whitener
         weight = old.weight / np.float32(np.sqrt(inflation))
         return replace(self, whitener=Whitener(weight, old.gain, old.n_values / inflation))
+
+    def _linear_sum_of_squares(self, vectors: Array) -> Array:
+        """With one shape of pattern, the model is a polynomial in amplitude and offset."""
+        size = np.abs(vectors[:, p.AMPLITUDE]).max() + 1e-9
+        corners = np.tile(vectors[0], (3, 1))
+        corners[:, [p.AMPLITUDE, p.OFFSET]] = [[size, 0], [-size, 0], [0, 1]]
+        up, down, flat = self.predict(corners).astype(float)
+        basis = np.array([(up - down) / 2, (up + down) / 2, flat, -self.data])
+        a, offset = vectors[:, p.AMPLITUDE] / size, vectors[:, p.OFFSET]
+        factors = np.array([(1 + offset) * a, (1 + offset) * a**2, offset, np.ones_like(a)])
+        return np.sum(factors * (basis @ basis.T @ factors), axis=0)
 
     def _steps(self, parameters: Array) -> Array:
         k = self.optics.wavenumber * parameters[p.SCALE]

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from iscat_bayes.arrays import Array, Window
-from iscat_bayes.detection.matched_filter import MatchedFilter, Peak, threshold_snr
+from iscat_bayes.detection.matched_filter import MARGIN_PX, MatchedFilter, Peak, threshold_snr
 from iscat_bayes.inference.misfit import Misfit, appearance, measure_misfit
 from iscat_bayes.inference.modes import find_mode, with_best_wave
 from iscat_bayes.inference.pooling import Expansion, expand
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.measurement.microscope import Microscope
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.patterns import MAX_DEPTH_NM
+from iscat_bayes.optics.patterns import MAX_DEPTH_NM, depths_nm
 
 ROUNDS = 10
 REACH_PX = 400  # a particle is subtracted from a square of this side; beyond, its rings are noise
@@ -91,17 +91,23 @@ class Finder:
     def filter(self) -> MatchedFilter:
         return self.microscope.matched_filter()
 
-    def trials(self, area_nm2: float, planes: float) -> float:
-        """Independent places to find noise in; the constant is measured on blank fields."""
-        return 6.0 * area_nm2 * self.microscope.k**2 * planes
+    def _threshold(self, area_nm2: float, planes: float, false_alarms: float) -> float:
+        # Independent places to find noise in; the constant is measured on blank fields.
+        trials = 6.0 * area_nm2 * self.microscope.k**2 * planes
+        return threshold_snr(trials, false_alarms, self.microscope.noise.samples)
 
     @cached_property
     def threshold(self) -> float:
-        area_nm2 = np.prod(self.microscope.region.shape) * self.microscope.optics.pixel_nm**2
-        return threshold_snr(self.trials(area_nm2, len(self.filter.depths_nm)), self.false_alarms)
+        microscope = self.microscope
+        area_nm2 = np.prod(microscope.region.shape) * microscope.optics.pixel_nm**2
+        radius_nm = microscope.window_px(0) * microscope.optics.pixel_nm / 2
+        return self._threshold(area_nm2, len(depths_nm(microscope.k, radius_nm)), self.false_alarms)
 
     def find(self, image: Array, earlier: Sequence[Spot] = (), search: bool = True) -> list[Spot]:
-        """The particles, strongest first, fitted jointly. `earlier` ones are fitted again."""
+        """The particles, strongest first and those outside the field last, fitted jointly.
+
+        `earlier` ones are fitted again.
+        """
         residual = image - painted(self.microscope, earlier)
         spots = self._refit(residual, list(earlier))
         for _ in range(ROUNDS if search else 0):
@@ -120,7 +126,7 @@ class Finder:
                 break
             if len(spots) > 1:
                 spots = self._refit(residual, spots)
-        return sorted(spots, key=lambda spot: -spot.snr)
+        return sorted(spots, key=lambda s: (not self.microscope.in_field(s.parameters), -s.snr))
 
     def strongest(self, image: Array) -> list[Spot]:
         """The best fit, however weak."""
@@ -136,9 +142,10 @@ class Finder:
         spot = refine(self.microscope, image, start_at(self.microscope, image, peak))
         any_depth = len(centre_nm) < 3
         planes = len(self.filter.depths_nm) if any_depth else 1 + sd_nm * self.microscope.k / 2
-        trials = self.trials(2 * np.pi * sd_nm**2, planes)
+        threshold = self._threshold(2 * np.pi * sd_nm**2, planes, 0.1)
         distance2 = np.sum((spot.parameters[: len(centre_nm)] - centre_nm) ** 2) / sd_nm**2
-        return spot if spot.snr**2 - distance2 > threshold_snr(trials, 0.05) ** 2 else None
+        believed = spot.snr**2 - distance2 > threshold**2
+        return spot if believed and self.microscope.in_field(spot.parameters) else None
 
     def _refit(self, residual: Array, spots: list[Spot]) -> list[Spot]:
         """Fit each in turn with the others subtracted, until none moves: the joint optimum."""
@@ -157,23 +164,22 @@ class Finder:
         return spots
 
     def real(self, spot: Spot, others: Sequence[Spot]) -> bool:
-        """Above the noise, in the field, and more than what a neighbour's model left behind."""
-        pixel_nm, region = self.microscope.optics.pixel_nm, self.microscope.region
-        column, row = spot.parameters[:2] / pixel_nm
-        if not (
-            region.left - 3 < column < region.right + 2 and region.top - 3 < row < region.bottom + 2
-        ):
+        """Above the noise, near the field, and more than what a neighbour's model left behind."""
+        pixel_nm = self.microscope.optics.pixel_nm
+        if not self.microscope.in_field(spot.parameters, 3 * MARGIN_PX):
             return False
         leftovers = 0.0
         for other in others:
             distance_nm = np.linalg.norm(spot.parameters[:2] - other.parameters[:2])
-            if distance_nm < 2 / self.microscope.k:
+            # One particle, misshapen or blurred, can look like two; but not like two that are
+            # about as strong and far apart in depth.
+            depth_nm = abs(spot.parameters[p.Z] - other.parameters[p.Z])
+            distinct = depth_nm > 400 + 0.2 * other.parameters[p.Z] and spot.snr > 0.5 * other.snr
+            if (
+                distance_nm * self.microscope.k < (6 if self.microscope.blurred else 2)
+                and not distinct
+            ):
                 return False
-            # One blurred particle can look like two side by side.
-            if self.microscope.blurred and distance_nm < 6 / self.microscope.k:
-                depth_nm = abs(spot.parameters[p.Z] - other.parameters[p.Z])
-                if depth_nm < 400 + 0.2 * other.parameters[p.Z] or spot.snr < 0.5 * other.snr:
-                    return False
             if distance_nm < pixel_nm * self.microscope.window_px(other.parameters[p.Z]):
                 share = max(0.5 * other.misfit.share(other.snr), 0.03)
                 leftovers = max(leftovers, share * other.snr)

@@ -16,7 +16,7 @@ from iscat_bayes.inference.pooling import expand
 from iscat_bayes.inference.posterior import DRAWS, Problem
 from iscat_bayes.inference.priors import FLAT
 from iscat_bayes.inference.sampling import sample
-from iscat_bayes.measurement.finder import Finder, paint
+from iscat_bayes.measurement.finder import Finder, paint, refine
 from iscat_bayes.measurement.paper import paper_frames
 from iscat_bayes.measurement.paths import Path
 from iscat_bayes.measurement.plan import Plan
@@ -123,12 +123,21 @@ class Fitter:
                 vector, misfit = spot.parameters, spot.misfit
             sources[i] = vector, misfit
             paint(residual, microscope, vector, misfit, -1)
-        # A stuck neighbour's amplitude may have changed since its bin of time.
-        for i, (vector, misfit) in sources.items():
-            if len(sources) > 1 and not self.paths[i].step_nm:
+        # A stuck neighbour's amplitude may have changed since its bin of time, and moving ones
+        # were fitted without any that has only now been found.
+        late = any(self.paths[i].doubt_nm(frame) for i in sources)
+        for i in list(sources) * (len(sources) > 1) * (3 if late else 1):
+            if late or not self.paths[i].step_nm:
+                vector, misfit = sources[i]
                 paint(residual, microscope, vector, misfit)
-                linear = {p.AMPLITUDE: FLAT, **microscope.nuisance}
-                vector = find_mode(microscope.patch(residual, vector), vector, linear).parameters
+                if self.paths[i].step_nm:
+                    spot = refine(microscope, residual, vector)
+                    vector, misfit = spot.parameters, spot.misfit
+                else:
+                    linear = {p.AMPLITUDE: FLAT, **microscope.nuisance}
+                    vector = find_mode(
+                        microscope.patch(residual, vector), vector, linear
+                    ).parameters
                 sources[i] = vector, misfit
                 paint(residual, microscope, vector, misfit, -1)
         return sources

@@ -1,7 +1,7 @@
 """Spots in separate frames, joined into the tracks of particles."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -56,6 +56,63 @@ def link(spots: Mapping[int, Sequence[Spot]], step: Array) -> list[Track]:
         tracks += new
         live += new
     return tracks
+
+
+def untangle(tracks: list[Track], step: Array) -> list[Track]:
+    """Exchange the later parts of two tracks that meet, where that makes both more consistent.
+
+    One step cannot tell which particle went where. Whole tracks can, since each particle keeps its
+    amplitude, phase and diffusion coefficient.
+    """
+    short = [track for track in tracks if len(track) < 5]
+    tracks = [track for track in tracks if len(track) >= 5]
+    tables = [np.array([[f, *s.parameters[:5]] for f, s in track.items()]) for track in tracks]
+    for _ in range(10):
+        changed = False
+        for i, j in combinations(range(len(tracks)), 2):
+            gain, cut = _best_exchange(tables[i], tables[j], step)
+            if gain > 1:
+                changed = True
+                tables[i], tables[j] = _exchanged(tables[i], tables[j], cut)
+                tracks[i], tracks[j] = (
+                    {f: s for f, s in head.items() if f < cut}
+                    | {f: s for f, s in tail.items() if f >= cut}
+                    for head, tail in ((tracks[i], tracks[j]), (tracks[j], tracks[i]))
+                )
+        if not changed:
+            break
+    return tracks + short
+
+
+def _best_exchange(a: Array, b: Array, step: Array) -> tuple[float, float]:
+    """The gain in consistency, and the frame from which to exchange."""
+    frames = np.union1d(a[:, 0], b[:, 0])
+    frames = frames[(frames > max(a[0, 0], b[0, 0])) & (frames <= min(a[-1, 0], b[-1, 0]))]
+    apart = [
+        np.interp(frames, a[:, 0], a[:, i]) - np.interp(frames, b[:, 0], b[:, i]) for i in (1, 2, 3)
+    ]
+    cuts = frames[np.sum((np.transpose(apart) / step) ** 2, axis=1) < GATE_CHI2]
+    if not len(cuts):
+        return 0.0, 0.0
+    now = _consistency(a) + _consistency(b)
+    return max((sum(map(_consistency, _exchanged(a, b, cut))) - now, cut) for cut in cuts)
+
+
+def _exchanged(a: Array, b: Array, cut: float) -> tuple[Array, Array]:
+    a_head, a_tail = np.split(a, [np.searchsorted(a[:, 0], cut)])
+    b_head, b_tail = np.split(b, [np.searchsorted(b[:, 0], cut)])
+    return np.concatenate([a_head, b_tail]), np.concatenate([b_head, a_tail])
+
+
+def _consistency(table: Array) -> float:
+    """The log-likelihood of a track, at its own step size and spreads of amplitude and phase."""
+    gaps, n = np.diff(table[:, 0]), len(table)
+    steps = np.mean(np.diff(table[:, 1:4], axis=0) ** 2 / gaps[:, None]) + 1
+    amplitude = np.var(np.log(np.abs(table[:, 5]))) + 0.03**2
+    phase = 1.02 - np.abs(np.mean(np.exp(1j * table[:, 4])))
+    return float(
+        -1.5 * ((n - 1) * np.log(steps) + np.log(gaps).sum()) - n / 2 * np.log(amplitude * phase)
+    )
 
 
 def rejoin(tracks: list[Track], step: Array) -> list[Track]:

@@ -43,6 +43,10 @@ class Microscope:
         """A particle's parameters with this microscope's."""
         return p.updated(parameters, p.MICROSCOPE, self.parameters[list(p.MICROSCOPE)])
 
+    def in_field(self, parameters: Array, margin_px: int = 3) -> bool:
+        column, row = parameters[:2] / self.optics.pixel_nm
+        return self.region.grown(margin_px).holds(row, column)
+
     def window_px(self, z_nm: float) -> int:
         radius_nm = max(RINGS_RAD / self.optics.wavenumber, 0.75 * z_nm)
         return int(np.clip(20 * round(radius_nm / self.optics.pixel_nm / 10), 100, 200))

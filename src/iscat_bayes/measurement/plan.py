@@ -52,14 +52,19 @@ def make_plan(survey: Survey, spots: Mapping[int, Sequence[Spot]]) -> Plan:
     settings, microscope, dataset = survey.settings, survey.microscope, survey.settings.dataset
     if survey.paths is not None:
         paths, covariance = list(survey.paths), known(survey.covariance)
-        numbers = reported_numbers([path.parameters[0] for path in paths], dataset)
+        numbers = reported_numbers([path.parameters[0] for path in paths], survey)
     else:
-        step = linking.step_nm(spots)
+        inside = {
+            frame: [spot for spot in found if microscope.in_field(spot.parameters)]
+            for frame, found in spots.items()
+        }
+        step = linking.step_nm(inside)
         if dataset.analysis == "pixel":
             step[:2] = np.abs(np.diff(known(dataset.stage_nm))).max() / 3
-        tracks, count = _tracks(spots, step, dataset)
+        tracks, count = _tracks(inside, step, dataset)
+        tracks += [{f: spot} for f, found in spots.items() for spot in found[len(inside[f]) :]]
         paths = [_path(track, step) for track in tracks]
-        numbers = reported_numbers([path.parameters[0] for path in paths[:count]], dataset)
+        numbers = reported_numbers([path.parameters[0] for path in paths[:count]], survey)
         seen = [spot for track in tracks[:count] for spot in track.values()]
         microscope, covariance = pooled(microscope, seen, settings, survey.redundancy(len(spots)))
     # Only a diffusing particle among others may come and go.
@@ -79,10 +84,14 @@ def make_plan(survey: Survey, spots: Mapping[int, Sequence[Spot]]) -> Plan:
     return Plan(settings, survey.correction, microscope, reported, neighbours, root, survey)
 
 
-def reported_numbers(starts: list[Array], dataset: Dataset) -> dict[int, int]:
+def reported_numbers(starts: list[Array], survey: Survey) -> dict[int, int]:
     """Which particles to report, of those that start here, and under which number."""
+    dataset = survey.settings.dataset
     if not dataset.positions_nm:
-        return {i: i for i in range(min(len(starts), 1) if dataset.one_particle else len(starts))}
+        inside = [i for i, start in enumerate(starts) if survey.microscope.in_field(start)]
+        return {
+            i: number for number, i in enumerate(inside[:1] if dataset.one_particle else inside)
+        }
     numbers: dict[int, int] = {}
     for number, position in enumerate(dataset.positions_nm):
         distances = {
@@ -105,7 +114,7 @@ def _tracks(
         # False alarms also link up when steps are wide, but they stay far apart in time.
         return int(np.count_nonzero(np.diff(list(track)) <= 2)) + 1 >= shortest
 
-    tracks = linking.link(spots, step)
+    tracks = linking.untangle(linking.link(spots, step), step)
     tracks.sort(key=lambda track: (not credible(track), -linking.strength(track)))
     count = sum(map(credible, tracks))
     if count and dataset.one_particle:

@@ -18,6 +18,7 @@ _STUCK_SPHERE = {"amplitude": (0.3, 0.2), "xy": 120.0, "z": 300.0, "noise": (0.0
 TABLE_S1: dict[str, dict] = {
     "static": _STUCK_SPHERE,
     "sweep": _STUCK_SPHERE,
+    "pixel": _STUCK_SPHERE,
     "track": {"amplitude": (0.06, 0.03), "xy": 150.0, "z": 150.0, "noise": (0.02, 0.02)},
     "ejection": {"amplitude": (0.03, 0.01), "xy": 150.0, "z": 50.0, "noise": (0.01, 0.01)},
 }
@@ -82,6 +83,12 @@ class Settings:
         return self.free(
             {p.THETA: Prior("normal", 0, 20), p.PHI: phi, p.SCALE: Prior("normal", 1, 0.2, 0.4)}
         )
+
+    @property
+    def survey_false_alarms(self) -> float:
+        """Stricter where the angles or the scale are searched too, which noise can exploit."""
+        unknown = self.microscope_priors(p.vector())
+        return self.dataset.false_alarms / 8 ** len(unknown)
 
     @property
     def angles_per_frame(self) -> bool:

@@ -18,14 +18,16 @@ Spots = list[list[Spot]]  # of each image
 BACKGROUND_ROUNDS = 14
 
 
-def settle(microscope: Microscope, images: Array, settings: Settings) -> tuple[Microscope, Spots]:
-    """Start from a noise estimate that still holds the particles."""
+def settle(
+    microscope: Microscope, images: Array, settings: Settings, expected: Sequence[Spot] = ()
+) -> tuple[Microscope, Spots]:
+    """Start from a noise estimate that still holds the particles, and any that are `expected`."""
     # A bright particle hides in such an estimate, which takes its rings for noise. So the best fit
     # is taken out on trial, found with the whitening half undone.
     noise = microscope.noise
     blunt = replace(noise, spectrum=np.sqrt(noise.spectrum), sd=np.sqrt(noise.sd * noise.sd.mean()))
-    finder = Finder(replace(microscope, noise=blunt), settings.dataset.false_alarms)
-    spots = [finder.strongest(image) for image in images]
+    finder = Finder(replace(microscope, noise=blunt), settings.survey_false_alarms)
+    spots = [list(expected) or finder.strongest(image) for image in images]
     microscope = _with_residual_noise(microscope, images, spots)
     for turn in range(5):
         before = sum(map(len, spots))
@@ -87,7 +89,7 @@ def pooled(
 def _round(
     microscope: Microscope, images: Array, spots: Spots, settings: Settings, search: bool
 ) -> tuple[Microscope, Spots]:
-    finder = Finder(microscope, settings.dataset.false_alarms)
+    finder = Finder(microscope, settings.survey_false_alarms)
     spots = [
         finder.find(image, old, search) if usable(microscope.region.cut(image)) else []
         for image, old in zip(images, spots, strict=True)

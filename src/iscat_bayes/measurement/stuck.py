@@ -4,6 +4,7 @@ The movie is averaged into a few bins of time. A particle has an amplitude in ea
 position and phase, or a slow drift of them where the bins demand it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,7 +42,7 @@ class Bins:
         return total / np.where(count > 0, count, np.nan)
 
 
-def bin_movie(frames: Frames, span: range) -> Bins:
+def bin_movie(frames: Frames, span: Sequence[int]) -> Bins:
     most = min(BINS, len(span), max(4, 12_000_000 // int(np.prod(frames.movie.shape))))
     parts = np.array_split(np.array(span), most)
     images = np.array([frames.mean(part.tolist()) for part in progress(parts, "bin of time")])

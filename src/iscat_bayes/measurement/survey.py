@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from iscat_bayes.arrays import Array, spread_over
+from iscat_bayes.config.model import BackgroundFrames
 from iscat_bayes.correction.background import Correction
 from iscat_bayes.correction.frames import Frames, usable
 from iscat_bayes.correction.noise import Noise
@@ -73,10 +74,12 @@ def survey(settings: Settings, frames: Frames) -> Survey:
     if analysis == "ejection" or (analysis == "static" and len(images) == 1):
         return _survey_stuck(start, frames, sample)
     moving, spots = _survey_moving(start, frames, sample)
-    if analysis != "static" or _wanders(spots):
+    if analysis != "static" or _wanders(
+        [[s for s in found if microscope.in_field(s.parameters)] for found in spots]
+    ):
         return moving
-    guessed = sum(map(bool, spots)) > len(spots) / 2
-    return _survey_stuck(replace(start, microscope=moving.microscope), frames, sample, guessed)
+    usual = sorted(spots, key=len)[len(spots) // 2]
+    return _survey_stuck(replace(start, microscope=moving.microscope), frames, sample, usual)
 
 
 def _survey_moving(
@@ -102,25 +105,28 @@ def _survey_moving(
 
 
 def _survey_stuck(
-    start: Survey, frames: Frames, sample: Sequence[int], guessed: bool = False
+    start: Survey, frames: Frames, sample: Sequence[int], expected: Sequence[Spot] = ()
 ) -> Survey:
     settings = start.settings
-    bins = stuck.bin_movie(frames, settings.frames)
+    bins = stuck.bin_movie(frames, _telling_frames(settings))
     probes = np.array([bins.mean(weights) for weights in _probes(len(bins.sizes), settings)])
     microscope = start.microscope.with_noise(probes[:1])
-    if not guessed:
+    if not expected:
         microscope = first_guess(microscope, probes, settings)
     # The probes are so many more chances for a false alarm.
     rate = settings.dataset.false_alarms / len(probes)
     strict = replace(settings, dataset=settings.dataset.model_copy(update={"false_alarms": rate}))
-    results = [settle(microscope.with_noise(probe[None]), probe[None], strict) for probe in probes]
+    results = [
+        settle(microscope.with_noise(probe[None]), probe[None], strict, expected)
+        for probe in probes
+    ]
     microscope, _ = max(results, key=lambda result: sum(spot.snr**2 for spot in result[1][0]))
     spots: list[Spot] = []
     for spot in sorted((s for _, (found,) in results for s in found), key=lambda s: -s.snr):
         if _distance_nm(spot.parameters, spots) > (4 if len(probes) > 1 else 2) / microscope.k:
             spots.append(spot)
     # Where the user says that there is a particle, a fainter one is believed.
-    finder = Finder(microscope, rate)
+    finder = Finder(microscope, strict.survey_false_alarms)
     for position in settings.dataset.positions_nm or ():
         if _distance_nm(np.array(position), spots) > LISTED_NM:
             left = probes[0] - painted(microscope, results[0][1][0])
@@ -162,6 +168,13 @@ def _survey_stuck(
     return Survey(settings, frames.correction, microscope, paths=paths, covariance=covariance)
 
 
+def _telling_frames(settings: Settings) -> Sequence[int]:
+    """Without those of the background, whose mean is zero by construction and not by evidence."""
+    background = settings.dataset.background
+    used = range(*background.frames) if isinstance(background, BackgroundFrames) else ()
+    return [frame for frame in settings.frames if frame not in used] or settings.frames
+
+
 def _believed(
     particles: list[stuck.Stuck], finder: Finder, settings: Settings
 ) -> list[stuck.Stuck]:
@@ -183,7 +196,9 @@ def _probes(n_bins: int, settings: Settings) -> list[Array]:
     """Weights of the bins in the images to search. An ejection may come early or late."""
     if settings.dataset.analysis != "ejection":
         return [np.ones(n_bins)]
-    lengths = sorted({max(1, round(n_bins * share)) for share in (1, 0.5, 0.2, 0.05)}, reverse=True)
+    # Against its own median, the whole movie averages to nothing.
+    shares = (0.8 if settings.dataset.background == "median" else 1, 0.5, 0.2, 0.05)
+    lengths = sorted({max(1, round(n_bins * share)) for share in shares}, reverse=True)
     return [(np.arange(n_bins) < n).astype(float) for n in lengths]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.model import BackgroundFrames, Simulation
 from iscat_bayes.optics.physics import stokes_einstein_diameter_nm
 from iscat_bayes.results import Results
 
@@ -24,7 +24,7 @@ def compare_frames(results: Results, truth: pd.DataFrame) -> pd.DataFrame:
     """A row per good frame and quantity: `truth`, `mean`, `sd` and `bound`."""
     frames = results.frames[results.frames.status == "ok"]
     frames = frames.assign(true=frames.particle.map(matches(results, truth)))
-    true = truth.rename(columns={"particle": "true"})
+    true = _against_background(results, truth).rename(columns={"particle": "true"})
     rows = frames.merge(true, on=["true", "frame"], suffixes=("", "_true"))
     endings = {"truth": "_true", "mean": "", "sd": "_sd", "bound": "_bound"}
     return pd.concat(
@@ -62,16 +62,25 @@ def truth_table(results: Results, simulation: Simulation, truth: pd.DataFrame) -
     )
     per_frame = per_frame.reset_index().assign(quantity=lambda t: t.quantity + " per frame")
     table = pd.concat([summary, per_frame]).assign(dataset=results.dataset.name, data="simulated")
-    table["particle"] = table.particle.astype("Int64")
     return table[
         ["dataset", "data", "particle", "quantity", "truth", "mean", "sd", "rms_error", "inside_95"]
     ]
+
+
+def _against_background(results: Results, truth: pd.DataFrame) -> pd.DataFrame:
+    """A background from an ejection's own frames holds what was there of the phage."""
+    background = results.dataset.background
+    if results.dataset.analysis != "ejection" or not isinstance(background, BackgroundFrames):
+        return truth
+    left = truth[truth.frame.isin(range(*background.frames))].groupby("particle").amplitude.mean()
+    return truth.assign(amplitude=truth.amplitude - truth.particle.map(left))
 
 
 def _true_values(
     results: Results, s: Simulation, truth: pd.DataFrame, number: int
 ) -> dict[str, float]:
     dataset, particle = results.dataset, (s, *s.others)[number]
+    truth = _against_background(results, truth)
     own = truth[(truth.particle == number) & truth.frame.isin(results.frames.frame)]
     values = {"theta_deg": s.misalignment.theta_deg, "phi_deg": s.misalignment.phi_deg % 360}
     values |= {"scale": s.scale, "pixel_nm": s.pixel_nm}
@@ -92,7 +101,5 @@ def _true_values(
             [0.1, 0.5, 0.9], (full - own.amplitude) / (full - empty), time_s
         )
         values |= {"half_time_s": half, "duration_s": late - early}
-        # A background from the movie's own end holds what is left of the phage.
-        left = empty * hasattr(dataset.background, "frames")
-        values |= {"amplitude_full": full - left, "amplitude_empty": empty - left}
+        values |= {"amplitude_full": full, "amplitude_empty": empty}
     return values
