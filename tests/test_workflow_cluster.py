@@ -21,12 +21,13 @@ pytestmark = pytest.mark.skipif(
     "ISCAT_BAYES_TEST_CLUSTER" not in os.environ, reason="run by .ci/slurm-test"
 )
 
+NAME = "my track [é]"
 TIMING = {"frame_interval_ms": 3, "exposure_ms": 1}
 CONFIG = {
     "simulations": [simulation("track.tif", n_frames=16, d_um2_s=0.5, **TIMING)],
     "datasets": [
         dataset(
-            "track",
+            NAME,
             "track.tif",
             analysis="track",
             background={"movie": "track-empty.tif"},
@@ -35,7 +36,7 @@ CONFIG = {
     ],
     "chunk_frames": 8,
 }
-RESULT = "results/track/summary.csv"
+RESULT = f"results/{NAME}/summary.csv"
 
 # What profiles/generic-cluster uses of OpenPBS, passed on to SLURM.
 PBS = {
@@ -70,9 +71,9 @@ def minutes(job):
 
 def run_and_cancel(folder, command, output, log, comment, **environment):
     """Cancel the job that makes `output` once its script runs. The retry must ask for double."""
-    pipe = trap(folder / "work/track" / output)
+    pipe = trap(folder / "work" / NAME / output)
     with running(command, **environment) as run:
-        wait_for(folder / "logs/track" / log, run)
+        wait_for(folder / "logs" / NAME / log, run)
         (victim,) = [job for job in queue(folder) if job["comment"] == comment]
         subprocess.run(["scancel", victim["id"]], check=True)
         pipe.unlink()
@@ -84,23 +85,25 @@ def run_and_cancel(folder, command, output, log, comment, **environment):
 
 
 def test_slurm_recovers_from_a_cancelled_job_with_the_numbers_of_a_local_run(tmp_path):
-    cluster, local = tmp_path / "cluster", tmp_path / "local"
+    cluster, local = tmp_path / "on the cluster", tmp_path / "local"
     profile = ["--profile", ROOT / "profiles/slurm", "--slurm-no-account"]
     profile += ["--slurm-status-command=squeue", "--slurm-init-seconds-before-status-checks=1"]
     run = command(cluster, CONFIG, RESULT, *profile, "--seconds-between-status-checks=1")
-    run_and_cancel(cluster, run, "fit-8-16.pickle", "fit-8-16.log", "rule_fit_wildcards_track_8_16")
+    run_and_cancel(
+        cluster, run, "fit-8-16.pickle", "fit-8-16.log", f"rule_fit_wildcards_{NAME}_8_16"
+    )
     rules = [job["comment"].split("_")[1] for job in queue(cluster)]
     assert rules == ["simulate", "correct", "survey", *["locate"] * 2, *["fit"] * 3, "analyse"]
 
     snakemake(command(local, CONFIG | {"chunk_frames": 100}, RESULT, "--cores=1"))
-    assert_same_numbers(cluster / "results/track", local / "results/track")
+    assert_same_numbers(cluster / "results" / NAME, local / "results" / NAME)
 
 
 def test_generic_profile_recovers_from_a_cancelled_job(tmp_path):
     for name, script in PBS.items():
         (tmp_path / name).write_text(f"#!/bin/bash\n{script}\n")
         (tmp_path / name).chmod(0o755)
-    folder, target = tmp_path / "run", "work/track/correction.pickle"
+    folder, target = tmp_path / "run", f"work/{NAME}/correction.pickle"
     profile = ["--profile", ROOT / "profiles/generic-cluster", "--seconds-between-status-checks=1"]
     path = f"{tmp_path}:{os.environ['PATH']}"
     run = command(folder, CONFIG, target, *profile)
