@@ -26,6 +26,8 @@ validate: $(READY)
 
 benchmark: $(READY)
 	$(PY) benchmarks/speed.py
+	$(PY) benchmarks/workload.py
+	$(PY) benchmarks/scaling.py
 
 # config/README.md and config/schema.json
 reference: $(READY)

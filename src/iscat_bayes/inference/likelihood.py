@@ -57,11 +57,12 @@ class Patch:
         return -0.5 * squares / noise**2 - self.whitener.n_values * np.log(noise)
 
     def jacobian(self, parameters: Array, indices: p.Indices) -> Array:
-        """Derivatives of the whitened model, a row per index.
+        """Derivatives of the whitened model, a row per index but the noise level.
 
         Central differences through the kernel cost microseconds, and spare a third copy of the
         optics.
         """
+        indices = tuple(i for i in indices if i != p.NOISE)
         if not indices:
             return np.zeros((0, len(self.data)))
         steps = self._steps(parameters)[list(indices)]

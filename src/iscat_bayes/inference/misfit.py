@@ -37,8 +37,11 @@ class Misfit:
         return float(np.sqrt(self.chi2 - self.dof) / max(snr, 1)) if self.significant else 0.0
 
 
-def measure_misfit(patch: Patch, parameters: Array, free: p.Indices) -> Misfit:
-    """Regress the residual on the rings, band by band in radius, with a dipole in azimuth."""
+def measure_misfit(patch: Patch, parameters: Array, jacobian: Array) -> Misfit:
+    """Regress the residual on the rings, band by band in radius, with a dipole in azimuth.
+
+    `jacobian` holds the directions that were fitted.
+    """
     dx, dy = _offsets_nm(patch.optics, parameters, patch.window)
     radius = np.hypot(dx, dy) + np.float32(1e-3)
     reach_nm = max(patch.window.shape) * patch.optics.pixel_nm / 2
@@ -48,22 +51,19 @@ def measure_misfit(patch: Patch, parameters: Array, free: p.Indices) -> Misfit:
     pattern = wave(patch.optics, parameters, patch.window) * patch.whitener.weight
     rings = np.concatenate([bands * pattern.real, bands * -pattern.imag])
     basis = np.concatenate([patch.whitener.modes(rings * f) for f in (1, dx / radius, dy / radius)])
-    fitted = tuple(i for i in free if i != p.NOISE)
-    basis = np.concatenate([basis, patch.jacobian(parameters, fitted)])
+    basis = np.concatenate([basis, jacobian])
     residual = (patch.data - patch.predict(parameters)) / parameters[p.NOISE]
 
     length = np.linalg.norm(basis, axis=1) + 1e-30
     basis = basis / length[:, None]
     gram, projection = basis @ basis.T, basis @ residual
-    values, vectors = np.linalg.eigh(gram)
-    kept = values > 1e-4
-    chi2 = float(np.sum((projection @ vectors[:, kept]) ** 2 / values[kept]))
+    # A slight ridge, since the fitted directions lie nearly within the others.
+    solver = np.linalg.inv(gram + 1e-4 * np.eye(len(gram)))
+    chi2, rank = float(projection @ solver @ projection), float(np.sum(solver * gram))
     n = 2 * KNOTS
     radial = np.linalg.solve(gram[:n, :n] + 1e-3 * np.eye(n), projection[:n])
     radial *= parameters[p.NOISE] / length[:n]
-    return Misfit(
-        chi2, max(int(kept.sum()) - len(fitted), 1), radii, radial[:KNOTS] + 1j * radial[KNOTS:]
-    )
+    return Misfit(chi2, max(rank - len(jacobian), 1), radii, radial[:KNOTS] + 1j * radial[KNOTS:])
 
 
 def appearance(optics: Optics, parameters: Array, misfit: Misfit | None, window: Window) -> Array:

@@ -16,7 +16,7 @@ from iscat_bayes.measurement.microscope import Microscope
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.patterns import MAX_DEPTH_NM, depths_nm
 
-ROUNDS = 10
+SEARCHES = 10
 REACH_PX = 400  # a particle is subtracted from a square of this side; beyond, its rings are noise
 
 
@@ -31,6 +31,10 @@ class Spot:
     @property
     def parameters(self) -> Array:
         return self.expansion.parameters
+
+    def sigmas_from(self, other: "Spot") -> float:
+        change = (self.parameters - other.parameters)[:5]
+        return float(np.sqrt(max(change @ self.expansion.information[:5, :5] @ change, 0)))
 
 
 def paint(
@@ -79,7 +83,9 @@ def refine(microscope: Microscope, image: Array, start: Array) -> Spot:
     if best[p.AMPLITUDE] < 0:
         best = find_mode(patch, with_best_wave(patch, best), priors).parameters
     expansion = expand(patch, best, (*priors, p.THETA, p.PHI, p.SCALE))
-    return Spot(expansion, patch.snr(best), measure_misfit(patch, best, tuple(priors)))
+    return Spot(
+        expansion, patch.snr(best), measure_misfit(patch, best, patch.jacobian(best, tuple(priors)))
+    )
 
 
 @dataclass(frozen=True)
@@ -103,14 +109,16 @@ class Finder:
         radius_nm = microscope.window_px(0) * microscope.optics.pixel_nm / 2
         return self._threshold(area_nm2, len(depths_nm(microscope.k, radius_nm)), self.false_alarms)
 
-    def find(self, image: Array, earlier: Sequence[Spot] = (), search: bool = True) -> list[Spot]:
+    def find(
+        self, image: Array, earlier: Sequence[Spot] = (), searches: int = SEARCHES
+    ) -> list[Spot]:
         """The particles, strongest first and those outside the field last, fitted jointly.
 
         `earlier` ones are fitted again.
         """
         residual = image - painted(self.microscope, earlier)
         spots = self._refit(residual, list(earlier))
-        for _ in range(ROUNDS if search else 0):
+        for _ in range(searches):
             before = len(spots)
             peaks = self.filter.peaks(residual, 0.8 * self.threshold)
             # Weaker peaks may be the side lobes of stronger ones, so they wait for the next round.
@@ -149,18 +157,29 @@ class Finder:
 
     def _refit(self, residual: Array, spots: list[Spot]) -> list[Spot]:
         """Fit each in turn with the others subtracted, until none moves: the joint optimum."""
+        reach_nm = self.microscope.window_px(0) * self.microscope.optics.pixel_nm
+        moved = [(spot.parameters, np.inf) for spot in spots]  # where, and by how many sd
         for _ in range(6):
-            old, spots, moved = sorted(spots, key=lambda spot: -spot.snr), [], 0.0
+            old, spots, disturbances, moved = sorted(spots, key=lambda s: -s.snr), [], moved, []
             for spot in old:
+                # A change reaches a neighbour as the overlap of their rings, about 1 / sqrt(k d).
+                felt = [
+                    size / np.sqrt(1 + self.microscope.k * distance)
+                    for place, size in disturbances
+                    if (distance := np.hypot(*(place - spot.parameters)[:2])) < reach_nm
+                    and (distance or np.isinf(size))
+                ]
+                if max(felt, default=0) < 0.5:
+                    spots.append(spot)
+                    continue
                 paint(residual, self.microscope, spot.parameters, spot.misfit)
                 new = refine(self.microscope, residual, spot.parameters)
                 if self.real(new, spots):
                     paint(residual, self.microscope, new.parameters, new.misfit, -1)
                     spots.append(new)
-                change = p.updated(new.parameters - spot.parameters, p.MICROSCOPE, 0)[:5]
-                moved = max(moved, change @ new.expansion.information[:5, :5] @ change)
-            if len(old) < 2 or moved < 4:
-                break
+                    moved.append((new.parameters, new.sigmas_from(spot)))
+                else:
+                    moved.append((spot.parameters, spot.snr))
         return spots
 
     def real(self, spot: Spot, others: Sequence[Spot]) -> bool:

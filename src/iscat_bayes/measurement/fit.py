@@ -152,7 +152,10 @@ class Fitter:
             problem = self._refined_problem(path, image, start)
         judged = self.microscope.patch(image, problem.start, problem.patch.window)
         at_mode = find_mode(judged, problem.start, self.microscope.nuisance).parameters
-        misfit, snr = measure_misfit(judged, at_mode, problem.free), judged.snr(at_mode)
+        misfit, snr = (
+            measure_misfit(judged, at_mode, judged.jacobian(at_mode, problem.free)),
+            judged.snr(at_mode),
+        )
         # In a track, blur misshapes the rings, and the analysis accounts for that itself.
         blurred = self.microscope.blurred
         inflation = (1 if blurred else misfit.inflation) * (1 + self.plan.survey.leverage)

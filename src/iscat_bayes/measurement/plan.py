@@ -43,7 +43,9 @@ def locate(survey: Survey, movie: Movie, frames: Iterable[int]) -> dict[int, lis
     finder = Finder(survey.microscope, survey.settings.dataset.false_alarms)
     images = Frames(movie, survey.correction).stream(frames)
     return {
-        frame: finder.find(image) if usable(survey.microscope.region.cut(image)) else []
+        frame: finder.find(image, (), survey.searches)
+        if usable(survey.microscope.region.cut(image))
+        else []
         for frame, image in zip(progress(frames, "frame"), images, strict=True)
     }
 

@@ -9,7 +9,7 @@ from iscat_bayes.arrays import Array
 from iscat_bayes.correction.background import Correction
 from iscat_bayes.correction.frames import Frames, usable
 from iscat_bayes.inference.pooling import pool
-from iscat_bayes.measurement.finder import Finder, Spot, paint, painted
+from iscat_bayes.measurement.finder import SEARCHES, Finder, Spot, paint, painted
 from iscat_bayes.measurement.microscope import Microscope
 from iscat_bayes.measurement.settings import Settings
 from iscat_bayes.optics import parameters as p
@@ -31,14 +31,14 @@ def settle(
     microscope = _with_residual_noise(microscope, images, spots)
     for turn in range(5):
         before = sum(map(len, spots))
-        microscope, spots = _round(microscope, images, spots, settings, search=True)
+        microscope, spots = _round(microscope, images, spots, settings, SEARCHES)
         if not any(spots) or (turn and sum(map(len, spots)) <= before):
             break
     return microscope, spots
 
 
 def clear_background(
-    frames: Frames, sample: Sequence[int], microscope: Microscope, settings: Settings
+    frames: Frames, sample: Sequence[int], microscope: Microscope, settings: Settings, searches: int
 ) -> tuple[Correction, Microscope, Spots, float]:
     """Take the particles out of a background that was made from the frames in `sample`.
 
@@ -53,7 +53,8 @@ def clear_background(
         frames = replace(frames, correction=original.without(mean, guess))
         images = frames.stack(sample)
         search = turn == 0 or (turn < 4 and sum(map(bool, spots)) < 0.8 * len(spots))
-        microscope, spots = _round(microscope, images, spots, settings, search)
+        before = spots
+        microscope, spots = _round(microscope, images, spots, settings, searches * search)
         # The bare model: a fitted envelope would hide the very loss that is to be undone.
         miss = np.zeros_like(mean)
         for spot in (spot for found in spots for spot in found):
@@ -69,10 +70,15 @@ def clear_background(
             step = step - mix @ (moved + changed * sd)
             rate = 1 + changed[-1] @ (moved[-1] / sd) / (np.sum((moved[-1] / sd) ** 2) + 1e-30)
             slowest = float(np.clip(rate, slowest, 0.95))
-            if np.linalg.norm(step / sd) < 0.3:
-                break
         guess = guess + step.reshape(guess.shape)
-    return frames.correction, microscope, spots, slowest / (1 - slowest) / len(sample)
+        moves = [
+            new[0].sigmas_from(old[0])
+            for old, new in zip(before, spots, strict=True)
+            if old and new
+        ]
+        if turn and (not moves or np.median(moves) * slowest / (1 - slowest) < 0.15):
+            break
+    return original.without(mean, guess), microscope, spots, slowest / (1 - slowest) / len(sample)
 
 
 def pooled(
@@ -87,11 +93,11 @@ def pooled(
 
 
 def _round(
-    microscope: Microscope, images: Array, spots: Spots, settings: Settings, search: bool
+    microscope: Microscope, images: Array, spots: Spots, settings: Settings, searches: int
 ) -> tuple[Microscope, Spots]:
     finder = Finder(microscope, settings.survey_false_alarms)
     spots = [
-        finder.find(image, old, search) if usable(microscope.region.cut(image)) else []
+        finder.find(image, old, searches) if usable(microscope.region.cut(image)) else []
         for image, old in zip(images, spots, strict=True)
     ]
     microscope = _with_residual_noise(microscope, images, spots)

@@ -109,7 +109,7 @@ def improve(left: Bins, microscope: Microscope, particle: Stuck, settings: Setti
     paint(mean, microscope, reference, particle.spot.misfit)
     patch = local.patch(mean, reference, window)
     reference = find_mode(patch, reference, linear).parameters
-    misfit = measure_misfit(patch, reference, (*own, *linear))
+    misfit = measure_misfit(patch, reference, patch.jacobian(reference, (*own, *linear)))
     expansion = expand(patch.tempered(misfit.inflation), reference, (*own, *linear, *p.MICROSCOPE))
     root = square_root(expansion.covariance((*own, *linear)))
     roots = np.concatenate([np.tile(root, (len(vectors), 1, 1)), drift_roots], axis=2)

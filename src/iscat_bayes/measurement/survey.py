@@ -12,7 +12,7 @@ from iscat_bayes.correction.frames import Frames, usable
 from iscat_bayes.correction.noise import Noise
 from iscat_bayes.errors import InputError
 from iscat_bayes.measurement import stuck
-from iscat_bayes.measurement.finder import Finder, Spot, paint, painted
+from iscat_bayes.measurement.finder import SEARCHES, Finder, Spot, paint, painted
 from iscat_bayes.measurement.first_guess import first_guess
 from iscat_bayes.measurement.microscope import Microscope
 from iscat_bayes.measurement.paths import Path
@@ -36,6 +36,7 @@ class Survey:
     # Where the background was made from frames with the particle: the variance that this adds to
     # all frames alike, in units of one frame's.
     leverage: float = 0.0
+    searches: int = SEARCHES  # of each frame
     # Stuck particles, strongest first, and the covariance of the optics fitted with them.
     # None if particles move, and have yet to be located.
     paths: tuple[Path, ...] | None = None
@@ -90,6 +91,9 @@ def _survey_moving(
     microscope = first_guess(start.microscope, images[spread_over(range(len(images)), 4)], settings)
     microscope, spots = settle(microscope, images, settings)
     leverage = 0.0
+    # Searching the residual again finds weak neighbours; a particle seen alone needs none.
+    alone = settings.dataset.one_particle and sum(len(found) > 1 for found in spots) <= 1
+    searches = 1 if alone else SEARCHES
     holds_particle = correction.shared_frames or correction.blind_rad_px
     if (
         holds_particle
@@ -99,9 +103,11 @@ def _survey_moving(
     ):
         sample = correction.shared_frames or sample
         correction, microscope, spots, leverage = clear_background(
-            frames, sample, microscope, settings
+            frames, sample, microscope, settings, searches
         )
-    return Survey(settings, correction, microscope, _coherence(microscope, spots), leverage), spots
+    return Survey(
+        settings, correction, microscope, _coherence(microscope, spots), leverage, searches
+    ), spots
 
 
 def _survey_stuck(

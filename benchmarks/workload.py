@@ -1,0 +1,54 @@
+"""The paper's workload from raw movies to report, and what a second core gains."""
+
+from common import jobs, print_table, run_workflow  # isort: skip
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import yaml
+
+DEFAULT = Path(__file__).parents[1] / "config" / "config.yaml"
+
+
+def paper_workload():
+    """The default run's movies, lengthened to 207 sweep, 300 tracking and 1,000 phage frames."""
+    config = yaml.safe_load(DEFAULT.read_text("utf-8"))
+    sweep, _, phage = config["simulations"]
+    sweep |= {"n_frames": 207, "position_nm": [7870, 8110, 2370]}
+    phage |= {"n_frames": 1000, "frame_interval_ms": 20, "exposure_ms": 18}
+    config["datasets"][2] |= {"frame_interval_ms": 20, "background": {"frames": [900, 1000]}}
+    return config
+
+
+def long_sweep():
+    config = paper_workload()
+    config["simulations"][0] |= {"n_frames": 3000, "focus_step_nm": 0.6}
+    return config | {"datasets": [config["datasets"][0] | {"focus_step_nm": 0.6, "scale": 0.96}]}
+
+
+def afresh(folder, config, cores):
+    """Time everything but the simulation of the movies."""
+    run_workflow(folder, config, *(dataset["movie"] for dataset in config["datasets"]))
+    for made in ("work", "results", "logs"):
+        shutil.rmtree(Path(folder, made), ignore_errors=True)
+    return run_workflow(folder, config, "--cores", cores)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        afresh(folder, paper_workload(), 2)  # warms the caches
+        seconds = afresh(folder, paper_workload(), 2)
+        by_rule = jobs(folder).groupby("rule").s.agg(["size", "sum"]).sort_values("sum")[::-1]
+        print_table(["Rule", "Jobs", "Seconds"], by_rule.reset_index().values.tolist())
+        one, two = (afresh(folder, long_sweep(), cores) for cores in (1, 2))
+    rows = [
+        ["The paper's workload, 2 cores", seconds],
+        ["A sweep of 3,000 frames, 1 core", one],
+        [f"The same on 2 cores ({one / two:.2f} times as fast)", two],
+    ]
+    print_table(["Run", "Seconds"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+"""Simulated movies for the tests, and the outside data where it is at hand."""
+
+from contextlib import chdir
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+import yaml
+
+import iscat_bayes
+from iscat_bayes.config.model import Simulation
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.ipsf import Optics, ipsf
+from iscat_bayes.simulation.movie import record
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data is absent")
+
+ANGLES = {"theta_deg": 5.6, "phi_deg": 52}
+OPTICS = {"wavelength_nm": 635, "medium_index": 1.33, "pixel_nm": 73, "misalignment": ANGLES}
+RAW = OPTICS | {"dark": 100, "beam": "uniform"}
+PARTICLE = {"x_nm": 2300, "y_nm": 1900, "z_nm": 700, "phase_rad": 0.5, "amplitude": 0.3}
+
+
+def contrast(shape=(56, 64), noise=0.01, seed=0, **changes):
+    """One corrected frame in white noise."""
+    y, x = np.indices(shape) * 73.0
+    image = ipsf(Optics(635, 1.33, 73), p.vector(**PARTICLE | ANGLES | changes), x, y)
+    return image + noise * np.random.default_rng(seed).standard_normal(shape)
+
+
+def with_empty(folder, **keys):
+    """Frames, their truth, and the settings that analyse them against an empty field."""
+    frames, truth = iscat_bayes.simulate(**keys)
+    path = folder / f"empty-{keys.get('seed', 0)}.tif"
+    tifffile.imwrite(path, np.array(list(record(Simulation(movie="x.tif", **keys), []))))
+    return frames, truth, RAW | {"background": {"movie": str(path)}}
+
+
+def run_shared(folder, index=0, **changes):
+    with chdir(SHARED / folder):
+        keys = yaml.safe_load(Path("config.yaml").read_text())["datasets"][index] | changes
+        return iscat_bayes.analyse(keys.pop("movie"), **keys)
+
+
+def summary(results, particle=0):
+    return results.summary[results.summary.particle == particle].set_index("quantity")
+
+
+def sigmas(results, quantity, truth, particle=0):
+    row = summary(results, particle).loc[quantity]
+    return abs(row["mean"] - truth) / row.sd
+
+
+def errors(results, truth, quantity):
+    """Error and stated sd in each good frame."""
+    rows = results.frames.query("status == 'ok'").merge(truth, on="frame", suffixes=("", "_true"))
+    return rows[quantity] - rows[f"{quantity}_true"], rows[f"{quantity}_sd"]
+
+
+def coverage(results, truth, quantities=("x_nm", "y_nm", "z_nm", "amplitude")):
+    pairs = [errors(results, truth, quantity) for quantity in quantities]
+    return np.mean([error.abs() < 1.96 * sd for error, sd in pairs])
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from scenes import sigmas, summary, with_empty
+
+import iscat_bayes
+from iscat_bayes.analyses.kinetics import best_ramp, sample_kinetics
+
+TIMING = {"frame_interval_ms": 100}
+PHAGE = {"n_frames": 100, "shape": (40, 44), "position_nm": (1500, 1400, 120), "amplitude": 0.06}
+PHAGE |= {"counts": 20_000, "speckle": 0.001} | TIMING
+
+
+def run(folder, curve, changes=None, **simulated):
+    frames, _, settings = with_empty(folder, amplitude_curve=curve, **PHAGE | simulated)
+    return iscat_bayes.analyse(frames, analysis="ejection", **settings | TIMING | (changes or {}))
+
+
+@pytest.mark.parametrize(
+    ("times", "levels"),
+    [
+        ([3, 7], [1, 0]),
+        ([2, 3, 6, 7], [1, 0.65, 0.65, 0]),
+        ([5.02, 5.06], [1, 0]),
+        ([2, 4], [1, 0.6]),
+    ],
+    ids=["steady", "paused", "within one frame", "stopped early"],
+)
+def test_kinetics_of_any_shape(times, levels):
+    rng, time_s = np.random.default_rng(0), np.arange(100) / 10
+    sds = np.full(100, 0.03)
+    values = rng.normal(np.interp(time_s, times, levels), sds)
+    kinetics = sample_kinetics(time_s, values, sds, best_ramp(time_s, values, sds), rng)
+    assert kinetics.r_hat < 1.1
+    gone = (1 - np.array(levels)) / (1 - levels[-1])
+    for share in (0.1, 0.5, 0.9):
+        draws = kinetics.time_s(share)
+        assert abs(draws.mean() - np.interp(share, gone, times)) < 3 * draws.std() < 0.6
+    assert kinetics.empty.mean() == pytest.approx(levels[-1], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("background", "empty"),
+    [(None, 0.024), ({"frames": [70, 100]}, 0)],
+    ids=["no phage", "afterwards"],
+)
+def test_the_capsid_remains_or_goes_into_the_background(tmp_path, background, empty):
+    changes = {"background": background} if background else {}
+    results = run(tmp_path, [(3, 1), (6, 0.4)], changes, drift_nm_s=(0 if background else 8, 0, 0))
+    truths = {
+        "half_time_s": 4.5,
+        "duration_s": 2.4,
+        "amplitude_empty": empty,
+        "amplitude_full": empty + 0.036,
+    }
+    assert max(sigmas(results, *item) for item in truths.items()) < 3
+    fraction = results.frames.dna_fraction
+    assert [fraction[:30].mean(), fraction[60:].mean()] == pytest.approx([1, 0], abs=0.03)
+    assert (fraction[60:] < 0).any()
+
+
+def test_against_the_median_an_ejection_is_still_a_fall(tmp_path):
+    for curve in ([(1, 1), (3, 0)], [(7, 1), (9, 0)]):
+        results = run(tmp_path, curve, {"background": "median"})
+        assert sigmas(results, "half_time_s", curve[0][0] + 1) < 3
+        assert sigmas(results, "amplitude_full", 0.06 * (curve[0][0] < 5)) < 4
+
+
+@pytest.mark.parametrize("curve", [[], [(4, 0.3), (5, 1)]], ids=["constant", "rising"])
+def test_no_event_is_reported_as_none(tmp_path, curve):
+    results = run(tmp_path, curve, speckle=0.005, speckle_memory=0.9)
+    table = summary(results)["mean"]
+    assert table["event_detected"] == 0
+    assert np.isnan(table[["half_time_s", "duration_s"]]).all()
+    assert results.frames.dna_fraction.isna().all()
+    assert "No ejection" in results.warnings[0]
+
+
+def test_each_of_several_phages_has_its_own_curve(tmp_path):
+    others = [
+        {
+            "position_nm": (2200, 1800, 150),
+            "amplitude": 0.05,
+            "amplitude_curve": [(0.8, 1), (1.6, 0)],
+        },
+        {"position_nm": (700, 2200, 100), "amplitude": 0.04, "phase_rad": 2},
+    ]
+    results = run(tmp_path, [(5, 1), (7, 0)], {"particles": "all"}, others=others)
+    table = results.summary.pivot_table("mean", "particle", "quantity").sort_values("x_nm")
+    assert table.x_nm.tolist() == pytest.approx([700, 1500, 2200], abs=10)
+    assert table.half_time_s.tolist() == pytest.approx([np.nan, 6, 1.2], abs=0.15, nan_ok=True)

@@ -1,0 +1,110 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+from scenes import ANGLES, OPTICS, PARTICLE, contrast
+from scipy.special import softmax
+
+import iscat_bayes
+from iscat_bayes.arrays import Window
+from iscat_bayes.correction.noise import white
+from iscat_bayes.inference import sampling
+from iscat_bayes.inference.importance import importance_sample, pareto_k
+from iscat_bayes.inference.likelihood import Patch
+from iscat_bayes.inference.modes import fringe_modes
+from iscat_bayes.inference.posterior import Problem
+from iscat_bayes.inference.priors import Prior
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.ipsf import Optics, ipsf
+
+QUANTITIES = ["x_nm", "y_nm", "z_nm", "phase_rad", "amplitude", "noise"]
+FIXED_PHASE = {"z_nm": 1500, "amplitude": 0.06, "x_nm": 1100, "y_nm": 1200}
+
+
+def tracking_problem(free):
+    """A small, faint frame with its phase fixed, in which fringes of z compete."""
+    data = contrast((32, 32), noise=0.01, seed=3, **FIXED_PHASE)
+    patch = Patch(Optics(635, 1.33, 73), Window(0, 32, 0, 32), data, white(np.isfinite(data)))
+    priors = {
+        p.X: Prior("normal", 1100, 150),
+        p.Y: Prior("normal", 1200, 150),
+        p.Z: Prior("normal", 1620, 150, 0),
+        p.AMPLITUDE: Prior("gamma", 0.06, 0.03),
+        p.NOISE: Prior("gamma", 0.02, 0.02),
+    }
+    priors = {i: priors[i] for i in free or priors}
+    start = p.vector(**PARTICLE | ANGLES | FIXED_PHASE, noise=0.01)
+    return Problem(patch, priors, fringe_modes(patch, start, priors))
+
+
+def fringe_shares(z_nm, weights=None):
+    return np.histogram(z_nm, 1500 + 250 * np.arange(-2.5, 3), weights=weights)[0] / (
+        len(z_nm) if weights is None else 1
+    )
+
+
+def test_fringe_weights_match_quadrature():
+    problem = tracking_problem([p.Z])
+    z_nm = np.arange(900.0, 2200)
+    y, x = np.indices((32, 32)) * 73.0
+    models = [ipsf(problem.patch.optics, p.updated(problem.start, [p.Z], z), x, y) for z in z_nm]
+    squares = np.sum((models - problem.patch.contrast) ** 2, axis=(1, 2))
+    exact = fringe_shares(z_nm, softmax(-0.5 * (squares / 0.01**2 + ((z_nm - 1620) / 150) ** 2)))
+    assert np.sort(exact)[-2] > 0.1
+    posterior = importance_sample(problem, np.random.default_rng(0))
+    np.testing.assert_allclose(fringe_shares(posterior.draws[:, p.Z]), exact, atol=0.04)
+
+
+def test_auto_and_smc_agree_on_competing_fringes():
+    problem = tracking_problem(None)
+    auto, smc = (sampling.sample(problem, s, np.random.default_rng(0)) for s in ("auto", "smc"))
+    assert (auto.sampler, smc.sampler) == ("importance", "smc")
+    shares = [fringe_shares(posterior.draws[:, p.Z]) for posterior in (auto, smc)]
+    assert np.sort(shares[0])[-2] > 0.1
+    np.testing.assert_allclose(*shares, atol=0.08)
+    free = list(problem.free)
+    difference = (auto.draws - smc.draws)[:, free].mean(axis=0)
+    assert np.abs(difference / smc.draws[:, free].std(axis=0)).max() < 0.25
+
+
+@pytest.mark.parametrize("sampler", ["nuts", "smc"])
+def test_auto_agrees_with_pymc_on_the_refined_likelihood(sampler):
+    frame = contrast((32, 36), noise=0.015, x_nm=1300, y_nm=1100)
+    auto, pymc = (
+        iscat_bayes.fit_frame(frame, sampler=s, **OPTICS).frames.iloc[0] for s in ("auto", sampler)
+    )
+    assert (pymc.status, pymc.sampler) == ("ok", sampler)
+    for name in QUANTITIES:
+        assert auto[name] == pytest.approx(pymc[name], abs=0.25 * pymc[f"{name}_sd"])
+        assert auto[f"{name}_sd"] == pytest.approx(pymc[f"{name}_sd"], rel=0.15)
+
+
+def test_a_frame_that_fails_the_checks_goes_to_pymc(monkeypatch):
+    def failing(problem, rng):
+        return replace(importance_sample(problem, rng), converged=False)
+
+    monkeypatch.setattr(sampling, "importance_sample", failing)
+    row = iscat_bayes.fit_frame(contrast((32, 36), x_nm=1300, y_nm=1100), **OPTICS).frames.iloc[0]
+    assert (row.status, row.sampler) == ("ok", "nuts")
+    assert row.r_hat < 1.05
+
+
+def test_a_poor_proposal_is_refitted_or_reported():
+    problem = tracking_problem([p.X, p.Y])
+    good = importance_sample(problem, np.random.default_rng(0))
+    narrow = replace(problem.modes[0], covariance=problem.modes[0].covariance / 100)
+    refitted = importance_sample(replace(problem, modes=[narrow]), np.random.default_rng(0))
+    assert refitted.converged
+    assert refitted.draws[:, p.X].std() == pytest.approx(good.draws[:, p.X].std(), rel=0.15)
+    impossible = {p.X: Prior("normal", 0, 1, -2, -1), p.Y: problem.priors[p.Y]}
+    assert not importance_sample(
+        replace(problem, priors=impossible), np.random.default_rng(0)
+    ).converged
+
+
+@pytest.mark.parametrize("shape", [0.2, 0.9])
+def test_pareto_k_is_arvizs(shape):
+    weights = np.random.default_rng(0).pareto(1 / shape, 2000)
+    _, expected = array_stats.psislw(-np.log(weights))
+    assert pareto_k(weights) == pytest.approx(float(expected), abs=0.02)
