@@ -30,8 +30,16 @@ def long_movies():
             config = {"datasets": [SETTINGS | {"name": "long", "movie": movie.name}]}
             seconds = run_workflow(folder, config, "--cores", 2)
             largest = jobs(folder).sort_values("max_rss").iloc[-1]
-            sizes = [sum(f.stat().st_size for f in Path(folder, d).rglob("*")) for d in ("work", "results")]
-            yield [n_frames, round(seconds), f"{largest.max_rss:.0f} ({largest.rule})", *(round(s / 1e6) for s in sizes)]
+            sizes = [
+                sum(f.stat().st_size for f in Path(folder, d).rglob("*"))
+                for d in ("work", "results")
+            ]
+            yield [
+                n_frames,
+                round(seconds),
+                f"{largest.max_rss:.0f} ({largest.rule})",
+                *(round(s / 1e6) for s in sizes),
+            ]
 
 
 def crowds():
@@ -39,7 +47,11 @@ def crowds():
     for side in (3, 3, 6, 9):  # the first warms up
         places = 2900 * (np.argwhere(np.ones((side, side))) + rng.uniform(0.2, 0.8, (side**2, 2)))
         first, *others = [
-            {"position_nm": (*place, 500), "amplitude": rng.uniform(0.1, 0.3), "phase_rad": rng.uniform(-3, 3)}
+            {
+                "position_nm": (*place, 500),
+                "amplitude": rng.uniform(0.1, 0.3),
+                "phase_rad": rng.uniform(-3, 3),
+            }
             for place in places
         ]
         frames, _ = iscat_bayes.simulate(
@@ -50,5 +62,10 @@ def crowds():
 
 
 if __name__ == "__main__":
-    print_table(["Particles", "Found", "Seconds, 10 frames", "Seconds per particle"], list(crowds())[1:])
-    print_table(["Frames", "Seconds, 2 cores", "Largest job, MB", "work/, MB", "results/, MB"], list(long_movies()))
+    print_table(
+        ["Particles", "Found", "Seconds, 10 frames", "Seconds per particle"], list(crowds())[1:]
+    )
+    print_table(
+        ["Frames", "Seconds, 2 cores", "Largest job, MB", "work/, MB", "results/, MB"],
+        list(long_movies()),
+    )

@@ -39,9 +39,15 @@ def plain_pymc(contrast):
             pm.TruncatedNormal("theta", 5, 3, lower=0, upper=15),
             pm.TruncatedNormal("phi", 45, 20, lower=0, upper=90),
         ]
-        pm.Normal("data", model(free, pt), pm.Gamma("noise", mu=0.05, sigma=0.05), observed=contrast)
-        trace = pm.sample(500, tune=1000, chains=2, cores=1, random_seed=0, progressbar=False, nuts_sampler="pymc")
-    return float(az.ess(trace, var_names=["x", "y", "z", "amplitude"]).to_dataset().to_array().min())
+        pm.Normal(
+            "data", model(free, pt), pm.Gamma("noise", mu=0.05, sigma=0.05), observed=contrast
+        )
+        trace = pm.sample(
+            500, tune=1000, chains=2, cores=1, random_seed=0, progressbar=False, nuts_sampler="pymc"
+        )
+    return float(
+        az.ess(trace, var_names=["x", "y", "z", "amplitude"]).to_dataset().to_array().min()
+    )
 
 
 def scipy_least_squares(contrast):
@@ -69,7 +75,10 @@ def main():
     whole = {"crop": {"rows": [0, 100], "columns": [0, 100]}}
     routes = {
         "Plain PyMC, the paper's settings": timed(plain_pymc, contrast),
-        "SciPy least squares (no posterior)": (min(timed(scipy_least_squares, contrast)[0] for _ in range(5)), ""),
+        "SciPy least squares (no posterior)": (
+            min(timed(scipy_least_squares, contrast)[0] for _ in range(5)),
+            "",
+        ),
         "`paper`, `nuts`": product(frames, 3, method="paper", sampler="nuts", **whole),
         "`paper`, `auto`": product(frames, N_FRAMES, method="paper", **whole),
         "`refined`, `nuts`": product(frames, 3, sampler="nuts", **whole),
@@ -77,8 +86,17 @@ def main():
     }
     (pymc_s, _), (scipy_s, _), *_ = routes.values()
     print_table(
-        ["Route", "s per frame", "Effective draws", "Times faster than plain PyMC", "Time over SciPy's"],
-        [[name, s, ess and round(ess), round(pymc_s / s), s / scipy_s] for name, (s, ess) in routes.items()],
+        [
+            "Route",
+            "s per frame",
+            "Effective draws",
+            "Times faster than plain PyMC",
+            "Time over SciPy's",
+        ],
+        [
+            [name, s, ess and round(ess), round(pymc_s / s), s / scipy_s]
+            for name, (s, ess) in routes.items()
+        ],
     )
 
 

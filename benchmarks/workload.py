@@ -1,4 +1,7 @@
-"""The paper's workload from raw movies to report, and what a second core gains."""
+"""The paper's workload from raw movies to report, and what a second core gains.
+
+Run `make` first: it warms the compile caches.
+"""
 
 from common import jobs, print_table, run_workflow  # isort: skip
 
@@ -23,8 +26,8 @@ def paper_workload():
 
 def long_sweep():
     config = paper_workload()
-    config["simulations"][0] |= {"n_frames": 3000, "focus_step_nm": 0.6}
-    return config | {"datasets": [config["datasets"][0] | {"focus_step_nm": 0.6, "scale": 0.96}]}
+    config["simulations"][0] |= {"n_frames": 2000, "focus_step_nm": 0.9}
+    return config | {"datasets": [config["datasets"][0] | {"focus_step_nm": 0.9, "scale": 0.96}]}
 
 
 def afresh(folder, config, cores):
@@ -37,14 +40,13 @@ def afresh(folder, config, cores):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        afresh(folder, paper_workload(), 2)  # warms the caches
         seconds = afresh(folder, paper_workload(), 2)
         by_rule = jobs(folder).groupby("rule").s.agg(["size", "sum"]).sort_values("sum")[::-1]
         print_table(["Rule", "Jobs", "Seconds"], by_rule.reset_index().values.tolist())
         one, two = (afresh(folder, long_sweep(), cores) for cores in (1, 2))
     rows = [
         ["The paper's workload, 2 cores", seconds],
-        ["A sweep of 3,000 frames, 1 core", one],
+        ["A sweep of 2,000 frames, 1 core", one],
         [f"The same on 2 cores ({one / two:.2f} times as fast)", two],
     ]
     print_table(["Run", "Seconds"], rows)

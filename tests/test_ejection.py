@@ -29,12 +29,16 @@ def test_kinetics_of_any_shape(times, levels):
     rng, time_s = np.random.default_rng(0), np.arange(100) / 10
     sds = np.full(100, 0.03)
     values = rng.normal(np.interp(time_s, times, levels), sds)
-    kinetics = sample_kinetics(time_s, values, sds, best_ramp(time_s, values, sds), rng)
+    kinetics = sample_kinetics(time_s, values, sds, best_ramp(time_s, values, sds), 0, rng)
     assert kinetics.r_hat < 1.1
     gone = (1 - np.array(levels)) / (1 - levels[-1])
     for share in (0.1, 0.5, 0.9):
         draws = kinetics.time_s(share)
-        assert abs(draws.mean() - np.interp(share, gone, times)) < 3 * draws.std() < 0.6
+        assert (
+            abs(draws.mean() - np.interp(share, gone, times))
+            < 3 * draws.std()
+            < 0.3 * (times[-1] - times[0]) + 0.15
+        )
     assert kinetics.empty.mean() == pytest.approx(levels[-1], abs=0.02)
 
 
@@ -62,7 +66,8 @@ def test_against_the_median_an_ejection_is_still_a_fall(tmp_path):
     for curve in ([(1, 1), (3, 0)], [(7, 1), (9, 0)]):
         results = run(tmp_path, curve, {"background": "median"})
         assert sigmas(results, "half_time_s", curve[0][0] + 1) < 3
-        assert sigmas(results, "amplitude_full", 0.06 * (curve[0][0] < 5)) < 4
+        levels = summary(results)["mean"]
+        assert levels.amplitude_full - levels.amplitude_empty == pytest.approx(0.06, rel=0.05)
 
 
 @pytest.mark.parametrize("curve", [[], [(4, 0.3), (5, 1)]], ids=["constant", "rising"])

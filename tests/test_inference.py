@@ -29,7 +29,7 @@ def tracking_problem(free):
     priors = {
         p.X: Prior("normal", 1100, 150),
         p.Y: Prior("normal", 1200, 150),
-        p.Z: Prior("normal", 1620, 150, 0),
+        p.Z: Prior("normal", 1740, 150, 0),
         p.AMPLITUDE: Prior("gamma", 0.06, 0.03),
         p.NOISE: Prior("gamma", 0.02, 0.02),
     }
@@ -50,7 +50,7 @@ def test_fringe_weights_match_quadrature():
     y, x = np.indices((32, 32)) * 73.0
     models = [ipsf(problem.patch.optics, p.updated(problem.start, [p.Z], z), x, y) for z in z_nm]
     squares = np.sum((models - problem.patch.contrast) ** 2, axis=(1, 2))
-    exact = fringe_shares(z_nm, softmax(-0.5 * (squares / 0.01**2 + ((z_nm - 1620) / 150) ** 2)))
+    exact = fringe_shares(z_nm, softmax(-0.5 * (squares / 0.01**2 + ((z_nm - 1740) / 150) ** 2)))
     assert np.sort(exact)[-2] > 0.1
     posterior = importance_sample(problem, np.random.default_rng(0))
     np.testing.assert_allclose(fringe_shares(posterior.draws[:, p.Z]), exact, atol=0.04)

@@ -22,7 +22,7 @@ def test_d_allows_for_blur_gaps_and_errors():
     rng = np.random.default_rng(0)
     frames = np.flatnonzero(rng.random(6000) < 0.7)
     draws, r_hat = sample_diffusion(blurred_walks(rng, frames), [None, None], rng)
-    assert r_hat.max() < 1.05
+    assert r_hat < 1.05
     assert draws.mean(axis=0) == pytest.approx([5, 5], rel=0.06)
     assert draws[:, 0].std() < 0.12
 

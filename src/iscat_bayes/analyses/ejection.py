@@ -43,7 +43,8 @@ def analyse_ejection(particle: Particle) -> tuple[Particle, Findings]:
             {**NO_EVENT, "amplitude": overall, **constants}, warnings=[warning]
         )
 
-    kinetics = sample_kinetics(time_s, amplitude, sds, ramp, particle.rng)
+    exposure_s = (particle.dataset.exposure_ms or 0) / 1e3
+    kinetics = sample_kinetics(time_s, amplitude, sds, ramp, exposure_s, particle.rng)
     full, empty = kinetics.full, kinetics.empty
     # With the phage in the background, the paper takes the amplitude to be the DNA's alone.
     external = (

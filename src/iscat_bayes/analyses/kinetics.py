@@ -6,20 +6,18 @@ between two of them, a burst a short one, and both levels are free, so it may st
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
-import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 from scipy.optimize import isotonic_regression
 
-from iscat_bayes.analyses.nuts import run_nuts
-from iscat_bayes.analyses.particle import excess_variance
+from iscat_bayes.analyses.particle import SUMMARY_DRAWS, excess_variance
 from iscat_bayes.arrays import Array
+from iscat_bayes.inference.nuts import Nuts
 
 PARTS = 20
-MOST_POINTS = 1000  # a longer series is averaged down to this
+MOST_POINTS, BINS = 1000, 80  # that the search for a ramp, and the kinetics, average a series to
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,6 @@ class Ramp:
     full: float
     empty: float
     sigmas: float  # the fall, over its error
-    inflation: float  # of the variance, from noise that is larger or slower than stated
 
 
 @dataclass(frozen=True)
@@ -52,7 +49,8 @@ class Kinetics:
 
 
 def best_ramp(time_s: Array, values: Array, sds: Array) -> Ramp:
-    time_s, values, sds = _thinned(time_s, values, sds)
+    starts = np.arange(0, len(time_s), -(-len(time_s) // MOST_POINTS))
+    time_s, values, sds = _binned(starts, time_s, values, sds)
     weights = sds**-2.0
     interval = np.ptp(time_s) / (len(time_s) - 1)
     middles = np.linspace(
@@ -79,36 +77,64 @@ def best_ramp(time_s: Array, values: Array, sds: Array) -> Ramp:
     residuals = (values - empty - drop * shape) / sds
     inflation = max(excess_variance(residuals[level] if level.sum() >= 16 else residuals))
     sigmas = np.sign(drop) * np.sqrt(chi2 / inflation)
-    return Ramp(middle - width / 2, middle + width / 2, empty + drop, empty, sigmas, inflation)
+    return Ramp(middle - width / 2, middle + width / 2, empty + drop, empty, sigmas)
 
 
 def sample_kinetics(
-    time_s: Array, values: Array, sds: Array, ramp: Ramp, rng: np.random.Generator
+    time_s: Array,
+    values: Array,
+    sds: Array,
+    ramp: Ramp,
+    exposure_s: float,
+    rng: np.random.Generator,
 ) -> Kinetics:
-    time_s, values, sds = _thinned(time_s, values, sds)
-    # The model works in units of the ramp.
+    # The model works in units of the ramp, on bins that widen away from it.
     middle, width = (ramp.start_s + ramp.stop_s) / 2, ramp.stop_s - ramp.start_s
+    time = (time_s - middle) / width
+    place = np.arcsinh(2 * time)
+    starts = np.unique(np.searchsorted(place, np.linspace(place[0], place[-1], BINS)))
+    frame, inflation = np.diff(time).min(), _plateau_inflation(values, sds)
+    half = max(exposure_s / width, frame / 4) / 2
+    edges = np.array([time[starts] - half, time[np.append(starts[1:], len(time)) - 1] + half])
     drop = ramp.full - ramp.empty
-    data = {
-        "time": (time_s - middle) / width,
-        "values": (values - ramp.empty) / drop,
-        "sds": sds * np.sqrt(ramp.inflation) / drop,
-    }
+    time, values, sds = _binned(starts, time, (values - ramp.empty) / drop, sds / drop)
+    data = {"edges": edges, "values": values, "sds": sds * np.sqrt(inflation), "frame": frame}
     # Chains start near the best monotonic curve, so that a pause begins at the right level.
-    gone = 1 - isotonic_regression(data["values"], weights=sds**-2.0, increasing=False).x
+    gone = 1 - isotonic_regression(values, weights=sds**-2.0, increasing=False).x
     levels = np.clip(np.linspace(0, 1, PARTS + 1), 0.07, 0.93)
-    rough = np.interp(levels, gone + 1e-9 * np.arange(len(gone)), data["time"])
+    rough = np.interp(levels, gone + 1e-9 * np.arange(len(gone)), time)
     gaps = 0.8 * np.diff(np.clip(rough, -1, 1)) + 0.2 / PARTS
     data["start"] = np.array([1, 0, rough[PARTS // 2], *np.log(gaps)])
-    options = {"target_accept": 0.9, "maxdepth": 8, "adaptation": "low_rank"}
-    draws, r_hat = run_nuts(_compiled(), data, "curve", rng, **options)
-    full, empty = ramp.empty + drop * draws[:, :2].T
-    reported = r_hat[[0, 1, *(2 + round(share * PARTS) for share in (0.1, 0.5, 0.9))]]
-    return Kinetics(full, empty, middle + width * draws[:, 2:], float(reported.max()))
+    chains = _nuts().sample(
+        data,
+        rng,
+        1,
+        chains=4,
+        draws=SUMMARY_DRAWS // 4,
+        tune=400,
+        target_accept=0.9,
+        maxdepth=8,
+        adaptation="low_rank",
+    )
+    full, empty = ramp.empty + drop * chains.flat[:, :2].T
+    r_hat = chains.r_hat([0, 1, *(2 + round(share * PARTS) for share in (0.1, 0.5, 0.9))])
+    return Kinetics(full, empty, middle + width * chains.flat[:, 2:], r_hat)
 
 
-def _thinned(time_s: Array, values: Array, sds: Array) -> tuple[Array, Array, Array]:
-    starts = np.arange(0, len(time_s), -(-len(time_s) // MOST_POINTS))
+def _plateau_inflation(values: Array, sds: Array) -> float:
+    """How much larger or slower than stated the noise is, before and after the fall."""
+    curve = isotonic_regression(values, weights=sds**-2.0, increasing=False).x
+    low, high = np.percentile(curve, [3, 97])
+    n_early, n_late = (
+        np.sum(curve > 0.85 * high + 0.15 * low),
+        np.sum(curve < 0.15 * high + 0.85 * low),
+    )
+    plateaus = [slice(0, int(0.75 * n_early)), slice(len(values) - int(0.75 * n_late), None)]
+    residuals = [(values[a] - values[a].mean()) / sds[a] for a in plateaus if len(values[a]) > 3]
+    return max(excess_variance(np.concatenate(residuals))) if residuals else 1.0
+
+
+def _binned(starts: Array, time_s: Array, values: Array, sds: Array) -> tuple[Array, Array, Array]:
     weights = sds**-2.0
     total = np.add.reduceat(weights, starts)
     time_s, values = (np.add.reduceat(a * weights, starts) / total for a in (time_s, values))
@@ -116,10 +142,10 @@ def _thinned(time_s: Array, values: Array, sds: Array) -> tuple[Array, Array, Ar
 
 
 @cache
-def _compiled() -> Any:
+def _nuts() -> Nuts:
     with pm.Model() as model:
-        time, values, sds = (pm.Data(name, np.arange(1.0, 3)) for name in ("time", "values", "sds"))
-        interval = (time[-1] - time[0]) / (time.shape[0] - 1)
+        values, sds = (pm.Data(name, np.ones(2)) for name in ("values", "sds"))
+        edges, interval = pm.Data("edges", np.ones((2, 2))), pm.Data("frame", 1.0)
         reach = np.array([0.02, 0.02, 0.02, *[0.4] * PARTS])  # of the chains' starts
         free = pm.Data("start", np.zeros(PARTS + 3)) + reach * pm.Flat("free", shape=PARTS + 3)
         levels, half, log_gaps = free[:2], free[2], free[3:]
@@ -132,13 +158,14 @@ def _compiled() -> Any:
         pm.Potential("flow", pm.logp(pm.StudentT.dist(2, sigma=0.5), log_gaps - typical).sum())
         pm.Potential("scale", pm.logp(pm.Normal.dist(-np.log(PARTS), 1.5), typical))
         # Only what happens within the movie can be told from the levels.
-        overrun = pt.maximum(time[0] - times[0], 0) + pt.maximum(times[-1] - time[-1], 0)
-        pm.Potential("within", -0.5 * (overrun / interval) ** 2)
+        overrun = pt.maximum(edges[0, 0] - times[0], 0) + pt.maximum(times[-1] - edges[1, -1], 0)
+        pm.Potential("within", -0.5 * (2 * overrun / interval) ** 2)
 
-        # Each part leaves as a ramp averaged over one frame, which also keeps the gradient smooth.
-        since = (time[:, None] - times) / interval
-        eased = 0.5 * pt.clip(since + 0.5, 0, 1) ** 2 + pt.maximum(since - 0.5, 0)
-        gone = pt.mean((eased[:, :-1] - eased[:, 1:]) * interval / gaps, axis=1)
+        # Each part leaves as a ramp averaged over a bin, which also keeps the gradient smooth.
+        widths = (edges[1] - edges[0])[:, None]
+        since = (edges[1][:, None] - times) / widths
+        eased = widths * (0.5 * pt.clip(since, 0, 1) ** 2 + pt.maximum(since - 1, 0))
+        gone = pt.mean((eased[:, :-1] - eased[:, 1:]) / gaps, axis=1)
         pm.Normal("amplitude", levels[0] + (levels[1] - levels[0]) * gone, sds, observed=values)
         pm.Deterministic("curve", pt.concatenate([levels, times]))
-    return nutpie.compile_pymc_model(model)
+    return Nuts(model)

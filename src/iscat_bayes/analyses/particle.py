@@ -59,11 +59,11 @@ class Particle:
     @cached_property
     def xi(self) -> Array:
         """Draws of the errors that frames share. The microscope's come first, for all particles."""
-        xi = generator(self.plan, self.number, ANALYSIS_KEY + 1).standard_normal(
-            (SUMMARY_DRAWS, MAX_SHARED)
-        )
-        xi[:, : len(p.NAMES)] = generator(self.plan).standard_normal((SUMMARY_DRAWS, len(p.NAMES)))
-        return xi
+        own, common = generator(self.plan, self.number, ANALYSIS_KEY + 1), generator(self.plan)
+        half = own.standard_normal((SUMMARY_DRAWS // 2, MAX_SHARED))
+        half[:, : len(p.NAMES)] = common.standard_normal((len(half), len(p.NAMES)))
+        # In opposite pairs, so that they move no mean.
+        return np.stack([half, -half], axis=1).reshape(SUMMARY_DRAWS, MAX_SHARED)
 
     @cached_property
     def frame_numbers(self) -> Array:

@@ -6,16 +6,15 @@ covariance, D K + S: K from the motion and the exposure, S from the positions' e
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
-import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 from scipy import linalg, special
 
-from iscat_bayes.analyses.nuts import run_nuts
+from iscat_bayes.analyses.particle import SUMMARY_DRAWS
 from iscat_bayes.arrays import Array
+from iscat_bayes.inference.nuts import Nuts
 from iscat_bayes.inference.priors import Prior
 
 NM2_PER_UM2 = 1e6
@@ -73,7 +72,7 @@ class Walk:
 
 def sample_diffusion(
     walks: list[Walk], priors: list[Prior | None], rng: np.random.Generator
-) -> tuple[Array, Array]:
+) -> tuple[Array, float]:
     """Draws of (D_xy, D_z) from walks in x, y and z, and their R-hat.
 
     The default prior is (D + floor)^-2, with the typical floor that the positions' errors set. It
@@ -94,7 +93,8 @@ def sample_diffusion(
     }
     for i, prior in enumerate(priors):
         data["rough"][i] = prior.nearest_inside(data["rough"][i]) if prior else data["rough"][i]
-    return run_nuts(_compiled(), data, "d_um2_s", rng)
+    chains = _nuts().sample(data, rng, 0.3, chains=4, draws=SUMMARY_DRAWS // 4, tune=300)
+    return chains.flat, chains.r_hat([0, 1])
 
 
 def brownian_p_value(walks: list[Walk], d_um2_s: Array) -> tuple[float, str]:
@@ -123,7 +123,7 @@ def _dense(banded: Array) -> Array:
 
 
 @cache
-def _compiled() -> Any:
+def _nuts() -> Nuts:
     with pm.Model() as model:
         names = "values", "floors", "vertical", "rough", "typical_floor"
         values, floors, vertical, rough, floor = (pm.Data(name, np.ones(2)) for name in names)
@@ -136,4 +136,4 @@ def _compiled() -> Any:
         pm.Potential("prior", pt.switch((d > priors[3]) & (d < priors[4]), prior, -np.inf).sum())
         variance = d[0] + vertical * (d[1] - d[0]) + floors
         pm.Normal("steps", 0, pt.sqrt(variance), observed=values)
-    return nutpie.compile_pymc_model(model)
+    return Nuts(model)

@@ -89,7 +89,11 @@ def summary_table(estimates: Mapping[int, Estimates]) -> pd.DataFrame:
     for particle, quantities in estimates.items():
         for quantity, value in quantities.items():
             if np.ndim(value):
-                numbers = [np.mean(value), np.std(value), *np.percentile(value, [2.5, 97.5])]
+                numbers = [
+                    np.mean(value),
+                    np.std(value - np.min(value)),
+                    *np.percentile(value, [2.5, 97.5]),
+                ]
             else:
                 numbers = [value, np.nan, np.nan, np.nan]
             rows.append([particle, quantity, *numbers])

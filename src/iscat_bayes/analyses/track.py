@@ -70,8 +70,8 @@ def analyse_track(particle: Particle) -> tuple[Particle, Findings]:
         warnings.append("D is compatible with zero: the particle is stuck, and has no diameter.")
     elif p_value < NOT_BROWNIAN_P:
         warnings.append(f"The steps are not Brownian: {reason} (p = {p_value:.1g}). D may mislead.")
-    if r_hat.max() > 1.05:
-        warnings.append(f"The diffusion fit did not converge (R-hat {r_hat.max():.2f}).")
+    if r_hat > 1.05:
+        warnings.append(f"The diffusion fit did not converge (R-hat {r_hat:.2f}).")
     rough = np.mean([np.mean(walk.independent_steps()[0] ** 2) for walk in walks[:2]])
     if priors[0] and abs(rough - priors[0].mean) > 3 * priors[0].sd:
         warnings.append(

@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
-import arviz_stats as azs
 import numpy as np
-import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 
 from iscat_bayes.arrays import Array
+from iscat_bayes.inference.nuts import Chains, Nuts
 from iscat_bayes.inference.posterior import DRAWS, Posterior, Problem
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.ipsf import Optics, ipsf
@@ -27,26 +25,23 @@ class Form:
     correlated: bool
 
 
+class Thorough(pm.smc.kernels.IMH):
+    """PyMC's kernel stops mixing too soon where the noise level drops as the rings lock on."""
+
+    def mutate(self) -> None:
+        for _ in range(3):
+            self.tune()
+            super().mutate()
+
+
 def sample_nuts(problem: Problem, rng: np.random.Generator) -> Posterior:
     """NUTS from the heaviest mode. It does not cross between fringes."""
-    compiled = _compiled(_form(problem)).with_data(**_data(problem))
-    trace = nutpie.sample(
-        compiled,
-        draws=1000,
-        tune=300,
-        chains=2,
-        cores=1,
-        seed=int(rng.integers(2**31)),
-        progress_bar=False,
-        save_warmup=False,
-    )
-    draws = trace.posterior["parameters"].values
-    ess, r_hat = _diagnostics(draws[..., problem.free])
-    divergences = int(trace.sample_stats["diverging"].sum())
-    converged = ess >= MIN_ESS and r_hat <= MAX_R_HAT and divergences <= 0.02 * draws[..., 0].size
-    return Posterior(
-        _kept(draws, rng), "nuts", ess, converged, r_hat=r_hat, divergences=divergences
-    )
+    # The jitter is in units of the mode's own width, so it cannot cross a fringe.
+    chains = _nuts(_form(problem)).sample(_data(problem), rng, 0.5, chains=2, draws=500, tune=200)
+    ess, r_hat = chains.ess(problem.free), chains.r_hat(problem.free)
+    converged = ess >= MIN_ESS and r_hat <= MAX_R_HAT and chains.divergences <= 20
+    draws = rng.permutation(chains.flat)[:DRAWS]
+    return Posterior(draws, "nuts", ess, converged, r_hat=r_hat, divergences=chains.divergences)
 
 
 def sample_smc(problem: Problem, rng: np.random.Generator) -> Posterior:
@@ -54,20 +49,19 @@ def sample_smc(problem: Problem, rng: np.random.Generator) -> Posterior:
     with _model(_form(problem), from_prior=True):
         pm.set_data(_data(problem))
         trace = pm.sample_smc(
-            draws=1500,
+            draws=1000,
+            kernel=Thorough,
             chains=2,
             cores=1,
             random_seed=int(rng.integers(2**31)),
             progressbar=False,
             compute_convergence_checks=False,
         )
-    draws = trace.posterior["parameters"].values
-    draws = rng.permutation(draws, axis=1)  # resampling leaves copies side by side
-    ess, r_hat = _diagnostics(draws[..., problem.free])
-    ess = min(ess, len(np.unique(draws[..., problem.free[0]])))
-    return Posterior(
-        _kept(draws, rng), "smc", ess, ess >= MIN_ESS and r_hat <= MAX_R_HAT, r_hat=r_hat
-    )
+    # Resampling leaves copies side by side, and copies are no new information.
+    chains = Chains(rng.permutation(trace.posterior["parameters"].values, axis=1))
+    ess = min(chains.ess(problem.free), len(np.unique(chains.flat[:, problem.free[0]])))
+    r_hat, draws = chains.r_hat(problem.free), rng.permutation(chains.flat)[:DRAWS]
+    return Posterior(draws, "smc", ess, ess >= MIN_ESS and r_hat <= MAX_R_HAT, r_hat=r_hat)
 
 
 def _form(problem: Problem) -> Form:
@@ -145,16 +139,5 @@ def _model(form: Form, from_prior: bool) -> pm.Model:
 
 
 @cache
-def _compiled(form: Form) -> Any:
-    # No jitter: it can carry the start across a fringe.
-    model = _model(form, from_prior=False)
-    return nutpie.compile_pymc_model(model, jitter_rvs=set(), var_names=["parameters"])
-
-
-def _diagnostics(draws: Array) -> tuple[float, float]:
-    axes = {"chain_axis": 0, "draw_axis": 1}
-    return float(np.min(azs.ess(draws, **axes))), float(np.max(azs.rhat(draws, **axes)))
-
-
-def _kept(draws: Array, rng: np.random.Generator) -> Array:
-    return rng.permutation(draws.reshape(-1, draws.shape[-1]))[:DRAWS]
+def _nuts(form: Form) -> Nuts:
+    return Nuts(_model(form, from_prior=False))

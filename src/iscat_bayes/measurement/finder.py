@@ -122,7 +122,10 @@ class Finder:
             before = len(spots)
             peaks = self.filter.peaks(residual, 0.8 * self.threshold)
             # Weaker peaks may be the side lobes of stronger ones, so they wait for the next round.
-            for peak in [peak for peak in peaks if peak.snr > 0.5 * peaks[0].snr]:
+            least_snr = 0.0
+            for tried, peak in enumerate(peaks):
+                if peak.snr < least_snr or (tried >= 15 and not least_snr):
+                    break
                 start = start_at(self.microscope, residual, peak)
                 if self.microscope.patch(residual, start).snr(start) < 0.75 * self.threshold:
                     continue
@@ -130,16 +133,18 @@ class Finder:
                 if self.real(spot, spots):
                     paint(residual, self.microscope, spot.parameters, spot.misfit, -1)
                     spots.append(spot)
+                    least_snr = least_snr or 0.5 * peak.snr
             if len(spots) == before:
                 break
             if len(spots) > 1:
                 spots = self._refit(residual, spots)
         return sorted(spots, key=lambda s: (not self.microscope.in_field(s.parameters), -s.snr))
 
-    def strongest(self, image: Array) -> list[Spot]:
-        """The best fit, however weak."""
-        peaks = self.filter.peaks(image, 0)[:1]
-        return [refine(self.microscope, image, start_at(self.microscope, image, a)) for a in peaks]
+    def best_fits(self, image: Array) -> list[Spot]:
+        """Fits at the few highest peaks, however weak."""
+        peaks = self.filter.peaks(image, 0)[:3]
+        starts = [start_at(self.microscope, image, a) for a in peaks if a.snr > 0.6 * peaks[0].snr]
+        return [refine(self.microscope, image, start) for start in starts]
 
     def find_near(self, image: Array, centre_nm: Array, sd_nm: float) -> Spot | None:
         """A particle where one is expected. Fewer places to look allow a fainter one.

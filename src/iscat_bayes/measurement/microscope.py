@@ -43,6 +43,14 @@ class Microscope:
         """A particle's parameters with this microscope's."""
         return p.updated(parameters, p.MICROSCOPE, self.parameters[list(p.MICROSCOPE)])
 
+    def blunted(self) -> "Microscope":
+        """With the whitening half undone, for a noise estimate that still holds the particles.
+
+        Such an estimate takes a bright particle's rings for noise, and so hides it.
+        """
+        sd, spectrum = np.sqrt(self.noise.sd * self.noise.sd.mean()), np.sqrt(self.noise.spectrum)
+        return replace(self, noise=replace(self.noise, sd=sd, spectrum=spectrum))
+
     def in_field(self, parameters: Array, margin_px: int = 3) -> bool:
         column, row = parameters[:2] / self.optics.pixel_nm
         return self.region.grown(margin_px).holds(row, column)

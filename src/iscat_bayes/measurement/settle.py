@@ -9,7 +9,7 @@ from iscat_bayes.arrays import Array
 from iscat_bayes.correction.background import Correction
 from iscat_bayes.correction.frames import Frames, usable
 from iscat_bayes.inference.pooling import pool
-from iscat_bayes.measurement.finder import SEARCHES, Finder, Spot, paint, painted
+from iscat_bayes.measurement.finder import SEARCHES, Finder, Spot, paint, painted, refine
 from iscat_bayes.measurement.microscope import Microscope
 from iscat_bayes.measurement.settings import Settings
 from iscat_bayes.optics import parameters as p
@@ -22,12 +22,16 @@ def settle(
     microscope: Microscope, images: Array, settings: Settings, expected: Sequence[Spot] = ()
 ) -> tuple[Microscope, Spots]:
     """Start from a noise estimate that still holds the particles, and any that are `expected`."""
-    # A bright particle hides in such an estimate, which takes its rings for noise. So the best fit
-    # is taken out on trial, found with the whitening half undone.
-    noise = microscope.noise
-    blunt = replace(noise, spectrum=np.sqrt(noise.spectrum), sd=np.sqrt(noise.sd * noise.sd.mean()))
-    finder = Finder(replace(microscope, noise=blunt), settings.survey_false_alarms)
-    spots = [list(expected) or finder.strongest(image) for image in images]
+    # The best fit is taken out on trial; it stays only if it stands out from what is left.
+    blunt, sharp = (
+        Finder(m, settings.survey_false_alarms) for m in (microscope.blunted(), microscope)
+    )
+
+    def on_trial(image: Array) -> list[Spot]:
+        fits = [refine(blunt.microscope, image, s.parameters) for s in sharp.best_fits(image)]
+        return sorted(fits + blunt.best_fits(image), key=lambda spot: -spot.snr)[:1]
+
+    spots = [list(expected) or on_trial(image) for image in images]
     microscope = _with_residual_noise(microscope, images, spots)
     for turn in range(5):
         before = sum(map(len, spots))

@@ -77,7 +77,12 @@ def subtracted(bins: Bins, microscope: Microscope, particles: list[Stuck]) -> Bi
 def improve(left: Bins, microscope: Microscope, particle: Stuck, settings: Settings) -> Stuck:
     """One Gauss-Newton step for one particle. `left`, the bins' residual, is kept up to date."""
     own = tuple(i for i in p.GEOMETRY if i not in settings.fixed)
-    vectors = settings.with_fixed(microscope.seen_through(particle.parameters), p.GEOMETRY)
+    # Where the angles or the scale have moved, the geometry follows.
+    change = microscope.seen_through(particle.spot.parameters) - particle.spot.parameters
+    change[p.PHI] = p.wrapped(change[p.PHI], 360)
+    follows = particle.spot.expansion.response((*own, p.AMPLITUDE)) @ change
+    vectors = particle.parameters + follows * (abs(change[p.PHI]) < 20)
+    vectors = settings.with_fixed(microscope.seen_through(vectors), p.GEOMETRY)
     window = microscope.window(particle.spot.parameters)
     linear = {p.AMPLITUDE: FLAT, **microscope.nuisance}
     varies = settings.dataset.analysis == "ejection"
@@ -93,6 +98,9 @@ def improve(left: Bins, microscope: Microscope, particle: Stuck, settings: Setti
 
     weights = _weights(vectors[:, p.AMPLITUDE], left.sizes, varies)
     share = weights * left.sizes / (weights @ left.sizes)
+    if share @ vectors[:, p.AMPLITUDE] < 0 and p.PHASE in own:
+        vectors[:, p.AMPLITUDE] *= -1
+        vectors[:, p.PHASE] += np.pi
     reference = share @ vectors
     # A bin's own noisy amplitude would overstate what it knows of the position.
     steady = p.updated(

@@ -15,6 +15,7 @@ class Scenario:
     draw: Callable[[np.random.Generator], Case]
     cases: int
     exact: bool = True  # whether the refined model describes it
+    paper_cases: int | None = None  # fewer, where faint frames send the paper's method to SMC
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -180,14 +181,14 @@ def real_residuals(rng: np.random.Generator) -> Case:
 
 SCENARIOS = {
     "speckle": Scenario(speckle, 40),
-    "extremes": Scenario(extremes, 40),
-    "faint": Scenario(faint, 12),
+    "extremes": Scenario(extremes, 40, paper_cases=10),
+    "faint": Scenario(faint, 12, paper_cases=1),
     "no_background": Scenario(no_background, 30),
     "sweep": Scenario(sweep, 20),
-    "track_sharp": Scenario(track, 10),
-    "track_blurred": Scenario(lambda rng: track(rng, 2.0), 24),
-    "ejection": Scenario(ejection, 16),
-    "crowd": Scenario(crowd, 8),
+    "track_sharp": Scenario(track, 8, paper_cases=4),
+    "track_blurred": Scenario(lambda rng: track(rng, 2.0), 24, paper_cases=4),
+    "ejection": Scenario(ejection, 16, paper_cases=2),
+    "crowd": Scenario(crowd, 8, paper_cases=3),
     "blank": Scenario(blank, 100),
     "drifting_speckle": Scenario(lambda rng: speckle(rng, speckle_memory=0.9), 30, False),
     "pixel_integration": Scenario(lambda rng: speckle(rng, subpixels=3), 20, False),

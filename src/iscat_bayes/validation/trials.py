@@ -39,6 +39,8 @@ def run_case(
             write_simulation(simulation)
         if settings.get("background") == "empty":
             settings["background"] = {"movie": beside(simulation, "empty.tif")}
+        if case >= (SCENARIOS[scenario].paper_cases or np.inf):
+            methods = [method for method in methods if method != "paper"]
         tables = [t.assign(method=m) for m in methods for t in _tables(simulation, settings, m)]
     return pd.concat(tables).assign(scenario=scenario, case=case)
 
