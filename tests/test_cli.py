@@ -36,7 +36,7 @@ rule first:
 """
 SCRIPT = """\
 import os, pathlib, time
-from iscat_bayes.config.lock import end_with_run
+from iscat_bayes.lock import end_with_run
 
 end_with_run()
 pathlib.Path("last").write_text("half")

@@ -14,6 +14,7 @@ from scenes import (
     summary,
     with_empty,
 )
+from scipy import ndimage
 
 import iscat_bayes
 
@@ -165,3 +166,32 @@ def test_a_sweep_against_its_own_median_is_unbiased():
     assert sigmas(results, "z_absolute_nm", 1800) < 3
     wrong = iscat_bayes.analyse(frames, analysis="sweep", focus_step_nm=-60, **RAW)
     assert any("focus_step_nm" in warning for warning in wrong.warnings)
+
+
+@pytest.mark.parametrize("light", ["narrow beam", "iris"])
+def test_dark_corners_do_no_harm(light):
+    beam = {"x_nm": 3500, "y_nm": 3300, "width_nm": 1900} if light == "narrow beam" else None
+    keys = STUCK | {"shape": (96, 96), "position_nm": (3200, 2900, 700), "static_speckle": 0.005}
+    frames, _ = iscat_bayes.simulate(n_frames=4, beam=beam, counts=10_000, **keys)
+    if light == "iris":
+        lit = ndimage.gaussian_filter(1.0 * (np.hypot(*np.indices((96, 96)) - 48) < 52), 1.5)
+        frames = (frames - 100.0) * lit + 100
+    results = iscat_bayes.analyse(frames, analysis="static", dark=100, **OPTICS)
+    assert_holds(
+        results.frames.iloc[0], {"x_nm": 3200, "y_nm": 2900, "z_nm": 700, "amplitude": 0.3}
+    )
+
+
+def test_frames_after_a_particle_has_left_stay_out_of_its_summary(tmp_path):
+    curve = [(0.05, 1), (0.06, 0)]
+    frames, _, settings = with_empty(tmp_path, n_frames=8, amplitude_curve=curve, **STUCK)
+    results = iscat_bayes.analyse(frames, analysis="static", **settings)
+    assert (results.frames.status == "ok").tolist() == [True] * 6 + [False] * 2
+    assert sigmas(results, "amplitude", 0.3) < 3.5
+
+
+def test_a_short_sweep_against_its_median_and_a_missing_dark_level_are_warned_of():
+    frames, _ = iscat_bayes.simulate(n_frames=20, focus_step_nm=10, **STUCK)
+    results = iscat_bayes.analyse(frames, analysis="sweep", focus_step_nm=10, **RAW | {"dark": 0})
+    for words in ("changes too little", "`dark` is 0"):
+        assert words in " ".join(results.warnings)

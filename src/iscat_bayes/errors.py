@@ -6,6 +6,6 @@ class InputError(ValueError):
 
 
 def known[T](value: T | None) -> T:
-    """A config value that is optional as written, but set once the config is resolved."""
-    assert value is not None, "the dataset was not resolved"
+    """A value whose type allows None, at a point where an earlier step has set it."""
+    assert value is not None
     return value

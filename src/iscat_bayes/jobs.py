@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from iscat_bayes.calibrations import Calibrations, calibrated
-from iscat_bayes.config.lock import end_with_run
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.config.stages import stage_dataset
 from iscat_bayes.errors import InputError
+from iscat_bayes.lock import end_with_run
 
 # The modules and packages that each kind of job imports. A test holds this against the scripts.
-_EVERY = {"__init__", "arrays", "calibrations", "config", "errors", "files", "jobs", "movies"}
+_PLUMBING = {"__init__", "errors", "files", "jobs", "lock"}
+_EVERY = _PLUMBING | {"arrays", "calibrations", "config", "movies"}
 _CORRECT = _EVERY | {"correction", "progress"}
 _MEASURE = _CORRECT | {"detection", "inference", "measurement", "optics"}
 _ANALYSE = _MEASURE | {"analyses", "results"}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from iscat_bayes.analyses import pictures, quality, tables
+from iscat_bayes.analyses import doubts, pictures, quality, tables
 from iscat_bayes.analyses.particle import Estimates, Findings, Particle
 from iscat_bayes.analyses.sizes import size_estimates
 from iscat_bayes.analyses.stationary import analyse_pixel, analyse_static, analyse_sweep
@@ -32,7 +32,7 @@ def analyse(plan: Plan, movie: Movie, fits: Iterable[FrameFit]) -> Results:
     elif particles[0].ok and particles[0].path.roots is not None:
         groups["mean_image"] = pictures.stuck_mean(plan, frames, particles[0].ok, fits)
 
-    warnings = list(quality.dataset_warnings(plan))
+    warnings = list(doubts.dataset_warnings(plan, movie.n_frames))
     estimates: dict[int, Estimates] = {}
     rows, draws, n_draws = [], [], stored_draws(plan)
     for particle, findings in map(_analysed, particles):
@@ -48,14 +48,14 @@ def analyse(plan: Plan, movie: Movie, fits: Iterable[FrameFit]) -> Results:
             )
         if plan.paths:
             prefix = f"Particle {particle.number}: " if len(particles) > 1 else ""
-            found = [*findings.warnings, *quality.particle_warnings(particle)]
+            found = [*findings.warnings, *doubts.particle_warnings(particle)]
             warnings += [prefix + warning for warning in found]
         rows.append(tables.frame_table(particle, findings))
         draws.append(tables.frame_draws(particle, n_draws))
 
-    sizes, doubts = size_estimates(plan, estimates)
+    sizes, size_warnings = size_estimates(plan, estimates)
     estimates = {number: own | sizes.get(number, {}) for number, own in estimates.items()}
-    warnings += doubts
+    warnings += size_warnings
 
     table = pd.concat(rows, ignore_index=True)
     groups["summary"] = tables.summary_draws(estimates)
@@ -103,8 +103,5 @@ def _posterior(table: pd.DataFrame, draws: np.ndarray, summary: xr.Dataset) -> x
             "row_frame": ("row", table["frame"].to_numpy()),
         },
     )
-    every = summary.sizes["draw"] // len(draws)
-    thinned = summary.drop_vars(names, errors="ignore").isel(draw=np.arange(len(draws)) * every)
-    return posterior.merge(
-        thinned.assign_coords(draw=posterior["draw"]), join="exact", compat="equals"
-    )
+    thinned = summary.drop_vars(names, errors="ignore").isel(draw=slice(len(draws)))
+    return posterior.merge(thinned, join="exact", compat="equals")

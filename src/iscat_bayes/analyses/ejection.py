@@ -27,7 +27,7 @@ def analyse_ejection(particle: Particle) -> tuple[Particle, Findings]:
     sds = np.full_like(sds, np.sqrt(np.mean(sds**2))) if particle.plan.settings.paper else sds
     ramp = best_ramp(time_s, amplitude, sds)
     if (
-        ramp.sigmas < 0
+        ramp.sigmas < -EVENT_SIGMAS
         and particle.dataset.background == "median"
         and not particle.plan.settings.paper
     ):
@@ -68,7 +68,7 @@ def analyse_ejection(particle: Particle) -> tuple[Particle, Findings]:
     gain, spot = _against_central_spot(particle, np.interp(time_s, grid_s, curves.mean(axis=0)))
 
     if not particle.plan.settings.paper:
-        # The pattern's error scales both levels, and the background's shifts both.
+        # The mean image's error covers the full level; the empty one has the background's.
         reference = particle.path.parameters[:, p.AMPLITUDE]
         size = np.abs(reference).max()
         shift = size / particle.path.snr * particle.rng.standard_normal(SUMMARY_DRAWS)

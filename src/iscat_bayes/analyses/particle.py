@@ -73,6 +73,13 @@ class Particle:
     def time_s(self) -> Array:
         return self.frame_numbers * known(self.dataset.frame_interval_ms) / 1e3
 
+    @property
+    def nearest_rad(self) -> float:
+        """k times the lateral distance from a stuck particle to the next."""
+        others = [a for a in self.plan.paths + self.plan.neighbours if a is not self.path]
+        apart = [np.hypot(*(a.parameters[0] - self.path.parameters[0])[:2]) for a in others]
+        return self.plan.microscope.k * min(apart, default=np.inf)
+
     def values(self, index: int) -> tuple[Array, Array]:
         """A parameter's mean in each good frame, and the part of its sd that is the frame's own."""
         variances = [known(fit.covariance)[index, index] for fit in self.ok]
@@ -118,7 +125,10 @@ class Particle:
         A stuck particle's come from the fit to its mean image, whose noise is measured directly.
         """
         path = self.path
-        if path.roots is None or self.plan.settings.paper or len(self.fits) == 1:
+        # That image misleads if it holds bad frames, and its error leaves out close neighbours'.
+        doubtful = len(self.ok) < len(self.fits) or self.nearest_rad < 10
+        by_frame = len(self.fits) == 1 or (doubtful and self.values(p.X)[1].all())
+        if path.roots is None or self.plan.settings.paper or by_frame:
             return {p.NAMES[i]: self.average(i) for i in indices}
         mean = self.plan.settings.with_fixed(path.parameters.mean(axis=0))
         root = np.concatenate([known(path.response) @ self.plan.root, path.roots.mean(axis=0)], 1)

@@ -52,6 +52,9 @@ def analyse_track(particle: Particle) -> tuple[Particle, Findings]:
     d, r_hat = sample_diffusion(walks, priors, particle.rng)
     pixel_nm, pixel_sd = settings.calibrations.get("pixel_nm", (1, 0))
     d_xy = d[:, 0] * particle.rng.normal(1, pixel_sd / pixel_nm, len(d)) ** 2
+    # z is read from the phase, so its steps are in units of the rings' wavelength.
+    scale = particle.plan.microscope.parameters[p.SCALE]
+    d_z = d[:, 1] / (1 + particle.shared(particle.plan.root[p.SCALE]) / scale) ** 2
     diameter = stokes_einstein_diameter_nm(d_xy, dataset.temperature_k, dataset.viscosity_mpa_s)
     d_axes = d[:, [0, 0, 1]]
     p_value, reason = brownian_p_value(walks, d_axes.mean(axis=0))
@@ -61,7 +64,7 @@ def analyse_track(particle: Particle) -> tuple[Particle, Findings]:
     )
     estimates |= {
         "d_xy_um2_s": d_xy,
-        "d_z_um2_s": d[:, 1],
+        "d_z_um2_s": d_z,
         "diameter_nm": diameter if moves else np.nan,
     }
     estimates |= {**particle.constants((p.AMPLITUDE,)), **extras, "brownian_p": p_value}

@@ -50,13 +50,13 @@ class Priors(Section):
     y_nm: Setting = None
     """As `x_nm`."""
     z_nm: Setting = None
-    """Gamma; in a `paper` track, normal around the last position."""
+    """Normal for `refined`, and in a `paper` track; otherwise gamma."""
     phase_rad: float | From | None = None
     """Uniform unless fixed."""
     amplitude: Setting = None
     """Gamma for `paper`, normal for `refined`."""
     theta_deg: Setting = None
-    """Truncated normal. Applies with `misalignment: fit`."""
+    """Normal; truncated where `paper` fits it per frame. Applies with `misalignment: fit`."""
     phi_deg: Setting = None
     """As `theta_deg`."""
     noise: Setting = None
@@ -189,7 +189,7 @@ class Dataset(Section):
     particles: Literal["one", "all"] = "one"
     """`one` reports the strongest particle, and `all` every one that is found."""
     positions_nm: tuple[tuple[float, float], ...] | None = None
-    """`[x, y]` of each particle to report, to within 400 nm, in place of `particles`. For a
+    """`[x, y]` of each particle to report, to within 500 nm, in place of `particles`. For a
     moving particle, where it is first seen."""
     false_alarms: float = Field(default=0.01, ge=1e-9, le=1)
     """False particles to expect in one image of noise alone. It sets the detection threshold."""
@@ -210,7 +210,7 @@ class Dataset(Section):
     glass_index: float = Field(default=1.5, ge=1.3, le=2.5)
     """Of the coverslip, for uncalibrated sizes."""
     seed: int = Field(default=0, ge=0)
-    """With the frame number, it seeds every random draw."""
+    """With the name and the frame number, it seeds every random draw."""
 
     @property
     def pixel(self) -> float:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from iscat_bayes.config.load import load_config
-from iscat_bayes.config.lock import claim_folder
 from iscat_bayes.config.model import Config
 from iscat_bayes.config.read import merge, read_config
 from iscat_bayes.errors import InputError
+from iscat_bayes.lock import claim_folder
 
 
 def start(workflow: Any, config: Mapping[str, Any]) -> Config:

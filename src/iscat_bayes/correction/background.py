@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import fft, ndimage
 
-from iscat_bayes.arrays import Array, spread_over
+from iscat_bayes.arrays import Array, Window, spread_over
 from iscat_bayes.config.model import BackgroundFrames, BackgroundMovie, Dataset, KnownBeam
 from iscat_bayes.correction import pixels
 from iscat_bayes.correction.beam import Beam, fit_beam
@@ -34,6 +34,14 @@ class Correction:
     beam: Beam = field(default_factory=Beam)
     blind_rad_px: float = 0.0  # frequencies below this went into the background
     shared_frames: tuple[int, ...] = ()  # frames of the background that hold the particle
+
+    @property
+    def lit(self) -> Window:
+        """The smallest window that holds every good pixel."""
+        rows, columns = (np.flatnonzero(~self.bad.all(axis=axis)) for axis in (1, 0))
+        if min(len(rows), len(columns)) < 8:
+            return Window(0, self.bad.shape[0], 0, self.bad.shape[1])
+        return Window(int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1)
 
     def counts(self, raw: Array) -> Array:
         return np.where(self.bad | ~(raw < self.saturation), np.nan, raw - self.dark)
@@ -78,7 +86,7 @@ def estimate_correction(dataset: Dataset, movie: Movie) -> Correction:
         [np.nanmean(frame - dark) if np.isfinite(frame).any() else 0 for frame in stack]
     )
     # Contrast around zero may have a positive mean, but half of it is negative.
-    negative = is_raw and np.mean(sample < np.minimum(dark, 0)) > 0.3
+    negative = is_raw and np.nanmean(np.minimum(sample, 0)) < -0.3 * np.nanmean(np.abs(sample))
     if negative or not np.median(power) > 0:
         raise InputError(
             f"{dataset.name}: {source.files[0]} is no brighter than `dark`. Lower `dark`, or set "

@@ -51,16 +51,19 @@ def fit_beam(counts: Array, pixel_nm: float) -> Beam:
         return np.nan_to_num((v[4] * beam.intensity(x, y) - level) / error)
 
     bright = level > 0.8
-    v = np.array([x[bright].mean() / size_nm, y[bright].mean() / size_nm, 0.6, 0.05, 1])
+    width = np.sqrt(np.sum(level > 0.5) / level.size / 1.09)  # from the area at half maximum
+    v = np.array(
+        [x[bright].mean() / size_nm, y[bright].mean() / size_nm, max(width, 0.03), 0.05, 1]
+    )
     limits = ([-3, -3, 0.02, 0, 0], [4, 4, 30, 3, 100])
     sd = 0.05
-    for _ in range(2):
+    for loss in ("linear", "soft_l1"):  # the robust loss alone can lose a narrow beam
         # Where the frame does not reach the beam's wings only the prior, 0 +- 0.2, holds `stray`.
         fit = least_squares(
             lambda v, sd=sd: np.append(residuals(v)[good] / sd, v[3] / 0.2),
             v,
             bounds=limits,
-            loss="soft_l1",
+            loss=loss,
             f_scale=2.5,
         )
         v = fit.x

@@ -1,4 +1,4 @@
-"""Dead, hot and saturated pixels."""
+"""Dead, hot, saturated and unlit pixels."""
 
 import numpy as np
 from scipy import ndimage
@@ -6,6 +6,7 @@ from scipy import ndimage
 from iscat_bayes.arrays import Array, robust_sd
 
 SPIKE_SD = 8
+UNLIT, RIM_PX = 0.015, 6
 
 
 def filled(image: Array) -> Array:
@@ -46,7 +47,13 @@ def defects(counts: Array) -> Array:
     typical = np.median(counts, axis=0)
     still = np.ptp(counts, axis=0) == 0
     stuck = still & (len(counts) >= 8 and still.mean() < 0.05)
-    return stuck | (typical <= 0) | spikes(typical)
+    return stuck | (typical <= 0) | spikes(typical) | _unlit(typical)
+
+
+def _unlit(counts: Array) -> Array:
+    """The dark beyond a narrow beam or an iris, and the steep rim around it."""
+    smooth = ndimage.gaussian_filter(filled(counts), 2)
+    return ndimage.maximum_filter(smooth < UNLIT * np.percentile(smooth, 99.5), 2 * RIM_PX + 1)
 
 
 def saturation_level(raw: Array, dtype: np.dtype) -> float:

@@ -62,8 +62,8 @@ def misalignment(figure: Figure) -> None:
 
 
 def gaussian_beam(figure: Figure) -> None:
-    gaussian = pattern(**TILT, beam_width_nm=BEAM_WIDTH_NM)
-    name = f"Gaussian beam, width {BEAM_WIDTH_NM / 1e3:g} µm"
+    gaussian = pattern(**TILT, beam_width_nm=BEAM_WIDTH_NM, beam_stray=1 / 16)
+    name = f"Gaussian beam, width {BEAM_WIDTH_NM / 1e3:g} µm, stray 1/16"
     _compare(figure, {"Uniform beam": pattern(**TILT), name: gaussian})
 
 

@@ -52,7 +52,7 @@ class Problem:
 class Posterior:
     draws: Array  # equally weighted parameter vectors, in random order
     sampler: str
-    ess: float  # the smallest over the free parameters
+    ess: float  # of the weights, or for PyMC the smallest over the free parameters
     converged: bool
     pareto_k: float = np.nan
     r_hat: float = np.nan

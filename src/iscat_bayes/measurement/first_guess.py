@@ -1,6 +1,6 @@
 """A first estimate of unknown angles and scale, from a search over a grid of them."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,28 +16,32 @@ from iscat_bayes.optics import parameters as p
 # Rings of tilts as (theta in degrees, azimuths), close enough for a fit to climb from the nearest.
 TILTS = ((1, 1), (7, 6), (14, 12))
 SCALES = (0.8, 0.9, 1.0, 1.12, 1.25)
-CLIMBS = 10
+CLEAR_SNR, CLEAR_MISFIT = 20, 0.2
 
 
 def first_guess(microscope: Microscope, images: Array, settings: Settings) -> Microscope:
     if not settings.microscope_priors(microscope.parameters):
         return microscope
-    grid = list(_grid(microscope.parameters, settings))
-    coarse = grid[:: max(1, len(grid) // 7)]
-    candidates = _best_peaks(microscope, grid, images)[:CLIMBS]
-    candidates += _best_peaks(microscope.blunted(), coarse, images)[: CLIMBS // 2]
-    climbed = [_climb(*candidate, settings) for candidate in candidates]
-    # The fits are compared on one footing, whichever search they came from.
-    fits = [
-        refine(
-            replace(microscope.blunted(), parameters=_only_optics(microscope, best)), image, best
-        )
-        for best, (_, _, image) in zip(climbed, candidates, strict=True)
-    ]
-    if not fits:
-        return microscope
-    best = max(fits, key=lambda fit: fit.snr).parameters
-    return replace(microscope, parameters=_only_optics(microscope, best))
+    # A bright particle is found from a coarse grid; only a faint or odd one needs the fine one.
+    blunt, fits = microscope.blunted(), []
+    coarse, fine = (
+        _grid(microscope.parameters, settings, *g) for g in ((TILTS[:2], [1.0]), (TILTS, SCALES))
+    )
+    for searched, grid, climbs in (
+        (microscope, coarse, 4),
+        (blunt, coarse, 4),
+        (microscope, fine, 10),
+    ):
+        for peak, trial, image in _best_peaks(searched, grid, images)[:climbs]:
+            top = _climb(peak, trial, image, settings)
+            # The fits are compared on one footing, whichever search they came from.
+            fits.append(refine(replace(blunt, parameters=_only_optics(blunt, top)), image, top))
+        best = max(fits, key=lambda fit: fit.snr, default=None)
+        if best and best.snr > CLEAR_SNR and best.misfit.share(best.snr) < CLEAR_MISFIT:
+            break
+    return (
+        replace(microscope, parameters=_only_optics(blunt, best.parameters)) if best else microscope
+    )
 
 
 def _only_optics(microscope: Microscope, fitted: Array) -> Array:
@@ -58,7 +62,9 @@ def _best_peaks(
     return sorted(found, key=lambda candidate: -candidate[0].snr)
 
 
-def _grid(parameters: Array, settings: Settings) -> Iterator[Array]:
+def _grid(
+    parameters: Array, settings: Settings, tilts: Sequence[tuple[int, int]], scales: Sequence[float]
+) -> list[Array]:
     points = {
         tuple(
             settings.with_fixed(
@@ -66,11 +72,11 @@ def _grid(parameters: Array, settings: Settings) -> Iterator[Array]:
                 p.MICROSCOPE,
             )
         )
-        for theta, n in TILTS
+        for theta, n in tilts
         for phi in np.arange(n) * 360 / n
-        for scale in SCALES
+        for scale in scales
     }
-    return map(np.array, sorted(points))
+    return [np.array(point) for point in sorted(points)]
 
 
 def _climb(peak: Peak, microscope: Microscope, image: Array, settings: Settings) -> Array:

@@ -26,9 +26,10 @@ from iscat_bayes.progress import progress
 
 log = logging.getLogger(__name__)
 
-OWN_GEOMETRY_SNR = 7  # a stuck particle that is fainter in one frame takes the movie's position
+OWN_GEOMETRY_SNR = 8  # a stuck particle that is fainter in one frame takes the movie's position
 # A fit is poor if it misses this share of the rings, or leaves this multiple of the usual noise.
 POOR_FIT_SHARE, POOR_FIT_NOISE = 0.6, 2.0
+FEWEST_SIGMAS = 4.5  # a stuck particle that is weaker than this in a frame of its own has gone
 CLOSE_RAD = 25  # neighbours nearer than this, in units of 1/k, add to each other's uncertainty
 STORED_DRAWS = 250_000  # per quantity and dataset
 
@@ -150,20 +151,19 @@ class Fitter:
             problem = self.paper[i].problem(image, frame, start)
         else:
             problem = self._refined_problem(path, image, start)
-        judged = self.microscope.patch(image, problem.start, problem.patch.window)
-        at_mode = find_mode(judged, problem.start, self.microscope.nuisance).parameters
-        misfit, snr = (
-            measure_misfit(judged, at_mode, judged.jacobian(at_mode, problem.free)),
-            judged.snr(at_mode),
-        )
+        misfit, snr, poor = self._judge(image, problem)
+        if (
+            snr < FEWEST_SIGMAS
+            and not path.step_nm
+            and not settings.paper
+            and p.X in problem.priors
+        ):
+            return FrameFit(path.number, frame, "not found")
         # In a track, blur misshapes the rings, and the analysis accounts for that itself.
-        blurred = self.microscope.blurred
-        inflation = (1 if blurred else misfit.inflation) * (1 + self.plan.survey.leverage)
-        if not settings.paper and inflation > 1.02:
-            patch = problem.patch.tempered(inflation)
-            problem = Problem(
-                patch, problem.priors, fringe_modes(patch, problem.start, problem.priors)
-            )
+        widening = 1 if self.microscope.blurred or settings.paper else misfit.inflation
+        if (inflation := widening * (1 + self.plan.survey.leverage)) > 1.02:
+            patch, priors = problem.patch.tempered(inflation), problem.priors
+            problem = Problem(patch, priors, fringe_modes(patch, problem.start, priors))
 
         rng = generator(self.plan, path.number, frame)
         posterior = sample(problem, settings.dataset.sampler, rng)
@@ -177,19 +177,7 @@ class Fitter:
         if settings.paper:
             shared[list(problem.free)] = 0
 
-        status = "ok"
-        # Blur, or the paper's filter and priors, leave a faint pattern mostly misfit.
-        size = np.hypot(snr, 15) if blurred or settings.paper else snr
-        usual_noise = np.sqrt(np.mean(judged.window.cut(self.microscope.noise.sd) ** 2))
-        misshapen = misfit.share(size) > POOR_FIT_SHARE and misfit.inflation > 2.5
-        if misshapen or at_mode[p.NOISE] > POOR_FIT_NOISE * max(
-            usual_noise, 1e-3 * abs(start[p.AMPLITUDE])
-        ):
-            status = "poor fit"
-        elif not path.step_nm and not settings.paper and p.X in problem.priors and snr < 3.5:
-            status = "not found"
-        elif not posterior.converged:
-            status = "not converged"
+        status = "poor fit" if poor else "ok" if posterior.converged else "not converged"
         diagnostics: dict[str, float | str] = {
             "sampler": posterior.sampler,
             "ess": posterior.ess,
@@ -207,10 +195,27 @@ class Fitter:
             np.cov((draws - draws[0]).T),
             draws[: self.n_stored].astype(np.float32),
             shared,
-            expansion.covariance(problem.free),
+            expansion.covariance(problem.free) / widening,
             problem.patch.window,
             diagnostics,
         )
+
+    def _judge(self, image: Array, problem: Problem) -> tuple[Misfit, float, bool]:
+        """The misfit and the signal against the measured noise, and whether the fit is poor."""
+        microscope, window = self.microscope, problem.patch.window
+        patch = microscope.patch(image, problem.start, window)
+        best = find_mode(patch, problem.start, microscope.nuisance).parameters
+        misfit, snr = (
+            measure_misfit(patch, best, patch.jacobian(best, problem.free)),
+            patch.snr(best),
+        )
+        # Blur, or the paper's filter and priors, leave a faint pattern mostly misfit.
+        size = np.hypot(snr, 15) if microscope.blurred or self.settings.paper else snr
+        misshapen = misfit.share(size) > POOR_FIT_SHARE and misfit.inflation > 2.5
+        usual = max(
+            np.sqrt(np.mean(window.cut(microscope.noise.sd) ** 2)), 1e-3 * abs(best[p.AMPLITUDE])
+        )
+        return misfit, snr, misshapen or best[p.NOISE] > POOR_FIT_NOISE * usual
 
     def _refined_problem(self, path: Path, image: Array, start: Array) -> Problem:
         settings, microscope = self.settings, self.microscope

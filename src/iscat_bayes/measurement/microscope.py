@@ -25,7 +25,7 @@ class Microscope:
     noise: Noise
     region: Window  # the pixels in use
     whole_region: bool = False  # fit all of them, instead of a window around the particle
-    blurred: bool = False  # particles move during the exposure, which misshapes their rings
+    blur_rad: float = 0.0  # k times the rms travel in an exposure; infinite until measured
 
     @property
     def k(self) -> float:
@@ -42,6 +42,11 @@ class Microscope:
     def seen_through(self, parameters: Array) -> Array:
         """A particle's parameters with this microscope's."""
         return p.updated(parameters, p.MICROSCOPE, self.parameters[list(p.MICROSCOPE)])
+
+    @property
+    def blurred(self) -> bool:
+        """Whether motion misshapes the rings enough to pass for misfit or a second particle."""
+        return self.blur_rad > 0.5
 
     def blunted(self) -> "Microscope":
         """With the whitening half undone, for a noise estimate that still holds the particles.

@@ -63,6 +63,9 @@ def make_plan(survey: Survey, spots: Mapping[int, Sequence[Spot]]) -> Plan:
         step = linking.step_nm(inside)
         if dataset.analysis == "pixel":
             step[:2] = np.abs(np.diff(known(dataset.stage_nm))).max() / 3
+        if microscope.blurred:
+            duty = known(dataset.exposure_ms) / known(dataset.frame_interval_ms)
+            microscope = replace(microscope, blur_rad=microscope.k * step[0] * np.sqrt(duty))
         tracks, count = _tracks(inside, step, dataset)
         tracks += [{f: spot} for f, found in spots.items() for spot in found[len(inside[f]) :]]
         paths = [_path(track, step) for track in tracks]

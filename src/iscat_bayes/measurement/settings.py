@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iscat_bayes.arrays import Array, Window
+from iscat_bayes.arrays import Array
 from iscat_bayes.calibrations import Calibrations
 from iscat_bayes.config.model import Angles, Dataset, Spread
 from iscat_bayes.errors import known
@@ -46,10 +46,6 @@ class Settings:
 
     def open_movie(self) -> Movie:
         return open_movie(self.dataset.movie, self.dataset.layout)
-
-    def region(self, shape: tuple[int, ...]) -> Window:
-        crop = self.dataset.crop
-        return Window(*crop.rows, *crop.columns) if crop else Window(0, shape[0], 0, shape[1])
 
     @property
     def fixed(self) -> dict[int, float]:

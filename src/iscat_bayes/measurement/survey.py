@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iscat_bayes.arrays import Array, spread_over
+from iscat_bayes.arrays import Array, Window, spread_over
 from iscat_bayes.config.model import BackgroundFrames
 from iscat_bayes.correction.background import Correction
 from iscat_bayes.correction.frames import Frames, usable
@@ -53,7 +53,8 @@ def survey(settings: Settings, frames: Frames) -> Survey:
     most = min(SAMPLE_FRAMES, max(4, SAMPLE_PIXELS // int(np.prod(frames.movie.shape))))
     sample = spread_over(settings.frames, most)
     images = frames.stack(sample)
-    region = settings.region(frames.movie.shape)
+    crop = settings.dataset.crop
+    region = Window(*crop.rows, *crop.columns) if crop else correction.lit
     good = [usable(region.cut(image)) for image in images]
     if not any(good):
         raise InputError(
@@ -68,7 +69,9 @@ def survey(settings: Settings, frames: Frames) -> Survey:
         Noise(np.ones_like(images[0]), np.ones((1, 1)), correction.blind_rad_px),
         region,
         whole_region=settings.dataset.crop is not None and settings.dataset.one_particle,
-        blurred=settings.dataset.analysis == "track" and bool(settings.dataset.exposure_ms),
+        blur_rad=np.inf
+        if settings.dataset.analysis == "track" and settings.dataset.exposure_ms
+        else 0,
     ).with_noise(images)
     start = Survey(settings, correction, microscope)
     analysis = settings.dataset.analysis
@@ -141,7 +144,7 @@ def _survey_stuck(
     particles = [stuck.Stuck(np.tile(s.parameters, (len(bins.sizes), 1)), s) for s in spots]
 
     covariance = np.zeros((len(p.NAMES), len(p.NAMES)))
-    for turn in range(12 if particles else 0):
+    for turn in range(30 if particles else 0):
         left = stuck.subtracted(bins, microscope, particles)
         if microscope.noise.blind_rad_px and not settings.paper:
             mean, residual = (b.mean(np.ones(len(bins.sizes))) for b in (bins, left))
@@ -159,7 +162,13 @@ def _survey_stuck(
             continue
         # Each particle's noise is measured on the mean image, so nothing in it is counted twice.
         microscope, covariance = pooled(microscope, [a.spot for a in particles], settings)
-        if turn and max(map(_moved, before, particles), default=0) < 0.1:
+        # Close neighbours converge slowly, so small steps do not yet mean the end.
+        close = any(
+            0 < np.hypot(*(a.spot.parameters - b.spot.parameters)[:2]) * microscope.k < 8
+            for a in particles
+            for b in particles
+        )
+        if turn and max(map(_moved, before, particles), default=0) < (0.01 if close else 0.1):
             break
     own = tuple(i for i in (*p.PARTICLE, *microscope.nuisance) if i not in settings.fixed)
     particles.sort(key=lambda particle: -particle.spot.snr)

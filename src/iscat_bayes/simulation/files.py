@@ -5,7 +5,7 @@ from pathlib import Path
 import tifffile
 
 from iscat_bayes.config.model import Simulation
-from iscat_bayes.config.sources import EMPTY_FRAMES, beside
+from iscat_bayes.config.sources import EMPTY_FRAMES, SIMULATED_MARK, beside
 from iscat_bayes.files import whole_file
 from iscat_bayes.simulation.movie import record, scatterers, truth
 
@@ -27,5 +27,5 @@ def write_simulation(simulation: Simulation) -> None:
                 shape=(n_frames, *simulation.shape),
                 dtype="uint16",
                 photometric="minisblack",
-                metadata={"axes": "TYX", "origin": "simulated by iscat-bayes"},
+                metadata={"axes": "TYX", "origin": SIMULATED_MARK.decode()},
             )

@@ -1,0 +1,98 @@
+"""Reasons for doubt that apply to every analysis, in plain words."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from iscat_bayes.analyses.particle import Particle
+from iscat_bayes.config.model import Spread
+from iscat_bayes.errors import known
+from iscat_bayes.measurement.plan import Plan
+from iscat_bayes.measurement.settings import PAPER_ANGLES
+from iscat_bayes.optics import parameters as p
+
+NOTABLE_MISFIT = 0.1
+RESOLVED_RAD = 5  # in units of 1/k
+
+
+def particle_warnings(particle: Particle) -> Iterator[str]:
+    bad = Counter(fit.status for fit in particle.fits if fit.status != "ok")
+    if bad:
+        reasons = ", ".join(f"{status}: {n}" for status, n in bad.most_common())
+        yield f"{bad.total()} of {len(particle.fits)} frames are left out ({reasons})."
+    if not particle.ok:
+        return
+    for i in p.POSITION if not particle.plan.settings.paper else ():
+        given = isinstance(getattr(particle.dataset.priors, p.NAMES[i]), Spread)
+        if given and not particle.values(i)[1].any():
+            yield (
+                f"`priors.{p.NAMES[i]}` has no effect, since the position is fitted to the whole "
+                "movie. To impose a value, give a number."
+            )
+    if particle.path.roots is not None and particle.nearest_rad < RESOLVED_RAD:
+        yield "A neighbour is closer than the optics resolve, so the errors may be understated."
+    snr, misfit = (np.median([f.diagnostics[k] for f in particle.ok]) for k in ("snr", "misfit"))
+    path = particle.path
+    if path.roots is not None:
+        share = path.misfits[0].share(path.snr)
+    else:
+        share = np.sqrt(max(misfit - 1, 0) * path.misfits[0].dof) / snr if misfit > 2 else 0
+    expected = 0.2 * min(particle.plan.microscope.blur_rad, 2)
+    if share > NOTABLE_MISFIT + expected and not particle.plan.settings.paper:
+        yield (
+            f"The rings differ from the model's by {share:.0%}. Check the wavelength, pixel size "
+            "and angles, or try `scale: fit`: if one is wrong, so is z. If the optics are the "
+            "cause, the amplitude may be off by as much, so calibrate it on known particles."
+        )
+
+
+def dataset_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
+    settings, dataset = plan.settings, plan.settings.dataset
+    if not plan.paths:
+        hint = "Check the wavelength, pixel size and angles, and look at the preview."
+        if dataset.background == "median" or dataset.analysis == "ejection":
+            hint += " A particle that never changes vanishes into a background from its own movie."
+        yield f"No particle was found. {hint}"
+        return
+    found = {path.number for path in plan.paths}
+    for number, (x_nm, y_nm) in enumerate(dataset.positions_nm or ()):
+        if number not in found:
+            yield f"Particle {number}: none was found at [{x_nm:g}, {y_nm:g}] nm."
+    if dataset.beam == "gaussian" and not plan.correction.beam.covariance.any():
+        yield "The illumination shows no Gaussian profile, so it was taken to be uniform."
+    if dataset.content == "raw" and dataset.dark == 0:
+        yield "`dark` is 0. If the camera adds an offset, set it, or amplitudes read low."
+    if (
+        dataset.background == "median"
+        and dataset.analysis != "ejection"
+        and _lingers(plan, n_frames)
+    ):
+        yield (
+            "The pattern changes too little over the movie, so the median background holds much "
+            "of it, and the fit is biased. Give a `background` without the particle."
+        )
+    # The survey fits the angles without limits, and so shows where limits get in the way.
+    parameters = plan.microscope.parameters
+    priors = (
+        settings.free(PAPER_ANGLES)
+        if settings.angles_per_frame
+        else settings.microscope_priors(parameters)
+    )
+    for i, prior in priors.items():
+        value = prior.mean + p.wrapped(parameters[i] - prior.mean, 360)
+        if not prior.lower <= value <= prior.upper:
+            yield (
+                f"`{p.NAMES[i]}` is near {value:.3g}, outside the limits of its prior, so the fit "
+                f"is in doubt. Widen `priors.{p.NAMES[i]}`. The paper's allow only one quadrant."
+            )
+
+
+def _lingers(plan: Plan, n_frames: int) -> bool:
+    """Whether a background made from the movie's own frames cannot be cleared of the particle."""
+    dataset = plan.settings.dataset
+    if dataset.analysis == "sweep":
+        return plan.microscope.k * abs(known(dataset.focus_step_nm)) * n_frames < 8
+    spread_nm = np.linalg.norm(plan.paths[0].parameters[:, :3].std(axis=0))
+    whole = len(plan.settings.frames) == n_frames
+    return n_frames < 12 or (whole and plan.microscope.k * spread_nm < 3)
