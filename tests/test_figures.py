@@ -82,9 +82,7 @@ def made_up(analysis="static", n_frames=12, n_particles=1, shape=(24, 32), free=
             {"contrast": contrast[0], "fit": contrast[0]}, attrs={"n_frames": 9}
         ),
         "sections": xr.Dataset({"contrast": line, "fit": line / 2}),
-        "posterior": xr.Dataset(
-            draws, {"row_particle": ("row", particle), "row_frame": ("row", frame)}
-        ),
+        "posterior": xr.Dataset(draws),
         "summary": xr.Dataset(
             {"d_xy_um2_s": diffusion, "d_z_um2_s": (diffusion[0], diffusion[1][:, ::-1] - 1)},
             {"particle": range(n_particles)},

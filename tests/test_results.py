@@ -43,6 +43,7 @@ def test_arviz_reads_draws_that_match_the_table(stored):
         )
         assert (np.abs(table["mean"].values - frames[name]) < 0.15 * sd).all()
         np.testing.assert_allclose(table["sd"], sd, rtol=0.1)
+    assert "uncalibrated_diameter_nm[0]" in az.summary(tree, kind="stats").index
     assert tree.attrs["format_version"] == 1
     assert json.loads(tree.attrs["config"])["background"] == "none"
     assert "pymc" in json.loads(tree.attrs["versions"])

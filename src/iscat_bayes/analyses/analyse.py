@@ -99,8 +99,6 @@ def _posterior(table: pd.DataFrame, draws: np.ndarray, summary: xr.Dataset) -> x
             "chain": [0],
             "draw": np.arange(len(draws)),
             "row": table.index.to_numpy(),
-            "row_particle": ("row", table["particle"].to_numpy()),
-            "row_frame": ("row", table["frame"].to_numpy()),
         },
     )
     thinned = summary.drop_vars(names, errors="ignore").isel(draw=slice(len(draws)))

@@ -102,7 +102,8 @@ def brownian_p_value(walks: list[Walk], d_um2_s: Array) -> tuple[float, str]:
     rows = np.array([walk.innovations(d) for walk, d in zip(walks, d_um2_s, strict=True)])
     rows /= np.sqrt(np.mean(rows**2, axis=1, keepdims=True)) + 1e-30
     n = rows.shape[1]
-    tests = [(special.chdtrc(3, n * np.sum(rows.mean(axis=1) ** 2)), "the particle drifts")]
+    student = np.abs(rows.mean(axis=1)) / (rows.std(axis=1, ddof=1) + 1e-30) * np.sqrt(n)
+    tests = [(6 * special.stdtr(n - 1, -student.max()), "the particle drifts")]
     for length in (2, 8, 32):
         blocks = n // length
         for name, axes in (("laterally", rows[:2]), ("in z", rows[2:])) if blocks >= 4 else ():

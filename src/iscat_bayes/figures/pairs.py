@@ -45,10 +45,10 @@ def pairs(figure: Figure, results: Results) -> str:
 
 def _free_draws(results: Results, particle: int, frame: int) -> dict[str, Array]:
     posterior = stored.group(results, "posterior")
-    if "row_frame" not in posterior.coords:
+    if "row" not in posterior.dims:
         raise NothingToShow("No draws are stored for single frames.")
     index = np.flatnonzero(
-        (posterior["row_particle"].values == particle) & (posterior["row_frame"].values == frame)
+        (results.frames["particle"] == particle) & (results.frames["frame"] == frame)
     )
     draws = {n: posterior[n].isel(row=index).values.ravel().astype(float) for n in PARAMETERS}
     free = {name: v for name, v in draws.items() if v.size > 2 and varies(v.mean(), np.ptp(v))}

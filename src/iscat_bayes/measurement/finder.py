@@ -198,11 +198,9 @@ class Finder:
             # One particle, misshapen or blurred, can look like two; but not like two that are
             # about as strong and far apart in depth.
             depth_nm = abs(spot.parameters[p.Z] - other.parameters[p.Z])
-            distinct = depth_nm > 400 + 0.2 * other.parameters[p.Z] and spot.snr > 0.5 * other.snr
-            if (
-                distance_nm * self.microscope.k < (6 if self.microscope.blurred else 2)
-                and not distinct
-            ):
+            weak, apart = spot.snr < 0.5 * other.snr, distance_nm * self.microscope.k
+            reach = (6 if weak else 4.5) if self.microscope.blurred else 2
+            if apart < reach and (weak or depth_nm < 300 + 0.05 * other.parameters[p.Z]):
                 return False
             if distance_nm < pixel_nm * self.microscope.window_px(other.parameters[p.Z]):
                 share = max(0.5 * other.misfit.share(other.snr), 0.03)

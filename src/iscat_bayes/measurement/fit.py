@@ -14,12 +14,12 @@ from iscat_bayes.inference.misfit import Misfit, measure_misfit
 from iscat_bayes.inference.modes import find_mode, fringe_modes, inverse, square_root
 from iscat_bayes.inference.pooling import expand
 from iscat_bayes.inference.posterior import DRAWS, Problem
-from iscat_bayes.inference.priors import FLAT
 from iscat_bayes.inference.sampling import sample
-from iscat_bayes.measurement.finder import Finder, paint, refine
+from iscat_bayes.measurement.finder import Finder, paint
 from iscat_bayes.measurement.paper import paper_frames
 from iscat_bayes.measurement.paths import Path
 from iscat_bayes.measurement.plan import Plan
+from iscat_bayes.measurement.separation import separate
 from iscat_bayes.movies import Movie
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.progress import progress
@@ -86,15 +86,14 @@ class Fitter:
         self.n_stored = stored_draws(plan)
 
     def fit(self, frame: int, image: Array) -> Iterator[FrameFit]:
-        present = [i for i, path in enumerate(self.paths) if frame in path.span]
+        present = {i: path for i, path in enumerate(self.paths) if frame in path.span}
         reported = [i for i in present if i < len(self.plan.paths)]
         if not usable(self.microscope.region.cut(image)):
             yield from (
                 FrameFit(self.paths[i].number, frame, "blank or saturated") for i in reported
             )
             return
-        residual = image.copy()
-        sources = self._subtract(frame, residual, present)
+        sources, residual = separate(self.finder, present, frame, image)
         for i in reported:
             if i not in sources:
                 yield FrameFit(self.paths[i].number, frame, "not found")
@@ -107,41 +106,6 @@ class Fitter:
             except (np.linalg.LinAlgError, ArithmeticError, RuntimeError, ValueError):
                 log.exception("Particle %d could not be fitted in frame %d", i, frame)
                 yield FrameFit(self.paths[i].number, frame, "fit failed")
-
-    def _subtract(
-        self, frame: int, residual: Array, present: list[int]
-    ) -> dict[int, tuple[Array, Misfit]]:
-        """Take every particle out of the frame, searching for those that went unseen."""
-        microscope, sources = self.microscope, {}
-        for i in sorted(present, key=lambda i: self.paths[i].doubt_nm(frame)):
-            path = self.paths[i]
-            vector, misfit = microscope.seen_through(path.at(frame)), path.misfit(frame)
-            if doubt_nm := path.doubt_nm(frame):
-                wanted = i < len(self.plan.paths)
-                spot = self.finder.find_near(residual, vector[:3], doubt_nm) if wanted else None
-                if spot is None:
-                    continue
-                vector, misfit = spot.parameters, spot.misfit
-            sources[i] = vector, misfit
-            paint(residual, microscope, vector, misfit, -1)
-        # A stuck neighbour's amplitude may have changed since its bin of time, and moving ones
-        # were fitted without any that has only now been found.
-        late = any(self.paths[i].doubt_nm(frame) for i in sources)
-        for i in list(sources) * (len(sources) > 1) * (3 if late else 1):
-            if late or not self.paths[i].step_nm:
-                vector, misfit = sources[i]
-                paint(residual, microscope, vector, misfit)
-                if self.paths[i].step_nm:
-                    spot = refine(microscope, residual, vector)
-                    vector, misfit = spot.parameters, spot.misfit
-                else:
-                    linear = {p.AMPLITUDE: FLAT, **microscope.nuisance}
-                    vector = find_mode(
-                        microscope.patch(residual, vector), vector, linear
-                    ).parameters
-                sources[i] = vector, misfit
-                paint(residual, microscope, vector, misfit, -1)
-        return sources
 
     def _fit_one(
         self, i: int, frame: int, image: Array, start: Array, others: list[Array]

@@ -1,7 +1,7 @@
 """Spots in separate frames, joined into the tracks of particles."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 
 import numpy as np
 
@@ -59,49 +59,57 @@ def link(spots: Mapping[int, Sequence[Spot]], step: Array) -> list[Track]:
 
 
 def untangle(tracks: list[Track], step: Array) -> list[Track]:
-    """Exchange the later parts of two tracks that meet, where that makes both more consistent.
+    """Exchange parts of two tracks that meet, where that makes both more consistent.
 
     One step cannot tell which particle went where. Whole tracks can, since each particle keeps its
     amplitude, phase and diffusion coefficient.
     """
     short = [track for track in tracks if len(track) < 5]
     tracks = [track for track in tracks if len(track) >= 5]
-    tables = [np.array([[f, *s.parameters[:5]] for f, s in track.items()]) for track in tracks]
-    for _ in range(10):
+    tables = [_table(track) for track in tracks]
+    for _ in range(20):
         changed = False
         for i, j in combinations(range(len(tracks)), 2):
-            gain, cut = _best_exchange(tables[i], tables[j], step)
+            gain, start, stop = _best_exchange(tables[i], tables[j], step)
             if gain > 1:
                 changed = True
-                tables[i], tables[j] = _exchanged(tables[i], tables[j], cut)
                 tracks[i], tracks[j] = (
-                    {f: s for f, s in head.items() if f < cut}
-                    | {f: s for f, s in tail.items() if f >= cut}
-                    for head, tail in ((tracks[i], tracks[j]), (tracks[j], tracks[i]))
+                    {
+                        f: t[f]
+                        for f in sorted(own | other)
+                        if f in (t := other if start <= f < stop else own)
+                    }
+                    for own, other in ((tracks[i], tracks[j]), (tracks[j], tracks[i]))
                 )
+                tables[i], tables[j] = _table(tracks[i]), _table(tracks[j])
         if not changed:
             break
     return tracks + short
 
 
-def _best_exchange(a: Array, b: Array, step: Array) -> tuple[float, float]:
-    """The gain in consistency, and the frame from which to exchange."""
+def _table(track: Track) -> Array:
+    return np.array([[frame, *spot.parameters[:5]] for frame, spot in track.items()])
+
+
+def _best_exchange(a: Array, b: Array, step: Array) -> tuple[float, float, float]:
+    """The gain in consistency, and the frames to exchange: a few, or all from there on."""
     frames = np.union1d(a[:, 0], b[:, 0])
     frames = frames[(frames > max(a[0, 0], b[0, 0])) & (frames <= min(a[-1, 0], b[-1, 0]))]
     apart = [
         np.interp(frames, a[:, 0], a[:, i]) - np.interp(frames, b[:, 0], b[:, i]) for i in (1, 2, 3)
     ]
-    cuts = frames[np.sum((np.transpose(apart) / step) ** 2, axis=1) < GATE_CHI2]
-    if not len(cuts):
-        return 0.0, 0.0
-    now = _consistency(a) + _consistency(b)
-    return max((sum(map(_consistency, _exchanged(a, b, cut))) - now, cut) for cut in cuts)
-
-
-def _exchanged(a: Array, b: Array, cut: float) -> tuple[Array, Array]:
-    a_head, a_tail = np.split(a, [np.searchsorted(a[:, 0], cut)])
-    b_head, b_tail = np.split(b, [np.searchsorted(b[:, 0], cut)])
-    return np.concatenate([a_head, b_tail]), np.concatenate([b_head, a_tail])
+    starts = frames[np.sum((np.transpose(apart) / step) ** 2, axis=1) < GATE_CHI2]
+    options = [(0.0, 0.0, 0.0)]
+    for start, length in product(starts, (1, 2, 3, np.inf)):
+        a_parts, b_parts = (
+            np.split(t, np.searchsorted(t[:, 0], [start, start + length])) for t in (a, b)
+        )
+        a_parts[1], b_parts[1] = b_parts[1], a_parts[1]
+        new = np.concatenate(a_parts), np.concatenate(b_parts)
+        if min(map(len, new)) > 1:
+            gain = sum(map(_consistency, new)) - _consistency(a) - _consistency(b)
+            options.append((gain, start, start + length))
+    return max(options)
 
 
 def _consistency(table: Array) -> float:

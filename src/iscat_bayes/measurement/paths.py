@@ -33,6 +33,13 @@ class Path:
         after = min(before + 1, len(values) - 1)
         return values[before] + (place - before) * (values[after] - values[before])
 
+    def expected(self, frame: int) -> Array:
+        """The position at a frame, as told by the other frames alone."""
+        others = self.frames != frame if len(self.frames) > 1 else slice(None)
+        return np.array(
+            [np.interp(frame, self.frames[others], v) for v in self.parameters[others, :3].T]
+        )
+
     def misfit(self, frame: int) -> Misfit:
         return self.misfits[min(int(np.searchsorted(self.frames, frame)), len(self.misfits) - 1)]
 
