@@ -95,4 +95,4 @@ def _lingers(plan: Plan, n_frames: int) -> bool:
         return plan.microscope.k * abs(known(dataset.focus_step_nm)) * n_frames < 8
     spread_nm = np.linalg.norm(plan.paths[0].parameters[:, :3].std(axis=0))
     whole = len(plan.settings.frames) == n_frames
-    return n_frames < 12 or (whole and plan.microscope.k * spread_nm < 3)
+    return n_frames < 12 or bool(whole and plan.microscope.k * spread_nm < 3)
