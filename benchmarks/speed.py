@@ -46,7 +46,7 @@ def plain_pymc(contrast):
             500, tune=1000, chains=2, cores=1, random_seed=0, progressbar=False, nuts_sampler="pymc"
         )
     return float(
-        az.ess(trace, var_names=["x", "y", "z", "amplitude"]).to_dataset().to_array().min()
+        az.ess(trace, var_names=["x", "y", "z", "amplitude"]).to_dataset().to_dataarray().min()
     )
 
 
