@@ -16,19 +16,10 @@ from iscat_bayes.correction.background import estimate_correction
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.errors import InputError, known
 from iscat_bayes.movies import Layout, Movie, open_movie
-from iscat_bayes.results import Results, open_results
+from iscat_bayes.results import Results
+from iscat_bayes.results import open_results as open_results  # public, as it is
 from iscat_bayes.simulation.movie import record, scatterers, truth
 from iscat_bayes.steps import run_dataset
-
-__all__ = [
-    "InputError",
-    "analyse",
-    "correct",
-    "fit_frame",
-    "load_movie",
-    "open_results",
-    "simulate",
-]
 
 MovieLike = str | Path | Movie | Array
 

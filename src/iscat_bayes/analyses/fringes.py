@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from scipy.special import logsumexp, softmax
 
 from iscat_bayes.analyses.blur import Blur, blur_of
-from iscat_bayes.analyses.particle import MAX_SHARED, Particle
+from iscat_bayes.analyses.particle import Particle
 from iscat_bayes.arrays import Array, robust_sd
 from iscat_bayes.errors import known
 from iscat_bayes.inference.modes import square_root
@@ -90,14 +90,13 @@ def resolve_fringes(particle: Particle) -> Resolved:
     )
 
     # The phase inherits the error that frames share, and passes its own on to each of them.
-    phase_root = np.zeros(MAX_SHARED)
+    phase_root = np.zeros(len(p.NAMES) + 2)  # the microscope's sources, the phase's and the fade's
     if given is None:
         roots = np.array([known(fit.shared)[p.PHASE] for fit in fits])
         phase_root[: roots.shape[1]] = np.average(roots, 0, particle.values(p.PHASE)[1] ** -2)
         phase_root[len(p.NAMES)] = phase_sd * np.sqrt(particle.plan.survey.redundancy(len(fits)))
     else:
         phase_root[: len(p.NAMES)] = particle.plan.root[p.PHASE]
-    phase_root = phase_root[: len(p.NAMES) + 2]
 
     revised = {}
     for i, fit in enumerate(fits):

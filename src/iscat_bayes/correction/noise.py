@@ -56,6 +56,9 @@ class Noise:
     shared: float = 0.0  # the share of the variance that is the same in every frame
     samples: float = np.inf  # independent values, at the rings' frequencies, behind the estimate
 
+    def rms(self, window: Window) -> float:
+        return np.sqrt(np.mean(window.cut(self.sd) ** 2))
+
     def gain(self, shape: tuple[int, int], band_rad_px: float) -> Array:
         """1 / sqrt(spectrum) for a window's modes within the band, and 0 outside it."""
         rows, columns = map(_resampling, self.spectrum.shape, shape)
@@ -65,8 +68,7 @@ class Noise:
 
     def whitener(self, window: Window, good: Array, band_rad_px: float) -> Whitener:
         """Modes above the band hold no signal, so they are left out."""
-        sd = window.cut(self.sd)
-        weight = (good * np.sqrt(np.mean(sd**2)) / sd).astype(np.float32)
+        weight = (good * self.rms(window) / window.cut(self.sd)).astype(np.float32)
         n_rows, n_columns = (int(band_rad_px * n / np.pi) + 1 for n in window.shape)
         gain = np.ascontiguousarray(self.gain(window.shape, band_rad_px)[:n_rows, :n_columns])
         return Whitener(weight, gain, float(np.count_nonzero(gain) * good.mean()))

@@ -83,6 +83,7 @@ class Fitter:
         self.finder = Finder(plan.microscope, plan.settings.dataset.false_alarms)
         self.paths = plan.paths + plan.neighbours
         self.paper = [paper_frames(plan, path) for path in plan.paths if self.settings.paper]
+        self.own_geometry = {path.number: self._own_geometry(path) for path in plan.paths}
         self.n_stored = stored_draws(plan)
 
     def fit(self, frame: int, image: Array) -> Iterator[FrameFit]:
@@ -176,9 +177,7 @@ class Fitter:
         # Blur, or the paper's filter and priors, leave a faint pattern mostly misfit.
         size = np.hypot(snr, 15) if microscope.blurred or self.settings.paper else snr
         misshapen = misfit.share(size) > POOR_FIT_SHARE and misfit.inflation > 2.5
-        usual = max(
-            np.sqrt(np.mean(window.cut(microscope.noise.sd) ** 2)), 1e-3 * abs(best[p.AMPLITUDE])
-        )
+        usual = max(microscope.noise.rms(window), 1e-3 * abs(best[p.AMPLITUDE]))
         return misfit, snr, misshapen or best[p.NOISE] > POOR_FIT_NOISE * usual
 
     def _refined_problem(self, path: Path, image: Array, start: Array) -> Problem:
@@ -189,17 +188,20 @@ class Fitter:
         start = find_mode(patch, start, nuisance).parameters
         unit = patch.predict(p.updated(start, [p.AMPLITUDE, p.OFFSET], np.array([1e-3, 0])))
         amplitude_sd = 1e-3 * start[p.NOISE] / float(np.linalg.norm(unit))
-        own_geometry = bool(path.step_nm) or (
-            settings.dataset.analysis == "static" and self._bright(path)
-        )
+        own_geometry = self.own_geometry[path.number]
         priors = {**nuisance, **settings.refined_priors(start, amplitude_sd, own_geometry)}
         return Problem(patch, priors, fringe_modes(patch, start, priors))
 
-    def _bright(self, path: Path) -> bool:
-        """Decided from the movie's noise, not the frame's, so that all frames are treated alike."""
+    def _own_geometry(self, path: Path) -> bool:
+        """Whether each frame fits its own position, or takes the movie's.
+
+        Decided from the movie's noise, not the frame's, so that all frames are treated alike.
+        """
+        if path.step_nm or self.settings.dataset.analysis != "static":
+            return bool(path.step_nm)
         vector = self.microscope.seen_through(path.parameters.mean(axis=0))
         patch = self.microscope.patch(self.microscope.noise.sd, vector)
-        vector[p.NOISE] = np.sqrt(np.mean(patch.contrast**2))
+        vector[p.NOISE] = self.microscope.noise.rms(patch.window)
         return patch.snr(vector) > OWN_GEOMETRY_SNR or len(path.span) == 1
 
     def _root(self, path: Path, frame: int, problem: Problem) -> Array:

@@ -27,12 +27,15 @@ from iscat_bayes.progress import progress
 @dataclass(frozen=True)
 class Plan:
     settings: Settings
-    correction: Correction
     microscope: Microscope
     paths: tuple[Path, ...]  # the particles to report, strongest first
     neighbours: tuple[Path, ...]  # those that are only subtracted
     root: Array  # square root of the covariance of what all particles and frames share
     survey: Survey
+
+    @property
+    def correction(self) -> Correction:
+        return self.survey.correction
 
 
 def locate(survey: Survey, movie: Movie, frames: Iterable[int]) -> dict[int, list[Spot]]:
@@ -86,7 +89,7 @@ def make_plan(survey: Survey, spots: Mapping[int, Sequence[Spot]]) -> Plan:
         beam = block_diag(np.zeros((p.BEAM_X,) * 2), survey.correction.beam.covariance, 0, 0)
         covariance = covariance + beam + settings.calibration_covariance
     root = square_root(covariance)
-    return Plan(settings, survey.correction, microscope, reported, neighbours, root, survey)
+    return Plan(settings, microscope, reported, neighbours, root, survey)
 
 
 def reported_numbers(starts: list[Array], survey: Survey) -> dict[int, int]:

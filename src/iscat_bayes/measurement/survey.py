@@ -77,7 +77,7 @@ def survey(settings: Settings, frames: Frames) -> Survey:
     analysis = settings.dataset.analysis
     if analysis == "ejection" or (analysis == "static" and len(images) == 1):
         return _survey_stuck(start, frames, sample)
-    moving, spots = _survey_moving(start, frames, sample)
+    moving, spots = _survey_moving(start, frames, sample, images)
     if analysis != "static" or _wanders(
         [[s for s in found if microscope.in_field(s.parameters)] for found in spots]
     ):
@@ -87,10 +87,9 @@ def survey(settings: Settings, frames: Frames) -> Survey:
 
 
 def _survey_moving(
-    start: Survey, frames: Frames, sample: Sequence[int]
+    start: Survey, frames: Frames, sample: Sequence[int], images: Array
 ) -> tuple[Survey, list[list[Spot]]]:
     settings, correction = start.settings, frames.correction
-    images = frames.stack(sample)
     microscope = first_guess(start.microscope, images[spread_over(range(len(images)), 4)], settings)
     microscope, spots = settle(microscope, images, settings)
     leverage = 0.0
