@@ -18,6 +18,10 @@ class Window:
     left: int
     right: int
 
+    @classmethod
+    def whole(cls, shape: tuple[int, ...]) -> "Window":
+        return cls(0, shape[0], 0, shape[1])
+
     @property
     def shape(self) -> tuple[int, int]:
         return self.bottom - self.top, self.right - self.left

@@ -21,8 +21,7 @@ SECTION_FRAMES = 300
 def examples(plan: Plan, frames: Frames, fits: Sequence[FrameFit]) -> xr.Dataset:
     """A few frames, raw, corrected and as fitted, with the beam's profile."""
     by_frame = _by_frame(fits)
-    height, width = frames.movie.shape
-    view = Window(0, height, 0, width)
+    view = Window.whole(frames.movie.shape)
     if len(plan.paths) == 1 and by_frame:
         centres = (
             np.array([found[0].mean[:2] for found in by_frame.values()])

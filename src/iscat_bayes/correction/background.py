@@ -40,7 +40,7 @@ class Correction:
         """The smallest window that holds every good pixel."""
         rows, columns = (np.flatnonzero(~self.bad.all(axis=axis)) for axis in (1, 0))
         if min(len(rows), len(columns)) < 8:
-            return Window(0, self.bad.shape[0], 0, self.bad.shape[1])
+            return Window.whole(self.bad.shape)
         return Window(int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1)
 
     def counts(self, raw: Array) -> Array:

@@ -26,13 +26,24 @@ class Whitener:
     gain: Array | None  # per cosine mode; None for noise that is white already
     n_values: float  # independent values that the result holds
 
-    def modes(self, weighted: Array) -> Array:
-        """Whiten images that already carry `weight`; each becomes one row."""
+    def modes(self, weighted: Array, part: Window | None = None) -> Array:
+        """Whiten images that already carry `weight`; each becomes one row.
+
+        Images that are zero outside a `part` of the window are quicker given as that part alone.
+        """
+        part = part or Window.whole(self.weight.shape)
         if self.gain is not None:
             rows, columns = self.transforms()
-            across = weighted.reshape(-1, weighted.shape[-1]) @ columns.T
-            weighted = self.gain * (rows @ across.reshape(*weighted.shape[:-1], -1))
-        return weighted.reshape(*weighted.shape[:-2], -1)
+            rows, columns = rows[:, part.top : part.bottom], columns[:, part.left : part.right]
+            down = (rows @ weighted).reshape(-1, weighted.shape[-1])
+            modes = (down @ columns.T).reshape(*weighted.shape[:-2], *self.gain.shape)
+            modes *= self.gain
+        elif part.shape == self.weight.shape:
+            modes = weighted
+        else:
+            modes = np.zeros((*weighted.shape[:-2], *self.weight.shape), np.float32)
+            part.cut(modes)[:] = weighted
+        return modes.reshape(*modes.shape[:-2], -1)
 
     def __call__(self, images: Array) -> Array:
         return self.modes(np.nan_to_num(images).astype(np.float32, copy=False) * self.weight)

@@ -27,7 +27,7 @@ def spikes(image: Array) -> Array:
     around = padded[1:-3, 2:-2] + padded[3:-1, 2:-2] + padded[2:-2, 1:-3] + padded[2:-2, 3:-1]
     excess = image - around / 4
     limit = SPIKE_SD * robust_sd(excess[:: max(1, excess.size // 5000)])
-    rows, columns = np.nonzero(np.abs(excess) > limit)
+    rows, columns = np.divmod(np.flatnonzero(np.abs(excess) > limit), image.shape[1])
     result = np.zeros(image.shape, bool)
     if len(rows):
         near = np.lib.stride_tricks.sliding_window_view(padded, (5, 5))[rows, columns]

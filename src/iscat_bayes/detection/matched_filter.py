@@ -4,117 +4,88 @@ The interference term is linear in A cos(phase) and A sin(phase), so one complex
 depth gives the best amplitude and phase at every pixel at once.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, ndimage
 
-from iscat_bayes.arrays import Array, Window
+from iscat_bayes.arrays import Array
 from iscat_bayes.correction.noise import Noise
+from iscat_bayes.detection.templates import Templates
 
-# The search reaches beyond the region: the rings of a particle just outside would otherwise be
-# taken for weak particles at the edge.
-MARGIN_PX = 24
+APART_PX = 20  # of two peaks that are nearer, only the higher counts
 
 
 @dataclass(frozen=True)
 class Peak:
-    row: int
-    column: int
+    row: float
+    column: float
     z_nm: float
     snr: float
 
 
 class MatchedFilter:
-    """Signal-to-noise ratio of each template at each pixel of a region.
+    """Signal-to-noise ratio of each template at each point of a region.
 
     `lighting` is the full-frame factor by which the beam scales a pattern's contrast.
     """
 
     def __init__(
-        self,
-        depths_nm: Array,
-        templates: Array,
-        region: Window,
-        noise: Noise,
-        lighting: Array,
-        band_rad_px: float,
+        self, templates: Templates, noise: Noise, lighting: Array, band_rad_px: float
     ) -> None:
-        self.depths_nm, self.region = depths_nm, region
-        self.radius = templates.shape[-1] // 2
-        self.searched = region.grown(MARGIN_PX)
-        spare = MARGIN_PX + max(self.radius, MARGIN_PX)
-        self.padded = tuple(fft.next_fast_len(n + spare, real=True) for n in region.shape)
+        self.templates, region = templates, templates.region
         self.weight = 1 / region.cut(noise.sd)
         self.lighting = (region.cut(lighting) * self.weight).astype(np.float32)
         self.gain = noise.gain(region.shape, band_rad_px)
-        gain = noise.gain(templates.shape[1:], band_rad_px)
-        lit = fft.rfft2(self.lighting**2, self.padded)
-        self.spectra, self.norms = [], []
-        for template in templates:
-            whitened = fft.idctn(fft.dctn(template, norm="ortho") * gain, norm="ortho")
-            power = fft.rfft2(self._centred(np.abs(whitened) ** 2 / 2)).conj()
-            norm = self._inside(fft.irfft2(lit * power, self.padded))
-            self.norms.append(np.where(norm > 1e-3 * norm.max(), 1 / (norm + 1e-30), 0))
-            self.spectra.append(fft.fft2(self._centred(template)).conj())
+        gain = noise.gain(templates.waves.shape[1:], band_rad_px)
+        lit = templates.spectrum(self.lighting**2)
+        self.norms = []
+        for wave in templates.waves:
+            whitened = fft.idctn(fft.dctn(wave, norm="ortho") * gain, norm="ortho")
+            power = templates.on_grid(lit * templates.kernel(np.abs(whitened) ** 2 / 2)).real
+            self.norms.append(np.where(power > 1e-3 * power.max(), power, np.inf) ** -0.5)
 
-    def planes(self, image: Array) -> Iterator[Array]:
-        """The squared signal-to-noise ratio, depth by depth."""
-        inside = self.region.cut(image)
+    def snr(self, image: Array) -> Array:
+        """By depth, and by row and column of the templates' grid."""
+        templates = self.templates
+        inside = templates.region.cut(image)
         good = np.isfinite(inside)
         offset = inside[good].mean() if good.any() else 0
         modes = fft.dctn(np.where(good, inside - offset, 0) * self.weight, norm="ortho") * self.gain
         variance = np.sum(modes**2) / (np.count_nonzero(self.gain) * good.mean()) + 1e-30
         matched = fft.idctn(modes * self.gain, norm="ortho") * self.lighting * good
-        spectrum = fft.fft2(matched / np.float32(np.sqrt(variance)), self.padded)
-        for template, norm in zip(self.spectra, self.norms, strict=True):
-            response = self._inside(fft.ifft2(spectrum * template, overwrite_x=True))
-            yield (response.real**2 + response.imag**2) * norm
+        spectrum = templates.spectrum(matched / np.float32(np.sqrt(variance)))
+        result = np.empty((len(self.norms), *self.norms[0].shape), np.float32)
+        for plane, kernel, norm in zip(result, templates.kernels, self.norms, strict=True):
+            np.multiply(np.abs(templates.on_grid(spectrum * kernel)), norm, out=plane)
+        return result
 
-    def peaks(self, image: Array, least_snr: float, apart_px: int = 20) -> list[Peak]:
+    def peaks(self, image: Array, least_snr: float) -> list[Peak]:
         """Local maxima, strongest first."""
-        best = np.zeros(self.searched.shape, np.float32)
-        plane_of = np.zeros(self.searched.shape, np.int8)
-        for i, plane in enumerate(self.planes(image)):
-            np.putmask(plane_of, plane > best, i)
-            np.maximum(best, plane, out=best)
-        if best.max() <= least_snr**2:
+        snr = self.snr(image)
+        best = snr.max(axis=0)
+        if best.max() <= least_snr:
             return []
-        tops = (best == ndimage.maximum_filter(best, 2 * apart_px + 1)) & (best > least_snr**2)
-        found = [self._peak(plane_of[r, c], r, c, best[r, c]) for r, c in np.argwhere(tops)]
+        size = [2 * round(APART_PX / (axis[1] - axis[0])) + 1 for axis in self.templates.grid_px]
+        tops = np.argwhere((best == ndimage.maximum_filter(best, size)) & (best > least_snr))
+        found = [self._peak(snr, (snr[:, i, j].argmax(), i, j)) for i, j in tops]
         return sorted(found, key=lambda peak: -peak.snr)
 
     def peak_near(self, image: Array, centre_nm: Array, sd_nm: float, pixel_nm: float) -> Peak:
         """The most probable peak under a Gaussian prior on (x, y) or (x, y, z)."""
-        x_nm, y_nm = self.searched.axes_nm(pixel_nm)
-        lateral = (x_nm - centre_nm[0]) ** 2 + (y_nm[:, None] - centre_nm[1]) ** 2
-        spacing = np.gradient(self.depths_nm)
-        options = []
-        for i, plane in enumerate(self.planes(image)):
-            axial = np.sum((self.depths_nm[i] - centre_nm[2:]) ** 2) / (
-                sd_nm**2 + spacing[i] ** 2 / 4
-            )
-            score = plane - lateral / sd_nm**2 - axial
-            row, column = np.unravel_index(score.argmax(), score.shape)
-            options.append(
-                (score[row, column], self._peak(i, row, column, float(plane[row, column])))
-            )
-        return max(options, key=lambda option: option[0])[1]
+        y_nm, x_nm = (axis * pixel_nm for axis in self.templates.grid_px)
+        snr, depths_nm = self.snr(image), self.templates.depths_nm
+        score = snr**2
+        score -= ((x_nm - centre_nm[0]) ** 2 + (y_nm[:, None] - centre_nm[1]) ** 2) / sd_nm**2
+        if len(centre_nm) > 2:
+            variance = sd_nm**2 + np.gradient(depths_nm) ** 2 / 4
+            score -= ((depths_nm - centre_nm[2]) ** 2 / variance)[:, None, None]
+        return self._peak(snr, np.unravel_index(score.argmax(), score.shape))
 
-    def _peak(self, plane: int, row: int | np.intp, column: int | np.intp, snr2: float) -> Peak:
-        row, column = int(row) + self.searched.top, int(column) + self.searched.left
-        return Peak(row, column, float(self.depths_nm[plane]), float(np.sqrt(snr2)))
-
-    def _centred(self, template: Array) -> Array:
-        padded = np.zeros(self.padded, template.dtype)
-        offsets = np.arange(-self.radius, self.radius + 1) - MARGIN_PX
-        rows, columns = (offsets % n for n in self.padded)
-        padded[np.ix_(rows, columns)] = template
-        return padded
-
-    def _inside(self, padded: Array) -> Array:
-        return padded[: self.searched.shape[0], : self.searched.shape[1]]
+    def _peak(self, snr: Array, index: tuple[np.intp, ...]) -> Peak:
+        axes = self.templates.depths_nm, *self.templates.grid_px
+        z_nm, row, column = (float(axis[i]) for axis, i in zip(axes, index, strict=True))
+        return Peak(row, column, z_nm, float(snr[index]))
 
 
 def threshold_snr(trials: float, false_alarms: float, noise_samples: float) -> float:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.inference.modes import find_mode, square_root
@@ -51,7 +51,7 @@ def importance_sample(problem: Problem, rng: np.random.Generator) -> Posterior:
         x = np.concatenate([c.draw(m, rng) for c, m in zip(proposal, counts, strict=True)])
         vectors = p.updated(np.tile(problem.start, (n, 1)), free, x)
         offered = np.array([component.log_density(x) for component in proposal])
-        log_weights = problem.log_density(vectors) - logsumexp(offered, axis=0)
+        log_weights = problem.log_density(vectors) - np.logaddexp.reduce(offered)
         if not np.isfinite(log_weights).any():
             return Posterior(vectors[:DRAWS], "importance", 0, False)
         weights = softmax(log_weights)

@@ -42,16 +42,9 @@ def measure_misfit(patch: Patch, parameters: Array, jacobian: Array) -> Misfit:
 
     `jacobian` holds the directions that were fitted.
     """
-    dx, dy = _offsets_nm(patch.optics, parameters, patch.window)
-    radius = np.hypot(dx, dy) + np.float32(1e-3)
     reach_nm = max(patch.window.shape) * patch.optics.pixel_nm / 2
     radii = reach_nm * np.linspace(0, 1, KNOTS) ** 1.7
-    place = np.interp(radius, radii, np.arange(KNOTS)).astype(np.float32)
-    bands = np.maximum(1 - np.abs(place - np.arange(KNOTS, dtype=np.float32)[:, None, None]), 0)
-    pattern = wave(patch.optics, parameters, patch.window) * patch.whitener.weight
-    rings = np.concatenate([bands * pattern.real, bands * -pattern.imag])
-    basis = np.concatenate([patch.whitener.modes(rings * f) for f in (1, dx / radius, dy / radius)])
-    basis = np.concatenate([basis, jacobian])
+    basis = np.concatenate([_ring_modes(patch, parameters, radii), jacobian], dtype=float)
     residual = (patch.data - patch.predict(parameters)) / parameters[p.NOISE]
 
     length = np.linalg.norm(basis, axis=1) + 1e-30
@@ -64,6 +57,25 @@ def measure_misfit(patch: Patch, parameters: Array, jacobian: Array) -> Misfit:
     radial = np.linalg.solve(gram[:n, :n] + 1e-3 * np.eye(n), projection[:n])
     radial *= parameters[p.NOISE] / length[:n]
     return Misfit(chi2, max(rank - len(jacobian), 1), radii, radial[:KNOTS] + 1j * radial[KNOTS:])
+
+
+def _ring_modes(patch: Patch, parameters: Array, radii_nm: Array) -> Array:
+    """Whitened rows, by azimuth (1, cos, sin), then by quadrature, then by band."""
+    dx, dy = _offsets_nm(patch.optics, parameters, patch.window)
+    radius = np.sqrt(dx**2 + dy**2) + np.float32(1e-3)
+    pattern = wave(patch.optics, parameters, patch.window) * patch.whitener.weight
+    rings = np.array([pattern.real, -pattern.imag])
+    rings = np.array([rings, rings * (dx / radius), rings * (dy / radius)])
+    place = np.interp(radius, radii_nm, np.arange(KNOTS)).astype(np.float32)
+
+    whole, pixel_nm = Window.whole(radius.shape), patch.optics.pixel_nm
+    row, column = -dy[0, 0] / pixel_nm, -dx[0] / pixel_nm
+    parts = [whole.around(row, column, int(2 * r / pixel_nm) + 3) for r in radii_nm[1:]]
+    bands = [
+        patch.whitener.modes(part.cut(rings) * np.maximum(1 - abs(part.cut(place) - i), 0), part)
+        for i, part in enumerate([*parts, whole])
+    ]
+    return np.stack(bands, axis=2).reshape(6 * KNOTS, -1)
 
 
 def appearance(optics: Optics, parameters: Array, misfit: Misfit | None, window: Window) -> Array:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from iscat_bayes.arrays import Array, Window
-from iscat_bayes.detection.matched_filter import MARGIN_PX, MatchedFilter, Peak, threshold_snr
+from iscat_bayes.detection.matched_filter import MatchedFilter, Peak, threshold_snr
+from iscat_bayes.detection.templates import MARGIN_PX
 from iscat_bayes.inference.misfit import Misfit, appearance, measure_misfit
 from iscat_bayes.inference.modes import find_mode, with_best_wave
 from iscat_bayes.inference.pooling import Expansion, expand
@@ -42,7 +43,7 @@ def paint(
 ) -> None:
     """Add a particle to a full frame, or with `sign=-1` take it out."""
     column, row = parameters[:2] / microscope.optics.pixel_nm
-    window = Window(0, image.shape[0], 0, image.shape[1]).around(row, column, REACH_PX)
+    window = Window.whole(image.shape).around(row, column, REACH_PX)
     window.cut(image)[:] += sign * appearance(microscope.optics, parameters, misfit, window)
 
 
@@ -154,7 +155,9 @@ class Finder:
         peak = self.filter.peak_near(image, centre_nm, sd_nm, self.microscope.optics.pixel_nm)
         spot = refine(self.microscope, image, start_at(self.microscope, image, peak))
         any_depth = len(centre_nm) < 3
-        planes = len(self.filter.depths_nm) if any_depth else 1 + sd_nm * self.microscope.k / 2
+        planes = (
+            len(self.filter.templates.depths_nm) if any_depth else 1 + sd_nm * self.microscope.k / 2
+        )
         threshold = self._threshold(2 * np.pi * sd_nm**2, planes, 0.1)
         distance2 = np.sum((spot.parameters[: len(centre_nm)] - centre_nm) ** 2) / sd_nm**2
         believed = spot.snr**2 - distance2 > threshold**2

@@ -168,8 +168,14 @@ class Fitter:
     def _judge(self, image: Array, problem: Problem) -> tuple[Misfit, float, bool]:
         """The misfit and the signal against the measured noise, and whether the fit is poor."""
         microscope, window = self.microscope, problem.patch.window
-        patch = microscope.patch(image, problem.start, window)
-        best = find_mode(patch, problem.start, microscope.nuisance).parameters
+        patch = (
+            microscope.patch(image, problem.start, window) if self.settings.paper else problem.patch
+        )
+        best = (
+            find_mode(patch, problem.start, microscope.nuisance).parameters
+            if self.settings.paper or p.NOISE in self.settings.fixed
+            else problem.start
+        )
         misfit, snr = (
             measure_misfit(patch, best, patch.jacobian(best, problem.free)),
             patch.snr(best),

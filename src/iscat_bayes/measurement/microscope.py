@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from iscat_bayes.arrays import Array, Window, spread_over
 from iscat_bayes.correction.beam import Beam
 from iscat_bayes.correction.noise import Noise, estimate_noise
 from iscat_bayes.detection.matched_filter import MatchedFilter
+from iscat_bayes.detection.templates import Templates
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.priors import Prior, Priors
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.ipsf import Optics
-from iscat_bayes.optics.patterns import band_rad_px, templates
+from iscat_bayes.optics.patterns import band_rad_px, depths_nm, wave
 
 RINGS_RAD = 48  # a window reaches at least this far, in units of 1/k: about eight rings
+GRID_RAD = 1.4  # the search's step; a peak between its points reads up to 15 % low
 
 
 @dataclass(frozen=True)
@@ -84,8 +87,9 @@ class Microscope:
         beam = Beam(*self.parameters[list(p.BEAM)])
         lighting = beam.field(columns, rows) / (beam.intensity(columns, rows) + 1e-12)
         band = band_rad_px(self.optics, p.updated(self.parameters, [p.Z], 3 / self.k))
-        depths, waves = templates(self.optics, self.parameters, radius_px)
-        return MatchedFilter(depths, waves, self.region, self.noise, lighting, band)
+        rings = self.parameters[[p.THETA, p.PHI, p.SCALE]]
+        templates = _templates(self.optics, self.region, radius_px, *rings)
+        return MatchedFilter(templates, self.noise, lighting, band)
 
     def with_noise(
         self, residuals: Array, particles: Sequence[Sequence[Array]] = ()
@@ -106,3 +110,16 @@ class Microscope:
         return replace(
             self, noise=estimate_noise(residuals, self.region, windows, rings_rad_px, blind)
         )
+
+
+@lru_cache(maxsize=1)  # they outlast the many estimates of the noise
+def _templates(
+    optics: Optics, region: Window, radius_px: int, theta_deg: float, phi_deg: float, scale: float
+) -> Templates:
+    """The waves of a particle at the centre of a uniformly lit square."""
+    k = optics.wavenumber * scale
+    square = Window(-radius_px, radius_px + 1, -radius_px, radius_px + 1)
+    depths = depths_nm(k, radius_px * optics.pixel_nm)
+    centred = p.vector(theta_deg=theta_deg, phi_deg=phi_deg, scale=scale)
+    waves = np.array([wave(optics, p.updated(centred, [p.Z], z), square) for z in depths])
+    return Templates(depths, waves, region, GRID_RAD / (k * optics.pixel_nm))

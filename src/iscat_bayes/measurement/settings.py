@@ -1,6 +1,7 @@
 """What a dataset's config says about the parameters: fixed, calibrated, or free with a prior."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Settings:
     def open_movie(self) -> Movie:
         return open_movie(self.dataset.movie, self.dataset.layout)
 
-    @property
+    @cached_property
     def fixed(self) -> dict[int, float]:
         d = self.dataset
         values = {**dict(d.priors), "scale": d.scale}

@@ -37,13 +37,19 @@ def _render(
     weight: Array,
     images: Array,
 ) -> None:
-    n_x = len(x_nm)
-    dx2, turns_x, beam_x = np.empty(n_x, f32), np.empty(n_x, f32), np.empty(n_x, f32)
+    n_x, n_y = len(x_nm), len(y_nm)
+    dx2, turns_x = np.empty(n_x, f32), np.empty(n_x, f32)
+    beam, beam_x, beam_y = (0.0, 0.0, 0.0), np.empty(n_x, f32), np.empty(n_y, f32)
     square = f32(scattered_intensity)
     for n in range(len(vectors)):
-        x0, y0, z0, phase, amplitude, theta, phi, scale, xb, yb, width, stray, offset = vectors[
-            n, :13
-        ]
+        x0, y0, z0, phase, amplitude, theta, phi, scale = vectors[n, :8]
+        xb, yb, width, stray, offset = vectors[n, 8:13]
+        if (xb, yb, width) != beam:  # the draws of one frame share it
+            beam = xb, yb, width
+            for i in range(n_x):
+                beam_x[i] = math.exp(-(((x_nm[i] - xb) / width) ** 2))
+            for j in range(n_y):
+                beam_y[j] = math.exp(-(((y_nm[j] - yb) / width) ** 2))
         k = scale * wavenumber
         per_nm = k / (2 * math.pi)
         slope = per_nm * math.sin(math.radians(theta))
@@ -56,12 +62,10 @@ def _render(
         for i in range(n_x):
             dx2[i] = (x_nm[i] - x0) ** 2
             turns_x[i] = slope_x * (x_nm[i] - x0)
-            beam_x[i] = math.exp(-(((x_nm[i] - xb) / width) ** 2))
-        for j in range(len(y_nm)):
+        for j in range(n_y):
             dy2 = f32((y_nm[j] - y0) ** 2)
             turns_y = f32(slope_y * (y_nm[j] - y0) - centre)
-            beam_y = f32(math.exp(-(((y_nm[j] - yb) / width) ** 2)))
-            row, weights = images[n, j], weight[j]
+            row, weights, beam_row = images[n, j], weight[j], beam_y[j]
             for i in range(n_x):
                 rho2 = dx2[i] + dy2
                 r2 = rho2 + z2
@@ -71,6 +75,6 @@ def _render(
                 u = t * t
                 cosine = _C0 + u * (_C1 + u * (_C2 + u * (_C3 + u * (_C4 + u * (_C5 + u * _C6)))))
                 scattered = lit * np.sqrt(r2 + z2) / r2
-                reference = beam_x[i] * beam_y
+                reference = beam_x[i] * beam_row
                 intensity = scattered * (f32(2) * reference * cosine + square * scattered)
                 row[i] = weights[i] * (shift + gain * intensity / (reference * reference + floor))

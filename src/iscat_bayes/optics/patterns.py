@@ -19,8 +19,9 @@ def wave(optics: Optics, parameters: Array, window: Window) -> Array:
     """
     pair = np.tile(p.updated(parameters, [p.OFFSET], 0), (2, 1))
     pair[1, p.PHASE] += np.pi / 2
-    real, imaginary = render(replace(optics, scattered_intensity=False), pair, window)
-    return real + 1j * imaginary
+    result = np.empty(window.shape, np.complex64)
+    result.real, result.imag = render(replace(optics, scattered_intensity=False), pair, window)
+    return result
 
 
 def depths_nm(k: float, radius_nm: float) -> Array:
@@ -30,16 +31,6 @@ def depths_nm(k: float, radius_nm: float) -> Array:
         z = depths[-1]
         depths.append(z + min(2 / (k * (1 - z / np.hypot(z, radius_nm))), 0.7 * z + 1 / k))
     return np.array(depths)
-
-
-def templates(optics: Optics, microscope: Array, radius_px: int) -> tuple[Array, Array]:
-    """Depths, and at each the wave of a particle at the centre of a uniformly lit square."""
-    radius_nm = radius_px * optics.pixel_nm
-    square = Window(-radius_px, radius_px + 1, -radius_px, radius_px + 1)
-    rings = [p.THETA, p.PHI, p.SCALE]
-    centred = p.updated(p.vector(), rings, microscope[rings])
-    depths = depths_nm(optics.wavenumber * microscope[p.SCALE], radius_nm)
-    return depths, np.array([wave(optics, p.updated(centred, [p.Z], z), square) for z in depths])
 
 
 def band_rad_px(optics: Optics, parameters: Array) -> float:
