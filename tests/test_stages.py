@@ -12,10 +12,11 @@ from iscat_bayes.config.load import resolve_dataset
 from iscat_bayes.config.stages import stage_config, stage_dataset
 from iscat_bayes.correction.background import estimate_correction
 from iscat_bayes.correction.frames import Frames
-from iscat_bayes.measurement.fit import fit_frames
-from iscat_bayes.measurement.plan import locate, make_plan
-from iscat_bayes.measurement.settings import Settings
-from iscat_bayes.measurement.survey import survey
+from iscat_bayes.fitting.fit import fit_frames
+from iscat_bayes.planning.locate import locate
+from iscat_bayes.planning.plan import make_plan
+from iscat_bayes.planning.survey import survey
+from iscat_bayes.search.settings import Settings
 
 TIMING = {"frame_interval_ms": 3, "exposure_ms": 1}
 EXPERIMENTS = {

@@ -19,14 +19,15 @@ from iscat_bayes.lock import end_with_run
 _PLUMBING = {"__init__", "errors", "files", "jobs", "lock"}
 _EVERY = _PLUMBING | {"arrays", "calibrations", "config", "movies"}
 _CORRECT = _EVERY | {"correction", "progress"}
-_MEASURE = _CORRECT | {"detection", "inference", "measurement", "optics"}
-_ANALYSE = _MEASURE | {"analyses", "results"}
+_PLAN = _CORRECT | {"detection", "inference", "optics", "planning", "search"}
+_FIT = _PLAN | {"fitting"}
+_ANALYSE = _FIT | {"analyses", "results"}
 _DRAW = _EVERY | {"figures", "optics", "results"}
 LIBRARY = {
     "simulate": _EVERY | {"simulation"},
     "correct": _CORRECT,
-    "survey": _MEASURE,
-    "fit": _MEASURE,
+    "survey": _PLAN,
+    "fit": _FIT,
     "analyse": _ANALYSE,
     "truth": _EVERY | {"optics", "results", "simulation"},
     "figures": _DRAW,

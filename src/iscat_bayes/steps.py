@@ -5,22 +5,17 @@ from iscat_bayes.calibrations import Calibrations
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.correction.background import estimate_correction
 from iscat_bayes.correction.frames import Frames
-from iscat_bayes.measurement.fit import fit_frames
-from iscat_bayes.measurement.plan import Plan, locate, make_plan
-from iscat_bayes.measurement.settings import Settings
-from iscat_bayes.measurement.survey import survey
+from iscat_bayes.fitting.fit import fit_frames
 from iscat_bayes.movies import Movie
+from iscat_bayes.planning.locate import locate
+from iscat_bayes.planning.plan import make_plan
+from iscat_bayes.planning.survey import survey
 from iscat_bayes.results import Results
+from iscat_bayes.search.settings import Settings
 
 
-def plan_dataset(dataset: Dataset, movie: Movie, calibrations: Calibrations | None = None) -> Plan:
-    settings = Settings(dataset, calibrations or {})
+def run_dataset(dataset: Dataset, movie: Movie, calibrations: Calibrations) -> Results:
+    settings = Settings(dataset, calibrations)
     surveyed = survey(settings, Frames(movie, estimate_correction(dataset, movie)))
-    return make_plan(surveyed, locate(surveyed, movie, settings.frames))
-
-
-def run_dataset(
-    dataset: Dataset, movie: Movie, calibrations: Calibrations | None = None
-) -> Results:
-    plan = plan_dataset(dataset, movie, calibrations)
-    return analyse(plan, movie, fit_frames(plan, movie, plan.settings.frames))
+    plan = make_plan(surveyed, locate(surveyed, movie, settings.frames))
+    return analyse(plan, movie, fit_frames(plan, movie, settings.frames))

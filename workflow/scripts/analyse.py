@@ -5,8 +5,8 @@ from iscat_bayes.analyses.analyse import analyse
 from iscat_bayes.config.sources import marked_simulated
 from iscat_bayes.files import load_step
 from iscat_bayes.jobs import dataset_of, job
-from iscat_bayes.measurement.settings import Settings
 from iscat_bayes.results import save_results
+from iscat_bayes.search.settings import Settings
 
 with job(snakemake.log[0]):
     settings = Settings(*dataset_of(snakemake.params.dataset, snakemake.input.calibrations))

@@ -1,9 +1,9 @@
 from dataclasses import replace
 
 from iscat_bayes.files import load_step, save_step
+from iscat_bayes.fitting.fit import fit_frames
 from iscat_bayes.jobs import dataset_of, job
-from iscat_bayes.measurement.fit import fit_frames
-from iscat_bayes.measurement.settings import Settings
+from iscat_bayes.search.settings import Settings
 
 with job(snakemake.log[0]):
     settings = Settings(*dataset_of(snakemake.params.dataset, snakemake.input.calibrations))

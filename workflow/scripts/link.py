@@ -1,6 +1,6 @@
 from iscat_bayes.files import load_step, save_step
 from iscat_bayes.jobs import job
-from iscat_bayes.measurement.plan import make_plan
+from iscat_bayes.planning.plan import make_plan
 
 with job(snakemake.log[0]):
     spots = {}

@@ -1,6 +1,6 @@
 from iscat_bayes.files import load_step, save_step
 from iscat_bayes.jobs import job
-from iscat_bayes.measurement.plan import locate
+from iscat_bayes.planning.locate import locate
 
 with job(snakemake.log[0]):
     survey = load_step(snakemake.input.survey)

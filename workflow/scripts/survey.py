@@ -1,8 +1,8 @@
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.files import load_step, save_step
 from iscat_bayes.jobs import dataset_of, job
-from iscat_bayes.measurement.settings import Settings
-from iscat_bayes.measurement.survey import survey
+from iscat_bayes.planning.survey import survey
+from iscat_bayes.search.settings import Settings
 
 with job(snakemake.log[0]):
     settings = Settings(*dataset_of(snakemake.params.dataset, snakemake.input.calibrations))

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from iscat_bayes.arrays import Array
-from iscat_bayes.measurement.microscope import Microscope
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.patterns import wave
+from iscat_bayes.search.microscope import Microscope
 
 PATHS, MOMENTS, DIRECTIONS = 2000, 16, 48
 FADE_QUANTILES = (0, 0.04, 0.12, 0.25, 0.45, 0.7, 0.9, 1)

@@ -8,9 +8,10 @@ import numpy as np
 from iscat_bayes.analyses.particle import Particle
 from iscat_bayes.config.model import Spread
 from iscat_bayes.errors import known
-from iscat_bayes.measurement.plan import Plan
-from iscat_bayes.measurement.settings import PAPER_ANGLES
+from iscat_bayes.fitting.paper import PAPER_ANGLES
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.planning.paths import StuckPath
+from iscat_bayes.planning.plan import Plan
 
 NOTABLE_MISFIT = 0.1
 RESOLVED_RAD = 5  # in units of 1/k
@@ -30,14 +31,9 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
                 f"`priors.{p.NAMES[i]}` has no effect, since the position is fitted to the whole "
                 "movie. To impose a value, give a number."
             )
-    if particle.path.roots is not None and particle.nearest_rad < RESOLVED_RAD:
+    if isinstance(particle.path, StuckPath) and particle.nearest_rad < RESOLVED_RAD:
         yield "A neighbour is closer than the optics resolve, so the errors may be understated."
-    snr, misfit = (np.median([f.diagnostics[k] for f in particle.ok]) for k in ("snr", "misfit"))
-    path = particle.path
-    if path.roots is not None:
-        share = path.misfits[0].share(path.snr)
-    else:
-        share = np.sqrt(max(misfit - 1, 0) * path.misfits[0].dof) / snr if misfit > 2 else 0
+    share = _misfit_share(particle)
     expected = 0.2 * min(particle.plan.microscope.blur_rad, 2)
     if share > NOTABLE_MISFIT + expected and not particle.plan.settings.paper:
         yield (
@@ -47,8 +43,16 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
         )
 
 
+def _misfit_share(particle: Particle) -> float:
+    path = particle.path
+    if isinstance(path, StuckPath):
+        return path.misfit.share(path.snr)
+    snr, misfit = (np.median([f.diagnostics[k] for f in particle.ok]) for k in ("snr", "misfit"))
+    return np.sqrt((misfit - 1) * path.misfits[0].dof) / snr if misfit > 2 else 0
+
+
 def dataset_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
-    settings, dataset = plan.settings, plan.settings.dataset
+    dataset = plan.settings.dataset
     if not plan.paths:
         hint = "Check the wavelength, pixel size and angles, and look at the preview."
         if dataset.background == "median" or dataset.analysis == "ejection":
@@ -63,22 +67,22 @@ def dataset_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
         yield "The illumination shows no Gaussian profile, so it was taken to be uniform."
     if dataset.content == "raw" and dataset.dark == 0:
         yield "`dark` is 0. If the camera adds an offset, set it, or amplitudes read low."
-    if (
-        dataset.background == "median"
-        and dataset.analysis != "ejection"
-        and _lingers(plan, n_frames)
-    ):
+    median = dataset.background == "median" and dataset.analysis != "ejection"
+    if median and _lingers(plan, n_frames):
         yield (
             "The pattern changes too little over the movie, so the median background holds much "
             "of it, and the fit is biased. Give a `background` without the particle."
         )
-    # The survey fits the angles without limits, and so shows where limits get in the way.
-    parameters = plan.microscope.parameters
-    priors = (
-        settings.free(PAPER_ANGLES)
-        if settings.angles_per_frame
-        else settings.microscope_priors(parameters)
-    )
+    yield from _limit_warnings(plan)
+
+
+def _limit_warnings(plan: Plan) -> Iterator[str]:
+    """The survey fits the angles without limits, and so shows where limits get in the way."""
+    settings, parameters = plan.settings, plan.microscope.parameters
+    if settings.angles_per_frame:
+        priors = settings.free(PAPER_ANGLES)
+    else:
+        priors = settings.microscope_priors(parameters)
     for i, prior in priors.items():
         value = prior.mean + p.wrapped(parameters[i] - prior.mean, 360)
         if not prior.lower <= value <= prior.upper:

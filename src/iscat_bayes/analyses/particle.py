@@ -10,13 +10,14 @@ from iscat_bayes.arrays import Array
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.errors import known
-from iscat_bayes.measurement.fit import FrameFit, generator
-from iscat_bayes.measurement.paths import Path
-from iscat_bayes.measurement.plan import Plan
+from iscat_bayes.fitting.fits import FrameFit, Outcome
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.planning.paths import Path, StuckPath
+from iscat_bayes.planning.plan import Plan
 
 SUMMARY_DRAWS = 2000
 MAX_SHARED = 64  # sources of error that frames can share
+CLOSE_RAD = 10  # in units of 1/k
 ANALYSIS_KEY = 2**31  # in place of a frame number, for the random numbers of an analysis
 
 # Draws of each quantity, or a plain number for one that has no uncertainty.
@@ -32,13 +33,21 @@ class Findings:
     curves: dict[str, xr.DataArray] = field(default_factory=dict)  # for figures
     warnings: list[str] = field(default_factory=list)
 
+    def __or__(self, other: "Findings") -> "Findings":
+        return Findings(
+            self.estimates | other.estimates,
+            self.columns | other.columns,
+            self.curves | other.curves,
+            self.warnings + other.warnings,
+        )
+
 
 @dataclass(frozen=True)
 class Particle:
     plan: Plan
     frames: Frames
     number: int
-    fits: list[FrameFit]
+    fits: list[Outcome]
 
     @property
     def dataset(self) -> Dataset:
@@ -49,17 +58,26 @@ class Particle:
         return next(path for path in self.plan.paths if path.number == self.number)
 
     @cached_property
+    def fitted(self) -> list[FrameFit]:
+        return [fit for fit in self.fits if isinstance(fit, FrameFit)]
+
+    @cached_property
     def ok(self) -> list[FrameFit]:
-        return [fit for fit in self.fits if fit.status == "ok"]
+        return [fit for fit in self.fitted if fit.status == "ok"]
+
+    @cached_property
+    def typical(self) -> Array:
+        return np.median([fit.mean for fit in self.ok], axis=0)
 
     @cached_property
     def rng(self) -> np.random.Generator:
-        return generator(self.plan, self.number, ANALYSIS_KEY)
+        return self.plan.settings.generator(self.number, ANALYSIS_KEY)
 
     @cached_property
     def xi(self) -> Array:
         """Draws of the errors that frames share. The microscope's come first, for all particles."""
-        own, common = generator(self.plan, self.number, ANALYSIS_KEY + 1), generator(self.plan)
+        generator = self.plan.settings.generator
+        own, common = generator(self.number, ANALYSIS_KEY + 1), generator()
         half = own.standard_normal((SUMMARY_DRAWS // 2, MAX_SHARED))
         half[:, : len(p.NAMES)] = common.standard_normal((len(half), len(p.NAMES)))
         # In opposite pairs, so that they move no mean.
@@ -67,7 +85,7 @@ class Particle:
 
     @cached_property
     def frame_numbers(self) -> Array:
-        return np.array([fit.frame for fit in self.ok])
+        return np.array([fit.frame for fit in self.ok], int)
 
     @property
     def time_s(self) -> Array:
@@ -77,17 +95,17 @@ class Particle:
     def nearest_rad(self) -> float:
         """k times the lateral distance from a stuck particle to the next."""
         others = [a for a in self.plan.paths + self.plan.neighbours if a is not self.path]
-        apart = [np.hypot(*(a.parameters[0] - self.path.parameters[0])[:2]) for a in others]
+        apart = [p.apart_nm(a.parameters[0], self.path.parameters[0]) for a in others]
         return self.plan.microscope.k * min(apart, default=np.inf)
 
     def values(self, index: int) -> tuple[Array, Array]:
         """A parameter's mean in each good frame, and the part of its sd that is the frame's own."""
-        variances = [known(fit.covariance)[index, index] for fit in self.ok]
+        variances = [fit.covariance[index, index] for fit in self.ok]
         return np.array([fit.mean[index] for fit in self.ok]), np.sqrt(variances)
 
-    def shared(self, root: Array) -> Array:
+    def shared(self, root: Array, n_draws: int = SUMMARY_DRAWS) -> Array:
         """Draws of an error that is given by its response to each shared source."""
-        return self.xi[:, : root.shape[-1]] @ root.T
+        return self.xi[:n_draws, : root.shape[-1]] @ root.T
 
     def regress(self, values: Array, sds: Array, design: Array, index: int) -> Array:
         """Draws of the coefficients of a linear model for a parameter's values over the frames.
@@ -103,11 +121,11 @@ class Particle:
         inflation = 1.0
         if not self.plan.settings.paper:
             residuals = (values - design @ best) / sds
-            inflation = max(self.plan.survey.redundancy(len(values)), *excess_variance(residuals))
+            inflation = max(self.plan.sharing.redundancy(len(values)), *excess_variance(residuals))
         draws = self.rng.multivariate_normal(
             best, inflation * covariance, SUMMARY_DRAWS, method="svd"
         )
-        return draws + self.shared(solver @ np.array([known(f.shared)[index] for f in self.ok]))
+        return draws + self.shared(solver @ np.array([f.shared[index] for f in self.ok]))
 
     def average(self, index: int) -> Array:
         """Draws of a parameter's mean over the good frames."""
@@ -115,8 +133,8 @@ class Particle:
         if index == p.PHASE:
             values = values[0] + p.wrapped(values - values[0])
         if len(values) == 1:
-            own = np.resize(known(self.ok[0].draws)[:, index], SUMMARY_DRAWS)
-            return own + self.shared(known(self.ok[0].shared)[index])
+            own = np.resize(self.ok[0].draws[:, index], SUMMARY_DRAWS)
+            return own + self.shared(self.ok[0].shared[index])
         return self.regress(values, sds, np.ones((len(values), 1)), index)[:, 0]
 
     def constants(self, indices: p.Indices) -> Estimates:
@@ -126,12 +144,12 @@ class Particle:
         """
         path = self.path
         # That image misleads if it holds bad frames, and its error leaves out close neighbours'.
-        doubtful = len(self.ok) < len(self.fits) or self.nearest_rad < 10
+        doubtful = len(self.ok) < len(self.fits) or self.nearest_rad < CLOSE_RAD
         by_frame = len(self.fits) == 1 or (doubtful and self.values(p.X)[1].all())
-        if path.roots is None or self.plan.settings.paper or by_frame:
+        if not isinstance(path, StuckPath) or self.plan.settings.paper or by_frame:
             return {p.NAMES[i]: self.average(i) for i in indices}
         mean = self.plan.settings.with_fixed(path.parameters.mean(axis=0))
-        root = np.concatenate([known(path.response) @ self.plan.root, path.roots.mean(axis=0)], 1)
+        root = np.concatenate([path.response @ self.plan.root, path.roots.mean(axis=0)], 1)
         return {p.NAMES[i]: mean[i] + self.shared(root[i]) for i in indices}
 
 

@@ -5,32 +5,51 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from iscat_bayes.analyses.particle import Particle
 from iscat_bayes.arrays import Array, Window, spread_over
 from iscat_bayes.correction.frames import Frames
-from iscat_bayes.errors import known
-from iscat_bayes.measurement.fit import FrameFit
-from iscat_bayes.measurement.plan import Plan
+from iscat_bayes.fitting.fits import FrameFit
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.kernel import render
+from iscat_bayes.planning.paths import StuckPath
+from iscat_bayes.planning.plan import Plan
 
 EXAMPLES, EXAMPLE_PIXELS = 12, 600_000
 VIEW_PX = 256  # around a single particle
-SECTION_FRAMES = 300
+WHOLE_PX = 1024  # a larger frame is cut to the pixels in use
+SECTION_FRAMES, MEAN_FRAMES = 300, 100
+BRIGHT = 0.6  # of the largest amplitude
+
+ByFrame = dict[int, list[FrameFit]]
 
 
-def examples(plan: Plan, frames: Frames, fits: Sequence[FrameFit]) -> xr.Dataset:
+def pictures(particles: Sequence[Particle]) -> dict[str, xr.Dataset]:
+    """By the name of their group in the results."""
+    first = particles[0]
+    plan, frames = first.plan, first.frames
+    by_frame: ByFrame = {}
+    for fit in sorted((fit for each in particles for fit in each.fitted), key=lambda f: f.frame):
+        by_frame.setdefault(fit.frame, []).append(fit)
+    groups = {"examples": _examples(plan, frames, by_frame)}
+    if first.ok and first.dataset.analysis == "sweep":
+        groups["sections"] = _sections(plan, frames, first.ok)
+    elif first.ok and isinstance(first.path, StuckPath):
+        groups["mean_image"] = _stuck_mean(plan, frames, first.ok, by_frame)
+    return groups
+
+
+def _view(plan: Plan, whole: Window, by_frame: ByFrame) -> Window:
+    """Around a single particle's path, or else the whole field."""
+    if len(plan.paths) != 1 or not by_frame:
+        return plan.microscope.region if max(whole.shape) > WHOLE_PX else whole
+    centres = np.array([fit.mean[:2] for (fit,) in by_frame.values()]) / plan.settings.dataset.pixel
+    column, row = (centres.min(axis=0) + centres.max(axis=0)) / 2
+    return whole.around(row, column, max(VIEW_PX, int(np.ptp(centres, axis=0).max()) + 100))
+
+
+def _examples(plan: Plan, frames: Frames, by_frame: ByFrame) -> xr.Dataset:
     """A few frames, raw, corrected and as fitted, with the beam's profile."""
-    by_frame = _by_frame(fits)
-    view = Window.whole(frames.movie.shape)
-    if len(plan.paths) == 1 and by_frame:
-        centres = (
-            np.array([found[0].mean[:2] for found in by_frame.values()])
-            / plan.microscope.optics.pixel_nm
-        )
-        column, row = (centres.min(axis=0) + centres.max(axis=0)) / 2
-        view = view.around(row, column, max(VIEW_PX, int(np.ptp(centres, axis=0).max()) + 100))
-    elif max(view.shape) > 1024:
-        view = plan.microscope.region
+    view = _view(plan, Window.whole(frames.movie.shape), by_frame)
     available = list(by_frame) or list(plan.settings.frames)
     count = int(np.clip(EXAMPLE_PIXELS // np.prod(view.shape), 2, EXAMPLES))
     chosen = [available[i] for i in spread_over(range(len(available)), count)]
@@ -50,19 +69,16 @@ def examples(plan: Plan, frames: Frames, fits: Sequence[FrameFit]) -> xr.Dataset
     )
 
 
-def stuck_mean(
-    plan: Plan, frames: Frames, fits: Sequence[FrameFit], everyone: Sequence[FrameFit]
+def _stuck_mean(
+    plan: Plan, frames: Frames, fits: Sequence[FrameFit], by_frame: ByFrame
 ) -> xr.Dataset:
     """The mean of a particle's brighter frames, which shows one too faint for a single frame."""
     amplitudes = np.array([fit.mean[p.AMPLITUDE] for fit in fits])
     smooth = np.convolve(amplitudes, np.ones(min(9, len(fits))), "same")
-    bright = [
-        fit for fit, value in zip(fits, smooth, strict=True) if value >= 0.6 * smooth.max()
-    ] or list(fits)
-    bright = [bright[i] for i in spread_over(range(len(bright)), 100)]
-    view = known(bright[0].window)
+    chosen = np.flatnonzero(smooth >= min(BRIGHT * smooth.max(), smooth.max()))
+    bright = [fits[chosen[i]] for i in spread_over(range(len(chosen)), MEAN_FRAMES)]
+    view = bright[0].window
     x_nm, y_nm = view.axes_nm(plan.microscope.optics.pixel_nm)
-    by_frame = _by_frame(everyone)
     model = np.mean([_model(plan, f.frame, by_frame[f.frame], view) for f in bright], axis=0)
     mean = view.cut(frames.mean([fit.frame for fit in bright]))
     dims = ("y_nm", "x_nm")
@@ -70,7 +86,7 @@ def stuck_mean(
     return xr.Dataset(data, {"y_nm": y_nm, "x_nm": x_nm}, {"n_frames": len(bright)})
 
 
-def sections(plan: Plan, frames: Frames, fits: Sequence[FrameFit]) -> xr.Dataset:
+def _sections(plan: Plan, frames: Frames, fits: Sequence[FrameFit]) -> xr.Dataset:
     """The row through a stuck particle, frame by frame, of data and fit."""
     fits = [fits[i] for i in spread_over(range(len(fits)), SECTION_FRAMES)]
     pixel_nm = plan.microscope.optics.pixel_nm
@@ -86,22 +102,11 @@ def sections(plan: Plan, frames: Frames, fits: Sequence[FrameFit]) -> xr.Dataset
     return xr.Dataset({"contrast": (dims, data), "fit": (dims, model)}, coords)
 
 
-def _by_frame(fits: Sequence[FrameFit]) -> dict[int, list[FrameFit]]:
-    result: dict[int, list[FrameFit]] = {}
-    for fit in sorted(fits, key=lambda fit: fit.frame):
-        if fit.draws is not None:
-            result.setdefault(fit.frame, []).append(fit)
-    return result
-
-
 def _model(plan: Plan, frame: int, fits: Sequence[FrameFit], view: Window) -> Array:
     """The fitted particles, and the neighbours that were subtracted around them."""
     vectors = [fit.mean for fit in fits]
-    vectors += [
-        path.at(frame)
-        for path in plan.neighbours
-        if frame in path.span and not path.doubt_nm(frame)
-    ]
+    present = [path for path in plan.neighbours if frame in path.span]
+    vectors += [path.at(frame) for path in present if not path.doubt_nm(frame)]
     image = np.zeros(view.shape, np.float32)
     for vector in vectors:
         image += render(plan.microscope.optics, p.updated(vector, [p.OFFSET], 0), view)

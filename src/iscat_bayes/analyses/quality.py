@@ -3,31 +3,36 @@
 import numpy as np
 
 from iscat_bayes.analyses.particle import Estimates, Particle
-from iscat_bayes.analyses.tables import BOUNDED, bound_sd, total_sd
+from iscat_bayes.analyses.tables import BOUNDED
 from iscat_bayes.inference.modes import square_root
 from iscat_bayes.optics import parameters as p
 
 
-def microscope_estimates(particle: Particle) -> Estimates:
+def estimates(particle: Particle) -> Estimates:
+    count: Estimates = {"frames_ok": float(len(particle.ok))}
+    return count | _microscope(particle) | _precision(particle) if particle.ok else count
+
+
+def _microscope(particle: Particle) -> Estimates:
     plan = particle.plan
     draws = p.stepped(plan.microscope.parameters, particle.shared(plan.root))
-    estimates: Estimates = {p.NAMES[i]: draws[:, i] for i in (p.THETA, p.PHI, p.SCALE)}
+    found: Estimates = {p.NAMES[i]: draws[:, i] for i in p.RINGS}
     if plan.settings.angles_per_frame:
-        estimates |= {p.NAMES[i]: particle.average(i) for i in (p.THETA, p.PHI)}
+        found |= {p.NAMES[i]: particle.average(i) for i in (p.THETA, p.PHI)}
     if p.PHI not in plan.settings.fixed:
-        estimates["phi_deg"] -= 360 * np.floor(np.mean(estimates["phi_deg"]) / 360)
+        found["phi_deg"] -= 360 * np.floor(np.mean(found["phi_deg"]) / 360)
     beam = plan.correction.beam
     if beam.covariance.any():
         errors = particle.xi[:, p.BEAM] @ square_root(beam.covariance).T
-        estimates |= {p.NAMES[i]: v for i, v in zip(p.BEAM, (beam.values + errors).T, strict=True)}
-    return estimates | {"noise": particle.average(p.NOISE)}
+        found |= {p.NAMES[i]: v for i, v in zip(p.BEAM, (beam.values + errors).T, strict=True)}
+    return found | {"noise": particle.average(p.NOISE)}
 
 
-def precision(particle: Particle) -> Estimates:
+def _precision(particle: Particle) -> Estimates:
     """Medians over the good frames: the posterior sd beside its Cramér-Rao bound."""
-    reached = np.median([total_sd(fit) for fit in particle.ok], axis=0)
-    bound = np.median([bound_sd(fit) for fit in particle.ok], axis=0)
-    estimates: Estimates = {}
+    reached = np.median([fit.sd for fit in particle.ok], axis=0)
+    bound = np.median([fit.bound_sd for fit in particle.ok], axis=0)
+    found: Estimates = {}
     for i in BOUNDED:
-        estimates |= {f"precision_{p.NAMES[i]}": reached[i], f"bound_{p.NAMES[i]}": bound[i]}
-    return estimates
+        found |= {f"precision_{p.NAMES[i]}": reached[i], f"bound_{p.NAMES[i]}": bound[i]}
+    return found

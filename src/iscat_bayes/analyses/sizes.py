@@ -9,9 +9,8 @@ from iscat_bayes.arrays import Array
 from iscat_bayes.calibrations import FACTORS
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.errors import known
-from iscat_bayes.measurement.fit import generator
-from iscat_bayes.measurement.plan import Plan
 from iscat_bayes.optics.physics import amplitude_per_nm3, clausius_mossotti
+from iscat_bayes.search.settings import Settings
 
 POLYSTYRENE_INDEX = 1.586
 KDA_PER_NM3 = 0.602214  # at 1 g/cm^3
@@ -19,18 +18,17 @@ RAYLEIGH_LIMIT = 0.75  # of k times the radius
 
 
 def size_estimates(
-    plan: Plan, estimates: Mapping[int, Estimates]
+    settings: Settings, estimates: Mapping[int, Estimates]
 ) -> tuple[dict[int, Estimates], list[str]]:
     """Each particle's sizes, and warnings. A standard also reports the calibration itself."""
-    dataset, calibrations = plan.settings.dataset, plan.settings.calibrations
+    dataset, calibrations = settings.dataset, settings.calibrations
     # An ejection's amplitude is that of the DNA, which is no sphere: only a calibration helps.
-    key = (
-        "amplitude_full" if dataset.analysis == "ejection" and dataset.calibration else "amplitude"
-    )
+    ejection = dataset.analysis == "ejection"
+    key = "amplitude_full" if ejection else "amplitude"
     amplitudes = {number: np.asarray(own[key]) for number, own in estimates.items() if key in own}
-    if not amplitudes or (dataset.analysis == "ejection" and key == "amplitude"):
+    if not amplitudes or (ejection and not dataset.calibration):
         return {}, []
-    rng = generator(plan, ANALYSIS_KEY)
+    rng = settings.generator(ANALYSIS_KEY)
     index = dataset.particle_index or calibrations.get("particle_index", (POLYSTYRENE_INDEX,))[0]
     prefix, shared = "", {}
     warnings: list[str] = []
@@ -38,7 +36,7 @@ def size_estimates(
         factors, warnings = _calibration(dataset, list(amplitudes.values()), rng)
         shared = factors
     elif dataset.calibration:
-        names = calibrations.keys() & set(FACTORS)
+        names = [name for name in FACTORS if name in calibrations]
         factors = {name: rng.normal(*calibrations[name], SUMMARY_DRAWS) for name in names}
     else:
         prefix = "uncalibrated_"
@@ -56,7 +54,7 @@ def size_estimates(
                 f"{prefix or 'optical_'}diameter_nm": diameter,
                 "particle_index": index,
             }
-            if plan.microscope.optics.wavenumber * diameter.mean() / 2 > RAYLEIGH_LIMIT:
+            if settings.optics.wavenumber * diameter.mean() / 2 > RAYLEIGH_LIMIT:
                 large.append(diameter.mean())
         sizes[number] |= shared
     if large:

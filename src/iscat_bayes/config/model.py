@@ -219,6 +219,11 @@ class Dataset(Section):
         return self.pixel_nm
 
     @property
+    def duty(self) -> float:
+        """The share of the time between frames that is exposed."""
+        return (self.exposure_ms or 0) / (self.frame_interval_ms or 1)
+
+    @property
     def one_particle(self) -> bool:
         return self.particles == "one" and not self.positions_nm
 

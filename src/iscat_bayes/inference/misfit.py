@@ -37,11 +37,12 @@ class Misfit:
         return float(np.sqrt(self.chi2 - self.dof) / max(snr, 1)) if self.significant else 0.0
 
 
-def measure_misfit(patch: Patch, parameters: Array, jacobian: Array) -> Misfit:
+def measure_misfit(patch: Patch, parameters: Array, free: p.Indices) -> Misfit:
     """Regress the residual on the rings, band by band in radius, with a dipole in azimuth.
 
-    `jacobian` holds the directions that were fitted.
+    `free` are the parameters that were fitted.
     """
+    jacobian = patch.jacobian(parameters, free)
     reach_nm = max(patch.window.shape) * patch.optics.pixel_nm / 2
     radii = reach_nm * np.linspace(0, 1, KNOTS) ** 1.7
     basis = np.concatenate([_ring_modes(patch, parameters, radii), jacobian], dtype=float)

@@ -104,7 +104,7 @@ def fringe_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
     """The modes that matter, the heaviest first.
 
     With a free phase there is one. A fixed phase repeats about every half wavelength in z, so each
-    fringe near the best free-phase fit, or near the prior's mean, is climbed.
+    fringe near the best free-phase fit is climbed.
     """
     if p.PHASE in priors or p.Z not in priors:
         return [find_mode(patch, start, priors)]

@@ -32,6 +32,16 @@ class Expansion:
         result[:, list(free)] = 0
         return result
 
+    def marginal(self, free: p.Indices, wanted: p.Indices) -> tuple[Array, Array]:
+        """The slope and the information for `wanted`, with `free` following them."""
+        response = self.response(free)[:, wanted]
+        return response.T @ self.slope, response.T @ self.information @ response
+
+    def chi2(self, change: Array, indices: p.Indices) -> float:
+        """The squared size of some entries of a change, in units of their joint error."""
+        part = change[list(indices)]
+        return float(part @ self.information[np.ix_(indices, indices)] @ part)
+
 
 def expand(patch: Patch, parameters: Array, indices: p.Indices) -> Expansion:
     indices = tuple(i for i in indices if i != p.NOISE)
@@ -56,9 +66,8 @@ def pool(
     step, covariance = np.zeros(n), np.zeros((n, n))
     if not shared or not fits:
         return step, covariance
-    responses = [fit.response(own)[:, shared] for fit in fits]
-    slopes = np.array([r.T @ fit.slope for r, fit in zip(responses, fits, strict=True)])
-    informations = np.array([r.T @ f.information @ r for r, f in zip(responses, fits, strict=True)])
+    marginals = [fit.marginal(own, tuple(shared)) for fit in fits]
+    slopes, informations = map(np.array, zip(*marginals, strict=True))
     prior_slope = [prior.slope(fits[0].parameters[i]) for i, prior in priors.items()]
     prior_information = np.diag([prior.sd**-2 for prior in priors.values()])
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.inference.likelihood import Patch
-from iscat_bayes.inference.modes import Mode
+from iscat_bayes.inference.modes import Mode, fringe_modes
 from iscat_bayes.inference.priors import Priors, log_prior
 from iscat_bayes.optics import parameters as p
 
@@ -18,6 +18,11 @@ class Problem:
     patch: Patch
     priors: Priors
     modes: list[Mode]
+
+    @classmethod
+    def climbed(cls, patch: Patch, priors: Priors, start: Array) -> "Problem":
+        """With the modes that are reached from `start`."""
+        return cls(patch, priors, fringe_modes(patch, start, priors))
 
     @property
     def free(self) -> p.Indices:

@@ -1,6 +1,5 @@
 """Prior distributions of single parameters."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -55,7 +54,7 @@ class Prior:
 FLAT = Prior("uniform")
 
 # The free parameters, by their index in the parameter vector. All others stay as they are.
-Priors = Mapping[int, Prior]
+Priors = dict[int, Prior]
 
 
 def log_prior(priors: Priors, parameters: Array) -> Array:

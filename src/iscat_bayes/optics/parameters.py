@@ -1,5 +1,6 @@
 """The vector of numbers that describes one particle in one frame."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -30,7 +31,8 @@ POSITION = (X, Y, Z)
 GEOMETRY = (X, Y, Z, PHASE)
 PARTICLE = (X, Y, Z, PHASE, AMPLITUDE)
 BEAM = (BEAM_X, BEAM_Y, BEAM_WIDTH, BEAM_STRAY)
-MICROSCOPE = (THETA, PHI, SCALE, *BEAM)
+RINGS = (THETA, PHI, SCALE)  # the microscope's part in their shape
+MICROSCOPE = (*RINGS, *BEAM)
 
 Indices = tuple[int, ...]
 
@@ -45,6 +47,11 @@ def updated(parameters: Array, indices: Iterable[int], values: Array | float) ->
     result = np.array(parameters, float)
     result[..., list(indices)] = values
     return result
+
+
+def apart_nm(a: Array, b: Array) -> float:
+    """The lateral distance between two parameter vectors, or points."""
+    return math.hypot(a[X] - b[X], a[Y] - b[Y])
 
 
 def wrapped[T: (Array, float)](angle: T, period: float = 2 * np.pi) -> T:

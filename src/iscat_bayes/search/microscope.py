@@ -12,7 +12,7 @@ from iscat_bayes.correction.noise import Noise, estimate_noise
 from iscat_bayes.detection.matched_filter import MatchedFilter
 from iscat_bayes.detection.templates import Templates
 from iscat_bayes.inference.likelihood import Patch
-from iscat_bayes.inference.priors import Prior, Priors
+from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.ipsf import Optics
 from iscat_bayes.optics.patterns import band_rad_px, depths_nm, wave
@@ -42,6 +42,11 @@ class Microscope:
             return noise
         return noise | {p.OFFSET: Prior("normal", 0, 0.1)}
 
+    @property
+    def linear(self) -> Priors:
+        """What is left to fit once the geometry is known."""
+        return {p.AMPLITUDE: FLAT} | self.nuisance
+
     def seen_through(self, parameters: Array) -> Array:
         """A particle's parameters with this microscope's."""
         return p.updated(parameters, p.MICROSCOPE, self.parameters[list(p.MICROSCOPE)])
@@ -67,6 +72,9 @@ class Microscope:
         radius_nm = max(RINGS_RAD / self.optics.wavenumber, 0.75 * z_nm)
         return int(np.clip(20 * round(radius_nm / self.optics.pixel_nm / 10), 100, 200))
 
+    def window_nm(self, z_nm: float) -> float:
+        return self.window_px(z_nm) * self.optics.pixel_nm
+
     def window(self, parameters: Array, size_px: int | None = None) -> Window:
         if self.whole_region:
             return self.region
@@ -87,7 +95,7 @@ class Microscope:
         beam = Beam(*self.parameters[list(p.BEAM)])
         lighting = beam.field(columns, rows) / (beam.intensity(columns, rows) + 1e-12)
         band = band_rad_px(self.optics, p.updated(self.parameters, [p.Z], 3 / self.k))
-        rings = self.parameters[[p.THETA, p.PHI, p.SCALE]]
+        rings = self.parameters[list(p.RINGS)]
         templates = _templates(self.optics, self.region, radius_px, *rings)
         return MatchedFilter(templates, self.noise, lighting, band)
 

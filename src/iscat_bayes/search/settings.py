@@ -1,5 +1,7 @@
 """What a dataset's config says about the parameters: fixed, calibrated, or free with a prior."""
 
+import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,22 +11,10 @@ from iscat_bayes.arrays import Array
 from iscat_bayes.calibrations import Calibrations
 from iscat_bayes.config.model import Angles, Dataset, Spread
 from iscat_bayes.errors import known
-from iscat_bayes.inference.priors import FLAT, Prior, Priors
+from iscat_bayes.inference.priors import Prior, Priors
 from iscat_bayes.movies import Movie, open_movie
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.ipsf import Optics
-
-# The paper's Table S1: (mean, sd), or an sd around a mean that comes from the data.
-_STUCK_SPHERE = {"amplitude": (0.3, 0.2), "xy": 120.0, "z": 300.0, "noise": (0.05, 0.05)}
-TABLE_S1: dict[str, dict] = {
-    "static": _STUCK_SPHERE,
-    "sweep": _STUCK_SPHERE,
-    "pixel": _STUCK_SPHERE,
-    "track": {"amplitude": (0.06, 0.03), "xy": 150.0, "z": 150.0, "noise": (0.02, 0.02)},
-    "ejection": {"amplitude": (0.03, 0.01), "xy": 150.0, "z": 50.0, "noise": (0.01, 0.01)},
-}
-PHAGE_Z_NM = 70.0
-PAPER_ANGLES = {p.THETA: Prior("normal", 5, 3, 0, 15), p.PHI: Prior("normal", 45, 20, 0, 90)}
 
 
 @dataclass(frozen=True)
@@ -48,6 +38,12 @@ class Settings:
     def open_movie(self) -> Movie:
         return open_movie(self.dataset.movie, self.dataset.layout)
 
+    def generator(self, *keys: int) -> np.random.Generator:
+        """Random numbers that depend on the dataset and the keys, and not on who asks or when."""
+        # NumPy ignores trailing zeros in a seed, so the number of keys is part of it.
+        name = zlib.crc32(self.dataset.name.encode())
+        return np.random.default_rng([self.dataset.seed, name, len(keys), *keys])
+
     @cached_property
     def fixed(self) -> dict[int, float]:
         d = self.dataset
@@ -56,6 +52,9 @@ class Settings:
             values |= dict(d.misalignment)
         values |= {name: mean for name, (mean, _) in self.calibrations.items()}
         return {i: v for i, n in enumerate(p.NAMES) if isinstance(v := values.get(n), float | int)}
+
+    def unfixed(self, indices: Iterable[int]) -> p.Indices:
+        return tuple(i for i in indices if i not in self.fixed)
 
     def with_fixed(self, parameters: Array, among: p.Indices | None = None) -> Array:
         fixed = {i: v for i, v in self.fixed.items() if among is None or i in among}
@@ -67,11 +66,10 @@ class Settings:
 
     def free(self, defaults: Priors) -> Priors:
         """The defaults, less what is fixed, and as changed by the config."""
-        fixed, priors = self.fixed, self.dataset.priors
+        given = self.dataset.priors
         return {
-            i: adjusted(prior, getattr(priors, p.NAMES[i], None))
-            for i, prior in defaults.items()
-            if i not in fixed
+            i: adjusted(defaults[i], getattr(given, p.NAMES[i], None))
+            for i in self.unfixed(defaults)
         }
 
     def microscope_priors(self, parameters: Array) -> Priors:
@@ -87,50 +85,14 @@ class Settings:
         unknown = self.microscope_priors(p.vector())
         return self.dataset.false_alarms / 8 ** len(unknown)
 
+    def stricter(self, factor: float) -> "Settings":
+        """With fewer false alarms."""
+        rate = self.dataset.false_alarms / factor
+        return replace(self, dataset=self.dataset.model_copy(update={"false_alarms": rate}))
+
     @property
     def angles_per_frame(self) -> bool:
         return self.paper and self.dataset.analysis in ("static", "sweep")
-
-    def paper_priors(self, centre_nm: Array) -> Priors:
-        """Table S1, around the position that the paper's procedure expects."""
-        analysis = self.dataset.analysis
-        table = TABLE_S1[analysis]
-        z_nm = PHAGE_Z_NM if analysis == "ejection" else max(centre_nm[2], table["z"])
-        priors = {
-            p.X: Prior("normal", centre_nm[0], table["xy"]),
-            p.Y: Prior("normal", centre_nm[1], table["xy"]),
-            p.Z: Prior("gamma", z_nm, table["z"]),
-            p.PHASE: FLAT,
-            p.AMPLITUDE: Prior("gamma", *table["amplitude"]),
-            p.NOISE: Prior("gamma", *table["noise"]),
-        }
-        if analysis == "track":
-            priors[p.Z] = Prior("normal", centre_nm[2], table["z"], 0)
-            del priors[p.PHASE]
-        return self.free(priors | (PAPER_ANGLES if self.angles_per_frame else {}))
-
-    def refined_priors(self, start: Array, amplitude_sd: float, own_geometry: bool) -> Priors:
-        """Priors far wider than any fit, placed by the search so that none needs tuning.
-
-        With the geometry known from the whole movie, the amplitude may cross zero.
-        """
-        amplitude, noise = start[p.AMPLITUDE], start[p.NOISE]
-        width = abs(amplitude) + 20 * amplitude_sd
-        priors = {
-            p.AMPLITUDE: Prior("normal", amplitude, width, 0 if own_geometry else -np.inf),
-            p.NOISE: Prior("gamma", noise, noise / 2),
-        }
-        if own_geometry:
-            priors |= {
-                p.X: Prior("normal", start[p.X], 200),
-                p.Y: Prior("normal", start[p.Y], 200),
-                p.Z: Prior("normal", start[p.Z], 200 + 0.2 * start[p.Z], 0),
-                p.PHASE: FLAT,
-            }
-        free = dict(self.free(priors))
-        if self.dataset.analysis == "track" and p.Z in free:
-            free[p.PHASE] = FLAT  # blur shifts a frame's phase; the track's is imposed afterwards
-        return free
 
 
 def adjusted(prior: Prior, setting: object) -> Prior:

@@ -1,13 +1,13 @@
 """Spots in separate frames, joined into the tracks of particles."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations, pairwise, product
+from itertools import pairwise
 
 import numpy as np
 
 from iscat_bayes.arrays import Array
-from iscat_bayes.measurement.finder import Spot
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.search.spots import Spot
 
 Track = dict[int, Spot]  # by frame, in order
 
@@ -58,71 +58,6 @@ def link(spots: Mapping[int, Sequence[Spot]], step: Array) -> list[Track]:
     return tracks
 
 
-def untangle(tracks: list[Track], step: Array) -> list[Track]:
-    """Exchange parts of two tracks that meet, where that makes both more consistent.
-
-    One step cannot tell which particle went where. Whole tracks can, since each particle keeps its
-    amplitude, phase and diffusion coefficient.
-    """
-    short = [track for track in tracks if len(track) < 5]
-    tracks = [track for track in tracks if len(track) >= 5]
-    tables = [_table(track) for track in tracks]
-    for _ in range(20):
-        changed = False
-        for i, j in combinations(range(len(tracks)), 2):
-            gain, start, stop = _best_exchange(tables[i], tables[j], step)
-            if gain > 1:
-                changed = True
-                tracks[i], tracks[j] = (
-                    {
-                        f: t[f]
-                        for f in sorted(own | other)
-                        if f in (t := other if start <= f < stop else own)
-                    }
-                    for own, other in ((tracks[i], tracks[j]), (tracks[j], tracks[i]))
-                )
-                tables[i], tables[j] = _table(tracks[i]), _table(tracks[j])
-        if not changed:
-            break
-    return tracks + short
-
-
-def _table(track: Track) -> Array:
-    return np.array([[frame, *spot.parameters[:5]] for frame, spot in track.items()])
-
-
-def _best_exchange(a: Array, b: Array, step: Array) -> tuple[float, float, float]:
-    """The gain in consistency, and the frames to exchange: a few, or all from there on."""
-    frames = np.union1d(a[:, 0], b[:, 0])
-    frames = frames[(frames > max(a[0, 0], b[0, 0])) & (frames <= min(a[-1, 0], b[-1, 0]))]
-    apart = [
-        np.interp(frames, a[:, 0], a[:, i]) - np.interp(frames, b[:, 0], b[:, i]) for i in (1, 2, 3)
-    ]
-    starts = frames[np.sum((np.transpose(apart) / step) ** 2, axis=1) < GATE_CHI2]
-    options = [(0.0, 0.0, 0.0)]
-    for start, length in product(starts, (1, 2, 3, np.inf)):
-        a_parts, b_parts = (
-            np.split(t, np.searchsorted(t[:, 0], [start, start + length])) for t in (a, b)
-        )
-        a_parts[1], b_parts[1] = b_parts[1], a_parts[1]
-        new = np.concatenate(a_parts), np.concatenate(b_parts)
-        if min(map(len, new)) > 1:
-            gain = sum(map(_consistency, new)) - _consistency(a) - _consistency(b)
-            options.append((gain, start, start + length))
-    return max(options)
-
-
-def _consistency(table: Array) -> float:
-    """The log-likelihood of a track, at its own step size and spreads of amplitude and phase."""
-    gaps, n = np.diff(table[:, 0]), len(table)
-    steps = np.mean(np.diff(table[:, 1:4], axis=0) ** 2 / gaps[:, None]) + 1
-    amplitude = np.var(np.log(np.abs(table[:, 5]))) + 0.03**2
-    phase = 1.02 - np.abs(np.mean(np.exp(1j * table[:, 4])))
-    return float(
-        -1.5 * ((n - 1) * np.log(steps) + np.log(gaps).sum()) - n / 2 * np.log(amplitude * phase)
-    )
-
-
 def rejoin(tracks: list[Track], step: Array) -> list[Track]:
     """Give the first track the others that fill its gaps: a lost particle, found again."""
     main, *others = tracks
@@ -145,10 +80,12 @@ def _could_be(main: Track, other: Track, step: Array) -> bool:
     ends = [(int(frames[np.abs(frames - end).argmin()]), end) for end in (min(other), max(other))]
     near, end = min(ends, key=lambda pair: abs(pair[0] - pair[1]))
     gap = np.array([max(abs(near - end), 1)])
-    ratio = np.divide(
-        *(np.median([s.parameters[p.AMPLITUDE] for s in t.values()]) for t in (main, other))
-    )
+    ratio = _amplitude(main) / _amplitude(other)
     return 0.5 < ratio < 2 and _chi2([main[near]], [other[end]], gap, 2 * step)[0, 0] < GATE_CHI2
+
+
+def _amplitude(track: Track) -> float:
+    return float(np.median([spot.parameters[p.AMPLITUDE] for spot in track.values()]))
 
 
 def _chi2(before: Sequence[Spot], after: Sequence[Spot], gaps: Array, step: Array) -> Array:
@@ -160,5 +97,5 @@ def _chi2(before: Sequence[Spot], after: Sequence[Spot], gaps: Array, step: Arra
 def _features(spots: Sequence[Spot]) -> tuple[Array, Array]:
     """Position and log amplitude, and their variances. Blur makes the amplitude vary by a third."""
     values = [[*s.parameters[:3], np.log(abs(s.parameters[p.AMPLITUDE]))] for s in spots]
-    variances = [[*np.diag(s.expansion.covariance(p.PARTICLE))[:3], 0.3**2] for s in spots]
+    variances = [[*np.diag(s.covariance)[:3], 0.3**2] for s in spots]
     return np.array(values), np.array(variances)

@@ -8,10 +8,10 @@ import numpy as np
 from iscat_bayes.arrays import Array
 from iscat_bayes.detection.matched_filter import Peak
 from iscat_bayes.inference.modes import find_mode, with_best_wave
-from iscat_bayes.measurement.finder import refine, search_priors, start_at
-from iscat_bayes.measurement.microscope import Microscope
-from iscat_bayes.measurement.settings import Settings
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.search.microscope import Microscope
+from iscat_bayes.search.settings import Settings
+from iscat_bayes.search.spots import refine, search_priors, start_at
 
 # Rings of tilts as (theta in degrees, azimuths), close enough for a fit to climb from the nearest.
 TILTS = ((1, 1), (7, 6), (14, 12))
@@ -24,33 +24,28 @@ def first_guess(microscope: Microscope, images: Array, settings: Settings) -> Mi
         return microscope
     # A bright particle is found from a coarse grid; only a faint or odd one needs the fine one.
     blunt, fits = microscope.blunted(), []
-    coarse, fine = (
-        _grid(microscope.parameters, settings, *g) for g in ((TILTS[:2], [1.0]), (TILTS, SCALES))
-    )
-    for searched, grid, climbs in (
-        (microscope, coarse, 4),
-        (blunt, coarse, 4),
-        (microscope, fine, 10),
-    ):
+    coarse = _grid(microscope.parameters, settings, TILTS[:2], [1.0])
+    fine = _grid(microscope.parameters, settings, TILTS, SCALES)
+    searches = (microscope, coarse, 4), (blunt, coarse, 4), (microscope, fine, 10)
+    for searched, grid, climbs in searches:
         for peak, trial, image in _best_peaks(searched, grid, images)[:climbs]:
             top = _climb(peak, trial, image, settings)
             # The fits are compared on one footing, whichever search they came from.
-            fits.append(refine(replace(blunt, parameters=_only_optics(blunt, top)), image, top))
+            fits.append(refine(_with_optics(blunt, top), image, top))
         best = max(fits, key=lambda fit: fit.snr, default=None)
         if best and best.snr > CLEAR_SNR and best.misfit.share(best.snr) < CLEAR_MISFIT:
             break
-    return (
-        replace(microscope, parameters=_only_optics(blunt, best.parameters)) if best else microscope
-    )
+    return _with_optics(microscope, best.parameters) if best else microscope
 
 
-def _only_optics(microscope: Microscope, fitted: Array) -> Array:
+def _with_optics(microscope: Microscope, fitted: Array) -> Microscope:
     parameters = p.updated(microscope.parameters, p.MICROSCOPE, fitted[list(p.MICROSCOPE)])
-    return p.stepped(parameters, 0 * parameters)  # makes theta positive
+    upright = p.stepped(parameters, 0 * parameters)  # makes theta positive
+    return replace(microscope, parameters=upright)
 
 
 def _best_peaks(
-    microscope: Microscope, grid: list[Array], images: Array
+    microscope: Microscope, grid: Array, images: Array
 ) -> list[tuple[Peak, Microscope, Array]]:
     found = []
     for parameters in grid:
@@ -64,19 +59,15 @@ def _best_peaks(
 
 def _grid(
     parameters: Array, settings: Settings, tilts: Sequence[tuple[int, int]], scales: Sequence[float]
-) -> list[Array]:
-    points = {
-        tuple(
-            settings.with_fixed(
-                p.updated(parameters, (p.THETA, p.PHI, p.SCALE), np.array([theta, phi, scale])),
-                p.MICROSCOPE,
-            )
-        )
+) -> Array:
+    values = [
+        (theta, phi, scale)
         for theta, n in tilts
         for phi in np.arange(n) * 360 / n
         for scale in scales
-    }
-    return [np.array(point) for point in sorted(points)]
+    ]
+    points = p.updated(np.tile(parameters, (len(values), 1)), p.RINGS, np.array(values))
+    return np.unique(settings.with_fixed(points, p.MICROSCOPE), axis=0)
 
 
 def _climb(peak: Peak, microscope: Microscope, image: Array, settings: Settings) -> Array:

@@ -6,23 +6,19 @@ import numpy as np
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.inference.misfit import Misfit
+from iscat_bayes.optics import parameters as p
+
+LISTED_NM = 500  # how far a particle may be from its entry in `positions_nm`
 
 
-@dataclass(frozen=True)
-class Path:
+@dataclass(frozen=True, kw_only=True)
+class _Path:
     """Parameters at some frames, and straight lines between them."""
 
     span: range  # the frames in which the particle is taken to exist
     frames: Array
     parameters: Array
-    misfits: tuple[Misfit, ...]
     snr: float  # of all its frames together
-    # A moving particle: the rms step per axis and frame. Between `frames` it must be searched for.
-    step_nm: float = 0.0
-    # A stuck particle: the square root of the covariance of its parameters at each of `frames`,
-    # apart from the microscope's share, and how they follow a change of the microscope's.
-    roots: Array | None = None
-    response: Array | None = None
     number: int = -1  # the `particle` column; a neighbour that is only subtracted has none
 
     def at(self, frame: float, values: Array | None = None) -> Array:
@@ -36,17 +32,44 @@ class Path:
     def expected(self, frame: int) -> Array:
         """The position at a frame, as told by the other frames alone."""
         others = self.frames != frame if len(self.frames) > 1 else slice(None)
-        return np.array(
-            [np.interp(frame, self.frames[others], v) for v in self.parameters[others, :3].T]
-        )
+        positions = self.parameters[others][:, p.POSITION]
+        return np.array([np.interp(frame, self.frames[others], axis) for axis in positions.T])
 
-    def misfit(self, frame: int) -> Misfit:
+
+@dataclass(frozen=True, kw_only=True)
+class StuckPath(_Path):
+    """Fitted to the whole movie; `frames` are the centres of its bins of time."""
+
+    misfit: Misfit
+    # The square root of the covariance of its parameters at each of `frames`, apart from the
+    # microscope's share, and how they follow a change of the microscope's.
+    roots: Array
+    response: Array
+
+    def misfit_at(self, frame: int) -> Misfit:
+        return self.misfit
+
+    def doubt_nm(self, frame: int) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class MovingPath(_Path):
+    """Seen at `frames`. Between them it must be searched for."""
+
+    misfits: tuple[Misfit, ...]
+    step_nm: float  # rms, per axis and frame
+
+    def misfit_at(self, frame: int) -> Misfit:
         return self.misfits[min(int(np.searchsorted(self.frames, frame)), len(self.misfits) - 1)]
 
     def doubt_nm(self, frame: int) -> float:
         """How far from `at(frame)` the particle may be; zero where it was seen."""
         after = int(np.searchsorted(self.frames, frame))
         gaps = np.abs(self.frames[max(after - 1, 0) : after + 1] - frame)
-        if not self.step_nm or not gaps.all():
+        if not gaps.all():
             return 0.0
         return float(np.hypot(self.step_nm / np.sqrt(np.sum(1 / gaps)), 50))
+
+
+Path = StuckPath | MovingPath

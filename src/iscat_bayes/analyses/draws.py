@@ -1,0 +1,45 @@
+"""The draws that are stored, as groups for ArviZ."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from iscat_bayes.analyses.particle import SUMMARY_DRAWS, Estimates, Particle
+from iscat_bayes.analyses.tables import REPORTED, principal
+from iscat_bayes.arrays import Array
+from iscat_bayes.fitting.fits import FrameFit, stored_draws
+from iscat_bayes.optics import parameters as p
+
+
+def frame_draws(particle: Particle) -> Array:
+    """(draw, frame, reported parameter), with the error that frames share; NaN if not fitted."""
+    n_draws = stored_draws(particle.plan)
+    draws = np.full((n_draws, len(particle.fits), len(REPORTED)), np.nan, np.float32)
+    for i, fit in enumerate(particle.fits):
+        if isinstance(fit, FrameFit):
+            total = p.stepped(fit.draws.astype(float), particle.shared(fit.shared, n_draws))
+            draws[:, i] = (total + principal(particle, fit.mean) - fit.mean)[:, REPORTED]
+    return draws
+
+
+def summary_group(estimates: Mapping[int, Estimates]) -> xr.Dataset:
+    names = dict.fromkeys(n for each in estimates.values() for n, v in each.items() if np.ndim(v))
+    variables = {}
+    for name in names:
+        columns = [np.broadcast_to(e.get(name, np.nan), SUMMARY_DRAWS) for e in estimates.values()]
+        variables[name] = (("chain", "draw", "particle"), np.array(columns).T[None])
+    coords = {"chain": [0], "draw": np.arange(SUMMARY_DRAWS), "particle": list(estimates)}
+    return xr.Dataset(variables, coords)
+
+
+def posterior_group(draws: Array, summary: xr.Dataset) -> xr.Dataset:
+    """Draws for each row of the table, and as many of each quantity that is not also per frame."""
+    n_draws, n_rows, _ = draws.shape
+    names = [p.NAMES[i] for i in REPORTED]
+    posterior = xr.Dataset(
+        {name: (("chain", "draw", "row"), draws[None, ..., i]) for i, name in enumerate(names)},
+        {"chain": [0], "draw": np.arange(n_draws), "row": np.arange(n_rows)},
+    )
+    thinned = summary.drop_vars(names, errors="ignore").isel(draw=slice(n_draws))
+    return posterior.merge(thinned, join="exact", compat="equals")

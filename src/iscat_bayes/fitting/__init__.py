@@ -1,0 +1,1 @@
+"""The posterior of each particle in each frame, by either method."""

@@ -1,0 +1,48 @@
+"""Fitting each reported particle in each of some frames."""
+
+import logging
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from iscat_bayes.correction.frames import Frames, usable
+from iscat_bayes.fitting.fits import Outcome, Unfitted
+from iscat_bayes.fitting.paper import PaperFitter
+from iscat_bayes.fitting.refined import RefinedFitter
+from iscat_bayes.fitting.separation import Sighting, separate
+from iscat_bayes.movies import Movie
+from iscat_bayes.planning.plan import Plan
+from iscat_bayes.progress import progress
+from iscat_bayes.search.finder import Finder
+
+log = logging.getLogger(__name__)
+
+
+def fit_frames(plan: Plan, movie: Movie, frames: Sequence[int]) -> Iterator[Outcome]:
+    if not plan.paths:
+        yield from (Unfitted(0, frame, "no particle") for frame in frames)
+        return
+    method = PaperFitter if plan.settings.paper else RefinedFitter
+    fitters = [method(plan, path) for path in plan.paths]
+    finder = Finder(plan.microscope, plan.settings.dataset.false_alarms)
+    images = Frames(movie, plan.correction).stream(frames)
+    for frame, image in zip(progress(frames, "frame"), images, strict=True):
+        present = [fitter for fitter in fitters if frame in fitter.path.span]
+        if not usable(plan.microscope.region.cut(image)):
+            yield from (Unfitted(each.path.number, frame, "blank or saturated") for each in present)
+            continue
+        paths = [path for path in plan.paths + plan.neighbours if frame in path.span]
+        # The reported particles come first, and the neighbours need no image of their own.
+        for fitter, seen in zip(present, separate(finder, paths, frame, image), strict=False):
+            yield _outcome(fitter, frame, seen)
+
+
+def _outcome(fitter: PaperFitter | RefinedFitter, frame: int, seen: Sighting | None) -> Outcome:
+    number = fitter.path.number
+    if seen is None:
+        return Unfitted(number, frame, "not found")
+    try:
+        return fitter.fit(seen)
+    except (np.linalg.LinAlgError, ArithmeticError, RuntimeError, ValueError):
+        log.exception("Particle %d could not be fitted in frame %d", number, frame)
+        return Unfitted(number, frame, "fit failed")

@@ -1,0 +1,114 @@
+"""The `refined` method's fit of one frame: measured noise, wide priors, and widened errors where
+the model or the neighbours leave doubt."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.fitting.fits import Outcome, Unfitted, frame_fit
+from iscat_bayes.fitting.separation import Sighting
+from iscat_bayes.fitting.verdict import judge
+from iscat_bayes.inference.likelihood import Patch
+from iscat_bayes.inference.modes import find_mode, inverse, square_root
+from iscat_bayes.inference.posterior import DRAWS, Problem
+from iscat_bayes.inference.priors import FLAT, Prior, Priors
+from iscat_bayes.inference.sampling import sample
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.planning.paths import MovingPath, Path, StuckPath
+from iscat_bayes.planning.plan import Plan
+
+OWN_GEOMETRY_SNR = 8  # a stuck particle that is fainter in one frame takes the movie's position
+FEWEST_SIGMAS = 4.5  # a stuck particle that is weaker than this in a frame of its own has gone
+NOTABLE_INFLATION = 1.02
+CLOSE_RAD = 25  # neighbours nearer than this, in units of 1/k, add to each other's uncertainty
+
+
+@dataclass(frozen=True)
+class RefinedFitter:
+    plan: Plan
+    path: Path
+
+    @cached_property
+    def own_geometry(self) -> bool:
+        """Whether each frame fits its own position, or takes the movie's.
+
+        Decided from the movie's noise, not the frame's, so that all frames are treated alike.
+        """
+        if isinstance(self.path, MovingPath):
+            return True
+        if self.plan.settings.dataset.analysis == "ejection":
+            return False
+        microscope = self.plan.microscope
+        vector = microscope.seen_through(self.path.parameters.mean(axis=0))
+        patch = microscope.patch(microscope.noise.sd, vector)
+        vector[p.NOISE] = microscope.noise.rms(patch.window)
+        return patch.snr(vector) > OWN_GEOMETRY_SNR or len(self.path.span) == 1
+
+    def fit(self, seen: Sighting) -> Outcome:
+        plan, path, microscope = self.plan, self.path, self.plan.microscope
+        problem = self._problem(seen)
+        best = problem.start
+        if p.NOISE not in problem.priors:
+            best = find_mode(problem.patch, best, microscope.nuisance).parameters
+        verdict = judge(microscope, problem.patch, best, problem.free, microscope.blurred)
+        if isinstance(path, StuckPath) and p.X in problem.priors and verdict.snr < FEWEST_SIGMAS:
+            return Unfitted(path.number, seen.frame, "not found")
+
+        # In a track, blur misshapes the rings, and the analysis accounts for that itself.
+        widening = 1 if microscope.blurred else verdict.misfit.inflation
+        if (inflation := widening * (1 + plan.sharing.leverage)) > NOTABLE_INFLATION:
+            problem = Problem.climbed(
+                problem.patch.tempered(inflation), problem.priors, problem.start
+            )
+        rng = plan.settings.generator(path.number, seen.frame)
+        posterior = sample(problem, plan.settings.dataset.sampler, rng)
+        posterior = replace(posterior, draws=posterior.draws + self._crosstalk(problem, seen, rng))
+        fit = frame_fit(plan, path, seen.frame, problem, posterior, verdict)
+        return replace(fit, bound=fit.bound / widening)
+
+    def _problem(self, seen: Sighting) -> Problem:
+        settings, microscope = self.plan.settings, self.plan.microscope
+        start = settings.with_fixed(seen.start)
+        patch = microscope.patch(seen.image, start)
+        nuisance = {i: microscope.nuisance[i] for i in settings.unfixed(microscope.nuisance)}
+        start = find_mode(patch, start, nuisance).parameters
+        return Problem.climbed(patch, nuisance | self._priors(patch, start), start)
+
+    def _priors(self, patch: Patch, start: Array) -> Priors:
+        """Far wider than any fit, and placed by the search so that none needs tuning.
+
+        With the geometry known from the whole movie, the amplitude may cross zero.
+        """
+        settings, amplitude, noise = self.plan.settings, start[p.AMPLITUDE], start[p.NOISE]
+        amplitude_sd = 1e-3 / patch.snr(p.updated(start, [p.AMPLITUDE], 1e-3))
+        width = abs(amplitude) + 20 * amplitude_sd
+        priors = {
+            p.AMPLITUDE: Prior("normal", amplitude, width, 0 if self.own_geometry else -np.inf),
+            p.NOISE: Prior("gamma", noise, noise / 2),
+        }
+        if self.own_geometry:
+            priors |= {
+                p.X: Prior("normal", start[p.X], 200),
+                p.Y: Prior("normal", start[p.Y], 200),
+                p.Z: Prior("normal", start[p.Z], 200 + 0.2 * start[p.Z], 0),
+                p.PHASE: FLAT,
+            }
+        priors = settings.free(priors)
+        if settings.dataset.analysis == "track" and p.Z in priors:
+            priors[p.PHASE] = FLAT  # blur shifts a frame's phase; the track's is imposed afterwards
+        return priors
+
+    def _crosstalk(self, problem: Problem, seen: Sighting, rng: np.random.Generator) -> Array:
+        """Draws of the error that close neighbours add: the joint less the conditional one."""
+        extra = np.zeros((DRAWS, len(p.NAMES)))
+        start, close_nm = problem.start, CLOSE_RAD / self.plan.microscope.k
+        close = [other for other in seen.others if p.apart_nm(other, start) < close_nm]
+        free = tuple(i for i in problem.free if i in p.PARTICLE)
+        if close and free:
+            rows = np.concatenate([problem.patch.jacobian(v, free) for v in (start, *close)])
+            information, n = rows @ rows.T / start[p.NOISE] ** 2, len(free)
+            root = square_root(inverse(information)[:n, :n] - inverse(information[:n, :n]))
+            extra[:, free] = rng.standard_normal((DRAWS, n)) @ root.T
+        return extra

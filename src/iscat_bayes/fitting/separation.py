@@ -1,0 +1,93 @@
+"""Taking every particle out of one frame, so that each can be fitted as if it were alone."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.inference.misfit import Misfit
+from iscat_bayes.inference.modes import find_mode
+from iscat_bayes.planning.paths import Path, StuckPath
+from iscat_bayes.search.finder import Finder
+from iscat_bayes.search.microscope import Microscope
+from iscat_bayes.search.spots import paint, refine
+
+Source = tuple[Array, Misfit]
+LATE_REFITS = 3
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """One particle in one frame."""
+
+    frame: int
+    image: Array  # with the others taken out
+    start: Array
+    others: list[Array]
+
+
+def separate(
+    finder: Finder, paths: Sequence[Path], frame: int, image: Array
+) -> Iterator[Sighting | None]:
+    """For each path in turn, its particle alone, or None if that is not to be found."""
+    microscope, residual = finder.microscope, image.copy()
+    sources = _subtract(finder, paths, frame, residual)
+    late = {i for i in sources if paths[i].doubt_nm(frame)}
+
+    # A stuck neighbour's amplitude may have changed since its bin of time, and moving ones were
+    # fitted without any that has only now been found.
+    stale = [i for i in sources if len(sources) > 1 and (late or isinstance(paths[i], StuckPath))]
+    for i in stale * (LATE_REFITS if late else 1):
+        paint(residual, microscope, *sources[i])
+        sources[i] = _refitted(microscope, residual, sources[i], paths[i])
+        paint(residual, microscope, *sources[i], -1)
+
+    # Two particles that were first seen as one may have been given each other's tracks.
+    for i, j in combinations(sources, 2) if late else ():
+        if late & {i, j}:
+            expected = np.array([paths[n].expected(frame) for n in (i, j)])
+            found = np.array([sources[n][0][:3] for n in (i, j)])
+            if np.sum((found[::-1] - expected) ** 2) < np.sum((found - expected) ** 2):
+                sources[i], sources[j] = sources[j], sources[i]
+
+    for i in range(len(paths)):
+        if i not in sources:
+            yield None
+            continue
+        alone = residual.copy()
+        paint(alone, microscope, *sources[i])
+        others = [vector for j, (vector, _) in sources.items() if j != i]
+        yield Sighting(frame, alone, sources[i][0], others)
+
+
+def _subtract(
+    finder: Finder, paths: Sequence[Path], frame: int, residual: Array
+) -> dict[int, Source]:
+    """Take the particles out of `residual`, the surest first, and return them by their index.
+
+    A reported particle that went unseen is searched for where its path leads.
+    """
+    sources = {}
+    for doubt_nm, i in sorted((path.doubt_nm(frame), i) for i, path in enumerate(paths)):
+        path = paths[i]
+        vector, misfit = finder.microscope.seen_through(path.at(frame)), path.misfit_at(frame)
+        if doubt_nm:
+            spot = finder.find_near(residual, vector[:3], doubt_nm) if path.number >= 0 else None
+            if spot is None:
+                continue
+            vector, misfit = spot.parameters, spot.misfit
+        sources[i] = vector, misfit
+        paint(residual, finder.microscope, vector, misfit, -1)
+    return sources
+
+
+def _refitted(microscope: Microscope, image: Array, source: Source, path: Path) -> Source:
+    vector, misfit = source
+    if isinstance(path, StuckPath):
+        return find_mode(
+            microscope.patch(image, vector), vector, microscope.linear
+        ).parameters, misfit
+    spot = refine(microscope, image, vector)
+    return spot.parameters, spot.misfit

@@ -1,0 +1,129 @@
+"""Which particles to fit in which frames, and what all of those fits share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.config.model import Dataset
+from iscat_bayes.correction.background import Correction
+from iscat_bayes.errors import known
+from iscat_bayes.inference.modes import square_root
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.planning import linking
+from iscat_bayes.planning.paths import LISTED_NM, MovingPath, Path
+from iscat_bayes.planning.surveyed import Sharing, StuckSurvey, Survey
+from iscat_bayes.planning.untangle import untangle
+from iscat_bayes.search.microscope import Microscope
+from iscat_bayes.search.settings import Settings
+from iscat_bayes.search.settle import pooled
+from iscat_bayes.search.spots import Spot
+
+Located = Mapping[int, Sequence[Spot]]  # by frame
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: Settings
+    correction: Correction
+    microscope: Microscope
+    sharing: Sharing
+    paths: tuple[Path, ...]  # the particles to report, strongest first
+    neighbours: tuple[Path, ...]  # those that are only subtracted
+    root: Array  # square root of the covariance of what all particles and frames share
+
+
+def make_plan(survey: Survey, spots: Located) -> Plan:
+    if isinstance(survey, StuckSurvey):
+        return _plan(survey, survey.paths, (), survey.covariance)
+    microscope, dataset = survey.microscope, survey.settings.dataset
+    inside = {
+        frame: [spot for spot in found if microscope.in_field(spot.parameters)]
+        for frame, found in spots.items()
+    }
+    step_nm = linking.step_nm(inside)
+    if dataset.analysis == "pixel":
+        step_nm[:2] = np.abs(np.diff(known(dataset.stage_nm))).max() / 3
+    if microscope.blurred:
+        microscope = replace(microscope, blur_rad=microscope.k * step_nm[0] * dataset.duty**0.5)
+    credible, others = _tracks(inside, step_nm, dataset)
+    others += [{f: spot} for f, found in spots.items() for spot in found[len(inside[f]) :]]
+
+    seen = [spot for track in credible for spot in track.values()]
+    redundancy = survey.sharing.redundancy(len(spots))
+    microscope, covariance = pooled(microscope, seen, survey.settings, redundancy)
+    paths, rest = ([_path(track, step_nm) for track in tracks] for tracks in (credible, others))
+    return _plan(replace(survey, microscope=microscope), paths, rest, covariance)
+
+
+def reported_numbers(starts: list[Array], survey: Survey) -> dict[int, int]:
+    """Which particles to report, of those that start here, and under which number."""
+    dataset = survey.settings.dataset
+    if not dataset.positions_nm:
+        inside = [i for i, start in enumerate(starts) if survey.microscope.in_field(start)]
+        return {i: n for n, i in enumerate(inside[:1] if dataset.one_particle else inside)}
+    numbers: dict[int, int] = {}
+    for number, position in enumerate(np.array(dataset.positions_nm)):
+        free = [(p.apart_nm(s, position), i) for i, s in enumerate(starts) if i not in numbers]
+        if free and min(free)[0] < LISTED_NM:
+            numbers[min(free)[1]] = number
+    return numbers
+
+
+def _plan(
+    survey: Survey, candidates: Sequence[Path], rest: Sequence[Path], covariance: Array
+) -> Plan:
+    """`candidates` may be reported; `covariance` is that of the fitted optics."""
+    settings, dataset = survey.settings, survey.settings.dataset
+    numbers = reported_numbers([path.parameters[0] for path in candidates], survey)
+    reported = [replace(candidates[i], number=number) for i, number in numbers.items()]
+    # Only a diffusing particle among others may come and go.
+    if dataset.one_particle or dataset.analysis != "track":
+        reported = [replace(path, span=settings.frames) for path in reported]
+    neighbours = (*(path for i, path in enumerate(candidates) if i not in numbers), *rest)
+    if settings.paper:
+        # It takes its calibrations to be exact, and its one particle to be alone.
+        neighbours = () if dataset.one_particle else neighbours
+    else:
+        covariance = covariance + settings.calibration_covariance
+        covariance[np.ix_(p.BEAM, p.BEAM)] += survey.correction.beam.covariance
+    return Plan(
+        settings,
+        survey.correction,
+        survey.microscope,
+        survey.sharing,
+        tuple(reported),
+        neighbours,
+        square_root(covariance),
+    )
+
+
+def _tracks(
+    spots: Located, step_nm: Array, dataset: Dataset
+) -> tuple[list[linking.Track], list[linking.Track]]:
+    """The tracks of credible particles, strongest first, and the others."""
+    shortest = min(5, len(spots) // 2 + 1)
+
+    def credible(track: linking.Track) -> bool:
+        # False alarms also link up when steps are wide, but they stay far apart in time.
+        return int(np.count_nonzero(np.diff(list(track)) <= 2)) + 1 >= shortest
+
+    tracks = untangle(linking.link(spots, step_nm), step_nm)
+    tracks.sort(key=lambda track: (not credible(track), -linking.strength(track)))
+    count = sum(map(credible, tracks))
+    if count and dataset.one_particle:
+        tracks, count = linking.rejoin(tracks, step_nm), 1
+    return tracks[:count], tracks[count:]
+
+
+def _path(track: linking.Track, step_nm: Array) -> MovingPath:
+    frames = np.array(list(track))
+    return MovingPath(
+        span=range(frames[0], frames[-1] + 1),
+        frames=frames,
+        parameters=np.array([spot.parameters for spot in track.values()]),
+        snr=linking.strength(track),
+        misfits=tuple(spot.misfit for spot in track.values()),
+        step_nm=float(step_nm.max()),
+    )

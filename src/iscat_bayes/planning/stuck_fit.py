@@ -1,0 +1,129 @@
+"""One particle that stays put, fitted to all bins of time at once.
+
+It has an amplitude in each bin, and one position and phase, or a slow drift of them.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.inference.likelihood import Patch
+from iscat_bayes.inference.misfit import measure_misfit
+from iscat_bayes.inference.modes import find_mode, square_root
+from iscat_bayes.inference.pooling import expand
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.planning.bins import Bins
+from iscat_bayes.planning.drift import fit_drift
+from iscat_bayes.search.microscope import Microscope
+from iscat_bayes.search.settings import Settings
+from iscat_bayes.search.spots import Spot, paint
+
+MIN_Z_NM = 10
+LINEAR_PHI_DEG = 20  # beyond such a change of azimuth, the geometry's response to it misleads
+
+
+@dataclass(frozen=True)
+class Stuck:
+    parameters: Array  # in each bin
+    spot: Spot  # the fit to the bins' weighted mean
+    roots: Array  # the square root of the parameters' covariance, in each bin
+
+    @classmethod
+    def at(cls, spot: Spot, n_bins: int) -> "Stuck":
+        return cls(np.tile(spot.parameters, (n_bins, 1)), spot, np.zeros((n_bins, len(p.NAMES), 0)))
+
+    def paint(self, bins: Bins, microscope: Microscope, sign: int) -> None:
+        for image, vector in zip(bins.images, self.parameters, strict=True):
+            paint(image, microscope, vector, self.spot.misfit, sign)
+
+    def chi2_from(self, other: "Stuck") -> float:
+        """The mean squared change of the geometry, in units of its error."""
+        changes = [
+            *(self.parameters - other.parameters),
+            self.spot.parameters - other.spot.parameters,
+        ]
+        return float(np.mean([self.spot.expansion.chi2(change, p.GEOMETRY) for change in changes]))
+
+
+def subtracted(bins: Bins, microscope: Microscope, particles: list[Stuck]) -> Bins:
+    left = replace(bins, images=bins.images.copy())
+    for particle in particles:
+        particle.paint(left, microscope, -1)
+    return left
+
+
+def improve(left: Bins, microscope: Microscope, particle: Stuck, settings: Settings) -> Stuck:
+    """One Gauss-Newton step for one particle. `left`, the bins' residual, is kept up to date."""
+    own, linear = settings.unfixed(p.GEOMETRY), microscope.linear
+    vectors = settings.with_fixed(_followed(particle, microscope, own), p.GEOMETRY)
+
+    # The noise of the mean image holds the error that frames share, at its true weight.
+    local = replace(
+        microscope, region=microscope.window(particle.spot.parameters), whole_region=True
+    )
+    residual = left.mean(_signal(vectors, left, settings))
+    local = local.with_noise(residual[None], [[particle.spot.parameters]])
+
+    particle.paint(left, microscope, 1)
+    patches = [local.patch(*pair) for pair in zip(left.images, vectors, strict=True)]
+    pairs = zip(patches, vectors, strict=True)
+    vectors = np.array([find_mode(patch, vector, linear).parameters for patch, vector in pairs])
+    signal = _signal(vectors, left, settings)
+    shares = signal * left.sizes / (signal @ left.sizes)
+    if shares @ vectors[:, p.AMPLITUDE] < 0 and p.PHASE in own:
+        vectors[:, p.AMPLITUDE] *= -1
+        vectors[:, p.PHASE] += np.pi
+
+    # A bin's own noisy amplitude would overstate what it knows of the position.
+    smooth = signal * (shares @ vectors[:, p.AMPLITUDE]) / (shares @ signal)
+    pairs = zip(patches, p.updated(vectors, [p.AMPLITUDE], smooth[:, None]), strict=True)
+    fits = [expand(patch, vector, (*own, *linear)) for patch, vector in pairs]
+    vectors[:, own], drift = fit_drift(fits, own, tuple(linear), left.centres, shares * signal)
+    vectors[:, p.Z] = np.maximum(vectors[:, p.Z], MIN_Z_NM)
+
+    # The mean image, with the drift taken out.
+    particle = replace(particle, parameters=vectors)
+    particle.paint(left, microscope, -1)
+    mean = left.mean(signal)
+    particle.paint(left, microscope, 1)
+    paint(mean, microscope, shares @ vectors, particle.spot.misfit)
+    spot = _spot(local.patch(mean, shares @ vectors), shares @ vectors, own, microscope)
+    root = square_root(spot.expansion.covariance((*own, *linear)))
+    particle = Stuck(vectors, spot, np.concatenate([np.tile(root, (len(left), 1, 1)), drift], 2))
+    particle.paint(left, microscope, -1)
+    return particle
+
+
+def _followed(particle: Stuck, microscope: Microscope, own: p.Indices) -> Array:
+    """Where the angles or the scale have moved, the geometry follows."""
+    spot = particle.spot
+    change = microscope.seen_through(spot.parameters) - spot.parameters
+    change[p.PHI] = p.wrapped(change[p.PHI], 360)
+    if abs(change[p.PHI]) >= LINEAR_PHI_DEG:
+        return microscope.seen_through(particle.parameters)
+    follows = spot.expansion.response((*own, p.AMPLITUDE)) @ change
+    return microscope.seen_through(particle.parameters + follows)
+
+
+def _signal(vectors: Array, bins: Bins, settings: Settings) -> Array:
+    """In each bin, from 0 to 1: for an ejection, the amplitudes' best monotonic curve."""
+    if settings.dataset.analysis != "ejection":
+        return np.ones(len(bins))
+    from scipy.optimize import isotonic_regression  # slow to import
+
+    amplitudes = vectors[:, p.AMPLITUDE]
+    curves = [
+        isotonic_regression(amplitudes, weights=bins.sizes, increasing=up).x for up in (False, True)
+    ]
+    curve = min(curves, key=lambda c: bins.sizes @ (c - amplitudes) ** 2)
+    return np.maximum(curve / curve[np.abs(curve).argmax()], 0)
+
+
+def _spot(patch: Patch, start: Array, own: p.Indices, microscope: Microscope) -> Spot:
+    """The fit at a given geometry, with its information lowered by its misfit."""
+    free = (*own, *microscope.linear)
+    best = find_mode(patch, start, microscope.linear).parameters
+    misfit = measure_misfit(patch, best, free)
+    expansion = expand(patch.tempered(misfit.inflation), best, (*free, *p.MICROSCOPE))
+    return Spot(expansion, patch.snr(best), misfit)

@@ -1,0 +1,111 @@
+"""A first look at a movie, which decides whether its particles are stuck or must be followed."""
+
+import numpy as np
+
+from iscat_bayes.arrays import Array, Window, spread_over
+from iscat_bayes.correction.background import Correction
+from iscat_bayes.correction.frames import Frames, usable
+from iscat_bayes.correction.noise import Noise
+from iscat_bayes.errors import InputError
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.planning.median import Cleared, clear_background
+from iscat_bayes.planning.stuck import survey_stuck
+from iscat_bayes.planning.surveyed import MovingSurvey, Sharing, Survey
+from iscat_bayes.search.finder import SEARCHES
+from iscat_bayes.search.first_guess import first_guess
+from iscat_bayes.search.microscope import Microscope
+from iscat_bayes.search.settings import Settings
+from iscat_bayes.search.settle import Spots, settle
+from iscat_bayes.search.spots import Spot, painted
+
+SAMPLE_FRAMES, SAMPLE_PIXELS = 16, 8_000_000
+GUESS_FRAMES = 4
+WANDER_NM = 60  # a `static` particle that strays further is located frame by frame
+
+
+def survey(settings: Settings, frames: Frames) -> Survey:
+    dataset, correction = settings.dataset, frames.correction
+    crop = dataset.crop
+    region = Window(*crop.rows, *crop.columns) if crop else correction.lit
+    sample, images = _sample(settings, frames, region)
+    microscope = _unmeasured(settings, correction, region).with_noise(images)
+    static = dataset.analysis == "static"
+    if dataset.analysis == "ejection" or (static and len(images) == 1):
+        return survey_stuck(settings, frames, sample, microscope)
+
+    few = images[spread_over(range(len(images)), GUESS_FRAMES)]
+    microscope, spots = settle(first_guess(microscope, few, settings), images, settings)
+    if static and not _wanders(microscope, spots):
+        usual = sorted(spots, key=len)[len(spots) // 2]
+        return survey_stuck(settings, frames, sample, microscope, usual)
+
+    # Searching the residual again finds weak neighbours; a particle seen alone needs none.
+    alone = dataset.one_particle and sum(len(found) > 1 for found in spots) <= 1
+    searches = 1 if alone else SEARCHES
+    cleared = Cleared(correction, microscope, spots, leverage=0.0)
+    holds_particle = correction.shared_frames or correction.blind_rad_px
+    if holds_particle and any(spots) and not static and not settings.paper:
+        used = correction.shared_frames or sample
+        cleared = clear_background(frames, used, microscope, settings, searches)
+    speckle = cleared.microscope.noise.shared * _coherence(cleared.microscope, cleared.spots)
+    sharing = Sharing(speckle, cleared.leverage)
+    return MovingSurvey(settings, cleared.correction, cleared.microscope, sharing, searches)
+
+
+def _sample(settings: Settings, frames: Frames, region: Window) -> tuple[list[int], Array]:
+    """Some usable frames from all over the movie, by number and as images."""
+    sample = spread_over(settings.frames, frames.affordable(SAMPLE_FRAMES, SAMPLE_PIXELS))
+    images = frames.stack(sample)
+    good = [usable(region.cut(image)) for image in images]
+    if not any(good):
+        raise InputError(
+            f"{settings.dataset.name}: the frames of {settings.dataset.movie} are blank, saturated "
+            "or the same as the background. Check `dark`, `saturation`, `background` and `crop`."
+        )
+    return [frame for frame, ok in zip(sample, good, strict=True) if ok], images[good]
+
+
+def _unmeasured(settings: Settings, correction: Correction, region: Window) -> Microscope:
+    dataset = settings.dataset
+    parameters = p.updated(p.vector(theta_deg=1), p.BEAM, correction.beam.values)
+    blurs = dataset.analysis == "track" and dataset.exposure_ms
+    return Microscope(
+        settings.optics,
+        settings.with_fixed(parameters, p.MICROSCOPE),
+        Noise(np.ones(correction.bad.shape, np.float32), np.ones((1, 1)), correction.blind_rad_px),
+        region,
+        whole_region=dataset.crop is not None and dataset.one_particle,
+        blur_rad=np.inf if blurs else 0,
+    )
+
+
+def _wanders(microscope: Microscope, spots: Spots) -> bool:
+    """Whether the strongest particle, seen in most frames, is somewhere else in many of them."""
+    inside = ([spot for spot in found if microscope.in_field(spot.parameters)] for found in spots)
+    seen = [found for found in inside if found]
+    if len(seen) <= len(spots) / 2:
+        return False
+    anchor = seen[len(seen) // 2][0]
+    covariance = anchor.covariance
+    limit_nm = WANDER_NM + 5 * np.sqrt(np.diag(covariance)[:3])
+    phase_per_nm = covariance[p.PHASE, p.Z] / covariance[p.Z, p.Z]
+
+    def same(spot: Spot) -> bool:
+        change = spot.parameters - anchor.parameters
+        centre_rad = p.wrapped(change[p.PHASE] - phase_per_nm * change[p.Z])
+        return bool(np.all(np.abs(change[:3]) < limit_nm) and abs(centre_rad) < 1)
+
+    return sum(any(map(same, found)) for found in seen) < 0.75 * len(seen)
+
+
+def _coherence(microscope: Microscope, spots: Spots) -> float:
+    """How alike the strongest pattern is from frame to frame: 1 if stuck, near 0 if diffusing."""
+    strongest = [found[:1] for found in spots if found]
+    n = len(strongest)
+    if n < 2:
+        return 1.0
+    total = np.zeros(microscope.noise.sd.shape)
+    for spot in strongest:
+        pattern = painted(microscope, spot) / microscope.noise.sd
+        total += pattern / np.linalg.norm(pattern)
+    return float(np.clip((np.sum(total**2) - n) / (n * (n - 1)), 0, 1))

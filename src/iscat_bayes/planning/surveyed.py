@@ -1,0 +1,45 @@
+"""What a survey finds: all that must be known before frames can be treated one by one."""
+
+from dataclasses import dataclass
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.correction.background import Correction
+from iscat_bayes.planning.paths import StuckPath
+from iscat_bayes.search.microscope import Microscope
+from iscat_bayes.search.settings import Settings
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """Noise that all frames have in common, in units of one frame's variance."""
+
+    speckle: float  # the static part of the noise, as far as the pattern stays on it
+    leverage: float = 0.0  # added by a background that was made from frames with the particle
+
+    def redundancy(self, n_frames: int) -> float:
+        """The factor by which it raises the variance of a mean over frames."""
+        return 1 + (n_frames - 1) * (self.speckle + self.leverage)
+
+
+@dataclass(frozen=True)
+class _Survey:
+    settings: Settings
+    correction: Correction
+    microscope: Microscope
+    sharing: Sharing
+
+
+@dataclass(frozen=True)
+class StuckSurvey(_Survey):
+    paths: tuple[StuckPath, ...]  # strongest first
+    covariance: Array  # of the optics that were fitted with them
+
+
+@dataclass(frozen=True)
+class MovingSurvey(_Survey):
+    """Its particles have yet to be located."""
+
+    searches: int  # that each frame needs
+
+
+Survey = StuckSurvey | MovingSurvey

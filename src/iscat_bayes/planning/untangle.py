@@ -1,0 +1,74 @@
+"""Exchanging parts of two tracks that meet, where that makes both more consistent.
+
+One step cannot tell which particle went where. Whole tracks can, since each particle keeps its
+amplitude, phase and diffusion coefficient.
+"""
+
+from itertools import combinations, product
+
+import numpy as np
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.planning.linking import GATE_CHI2, Track
+
+FEWEST_FRAMES, ROUNDS = 5, 20
+LENGTHS = (1, 2, 3, np.inf)  # of the part to exchange: a few frames, or all from there on
+FRAME = -1  # the column of a track's table that follows its parameters
+
+
+def untangle(tracks: list[Track], step_nm: Array) -> list[Track]:
+    short = [track for track in tracks if len(track) < FEWEST_FRAMES]
+    tracks = [track for track in tracks if len(track) >= FEWEST_FRAMES]
+    tables = [_table(track) for track in tracks]
+    for _ in range(ROUNDS):
+        changed = False
+        for i, j in combinations(range(len(tracks)), 2):
+            gain, start, stop = _best_exchange(tables[i], tables[j], step_nm)
+            if gain > 1:
+                a, b, changed = tracks[i], tracks[j], True
+                tracks[i], tracks[j] = _spliced(a, b, start, stop), _spliced(b, a, start, stop)
+                tables[i], tables[j] = _table(tracks[i]), _table(tracks[j])
+        if not changed:
+            break
+    return tracks + short
+
+
+def _spliced(own: Track, other: Track, start: float, stop: float) -> Track:
+    kept = {frame: spot for frame, spot in own.items() if not start <= frame < stop}
+    taken = {frame: spot for frame, spot in other.items() if start <= frame < stop}
+    return dict(sorted((kept | taken).items()))
+
+
+def _table(track: Track) -> Array:
+    return np.array([[*spot.parameters[list(p.PARTICLE)], frame] for frame, spot in track.items()])
+
+
+def _best_exchange(a: Array, b: Array, step_nm: Array) -> tuple[float, float, float]:
+    """The gain in consistency, and the start and stop of the frames to exchange."""
+    frames = np.union1d(a[:, FRAME], b[:, FRAME])
+    first, last = max(a[0, FRAME], b[0, FRAME]), min(a[-1, FRAME], b[-1, FRAME])
+    frames = frames[(frames > first) & (frames <= last)]
+    here, there = ([np.interp(frames, t[:, FRAME], t[:, i]) for i in p.POSITION] for t in (a, b))
+    meetings = frames[np.sum((np.subtract(here, there).T / step_nm) ** 2, axis=1) < GATE_CHI2]
+    options = [(0.0, 0.0, 0.0)]
+    for start, length in product(meetings, LENGTHS):
+        a_parts, b_parts = (
+            np.split(t, np.searchsorted(t[:, FRAME], [start, start + length])) for t in (a, b)
+        )
+        a_parts[1], b_parts[1] = b_parts[1], a_parts[1]
+        new = np.concatenate(a_parts), np.concatenate(b_parts)
+        if min(map(len, new)) > 1:
+            gain = sum(map(_consistency, new)) - _consistency(a) - _consistency(b)
+            options.append((gain, start, start + length))
+    return max(options)
+
+
+def _consistency(table: Array) -> float:
+    """The log-likelihood of a track, at its own step size and spreads of amplitude and phase."""
+    gaps, n = np.diff(table[:, FRAME]), len(table)
+    steps = np.mean(np.diff(table[:, p.POSITION], axis=0) ** 2 / gaps[:, None]) + 1
+    amplitude = np.var(np.log(np.abs(table[:, p.AMPLITUDE]))) + 0.03**2
+    phase = 1.02 - np.abs(np.mean(np.exp(1j * table[:, p.PHASE])))
+    motion = -1.5 * ((n - 1) * np.log(steps) + np.log(gaps).sum())
+    return float(motion - n / 2 * np.log(amplitude * phase))

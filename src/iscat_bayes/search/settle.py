@@ -1,0 +1,70 @@
+"""Particles, optics and noise, each of which needs the others, estimated in turn."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.correction.frames import usable
+from iscat_bayes.inference.pooling import pool
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.search.finder import SEARCHES, Finder
+from iscat_bayes.search.microscope import Microscope
+from iscat_bayes.search.settings import Settings
+from iscat_bayes.search.spots import Spot, painted, refine, strongest_first
+
+Spots = list[list[Spot]]  # of each image
+ROUNDS = 5
+
+
+def settle(
+    microscope: Microscope, images: Array, settings: Settings, expected: Sequence[Spot] = ()
+) -> tuple[Microscope, Spots]:
+    """Start from a noise estimate that still holds the particles, and any that are `expected`."""
+    # The best fit is taken out on trial; it stays only if it stands out from what is left.
+    blunt, sharp = (
+        Finder(m, settings.survey_false_alarms) for m in (microscope.blunted(), microscope)
+    )
+
+    def on_trial(image: Array) -> list[Spot]:
+        fits = [refine(blunt.microscope, image, s.parameters) for s in sharp.best_fits(image)]
+        return strongest_first(fits + blunt.best_fits(image))[:1]
+
+    spots = [list(expected) or on_trial(image) for image in images]
+    microscope = _with_residual_noise(microscope, images, spots)
+    for turn in range(ROUNDS):
+        before = sum(map(len, spots))
+        microscope, spots = search_round(microscope, images, spots, settings, SEARCHES)
+        if not any(spots) or (turn and sum(map(len, spots)) <= before):
+            break
+    return microscope, spots
+
+
+def pooled(
+    microscope: Microscope, spots: Sequence[Spot], settings: Settings, redundancy: float = 1.0
+) -> tuple[Microscope, Array]:
+    """The microscope with its unknown angles and scale fitted to spots, and their covariance."""
+    priors = settings.microscope_priors(microscope.parameters)
+    own = (*p.GEOMETRY, *microscope.linear)
+    step, covariance = pool([spot.expansion for spot in spots], own, priors, redundancy)
+    parameters = settings.with_fixed(p.stepped(microscope.parameters, step), p.MICROSCOPE)
+    return replace(microscope, parameters=parameters), covariance
+
+
+def search_round(
+    microscope: Microscope, images: Array, spots: Spots, settings: Settings, searches: int
+) -> tuple[Microscope, Spots]:
+    """Refit the particles and look for more; then measure the noise and the optics again."""
+    finder = Finder(microscope, settings.survey_false_alarms)
+    spots = [
+        finder.find(image, old, searches) if usable(microscope.region.cut(image)) else []
+        for image, old in zip(images, spots, strict=True)
+    ]
+    microscope = _with_residual_noise(microscope, images, spots)
+    return pooled(microscope, [spot for found in spots for spot in found], settings)[0], spots
+
+
+def _with_residual_noise(microscope: Microscope, images: Array, spots: Spots) -> Microscope:
+    residuals = images.copy()
+    for residual, found in zip(residuals, spots, strict=True):
+        residual -= painted(microscope, found)
+    return microscope.with_noise(residuals, [[s.parameters for s in found] for found in spots])
