@@ -103,6 +103,19 @@ def test_ome_cut_within_its_metadata(tmp_path):
         open_movie(path)
 
 
+@pytest.mark.parametrize("metadata", [None, {}])
+@pytest.mark.parametrize("compression", ["lzw", "packbits"])
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_short_strip_is_not_padded_with_zeros(tmp_path, metadata, compression, kept):
+    path = tmp_path / "a.tif"
+    forms.tiff(compression=compression, metadata=metadata, rowsperstrip=10)(path, FRAMES)
+    with tifffile.TiffFile(path, mode="r+b") as tif:
+        tag = tif.pages[5].tags["StripByteCounts"]
+        tag.overwrite([int(kept * tag.value[0]), *tag.value[1:]])
+    with pytest.raises(InputError, match=r"a\.tif (is damaged|lacks 1 of its 12)"):
+        open_movie(path).read([5])
+
+
 def test_what_cannot_be_streamed_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(arrays, "MAX_MAT_BYTES", 1000)
     forms.matlab(tmp_path / "a.mat", FRAMES)

@@ -1,8 +1,7 @@
 """TIFF: plain, appended, ImageJ, OME, Micro-Manager and whatever else tifffile knows."""
 
-import json
-import struct
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
@@ -15,11 +14,11 @@ from iscat_bayes.errors import InputError
 from iscat_bayes.movies.axes import MAX_CHANNELS, choose, grey, select, squeezed
 from iscat_bayes.movies.calibration import calibration
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import COPY_AGAIN, Movie, cut_short
+from iscat_bayes.movies.movie import Fetch, Movie, cut_short
 from iscat_bayes.movies.sequence import join
 from iscat_bayes.movies.streaming import check_numeric
+from iscat_bayes.movies.tiff_damage import check_complete, declared_pages, decode, is_whole
 
-DESCRIPTION_TAG = 270
 IF_FRAMES = " If they are frames, set `layout.axes` to TYX."
 
 
@@ -30,12 +29,12 @@ class Pages:
     axes: str
     sizes: tuple[int, ...]
     model: TiffPage
-    read: Callable[[int], np.ndarray]
+    read: Fetch
 
 
 def open_tiff(path: Path, layout: Layout) -> Movie:
     with TiffFile(path) as tif:
-        _check_complete(path, tif)
+        check_complete(path, tif)
         if _is_plain(tif):
             return _movie(path, _plain_pages(path, tif), layout)
         series, position = list(tif.series), 0
@@ -56,61 +55,18 @@ def open_tiff(path: Path, layout: Layout) -> Movie:
     )
 
 
-def _check_complete(path: Path, tif: TiffFile) -> None:
-    """tifffile only logs a file that is cut short, and returns the pages it could reach."""
-    n_pages, file = len(tif.pages), tif.filehandle
-    if n_pages == 0:
-        raise InputError(f"{path} holds no image, or is cut short. {COPY_AGAIN}")
-    first, declared = tif.pages.first, _declared_pages(tif)
-    if n_pages < declared and not (tif.is_ome or tif.is_micromanager):  # those span files
-        # ImageJ and tifffile put all pixels after the first page, and other pages last or nowhere.
-        room = (file.size - first.dataoffsets[0]) // first.nbytes if first.is_final else n_pages
-        if room < declared:
-            raise cut_short(path, max(room, 0), declared)
-        return
-    broken_chain = False
-    if (link := tif.pages.next_page_offset) is not None:
-        file.seek(link)
-        broken_chain = file.read(tif.tiff.offsetsize) != struct.pack(tif.tiff.offsetformat, 0)
-    if broken_chain or not _is_whole(tif.pages[n_pages - 1]):
-        raise InputError(
-            f"{path} is cut short near frame {n_pages - 1}: the rest is missing. {COPY_AGAIN}"
-        )
-    if _lost_description(tif):
-        raise InputError(f"{path} is cut short: its metadata are missing. {COPY_AGAIN}")
-
-
-def _lost_description(tif: TiffFile) -> bool:
-    """OME metadata come last. Without them, channels and positions would pass for frames."""
-    first, form, file = tif.pages.first, tif.tiff, tif.filehandle
-    file.seek(first.offset)
-    (n_tags,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
-    codes = (
-        struct.unpack_from(tif.byteorder + "H", file.read(form.tagsize)) for _ in range(n_tags)
-    )
-    return (DESCRIPTION_TAG,) in codes and DESCRIPTION_TAG not in first.tags
-
-
-def _declared_pages(tif: TiffFile) -> int:
-    """How many pages the first one announces."""
-    first = tif.pages.first
-    if tif.imagej_metadata:
-        return int(tif.imagej_metadata.get("images", 1)) // first.shaped[0]
-    if (description := first.shaped_description) and description.startswith("{"):
-        return prod(json.loads(description)["shape"]) // max(first.size, 1)
-    return 1
-
-
-def _is_whole(page: Any) -> bool:
-    if page is None or not any(page.databytecounts):
-        return False
-    ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
-    return max(ends) <= page.parent.filehandle.size
+@contextmanager
+def _reopened(tif: TiffFile) -> Iterator[None]:
+    tif.filehandle.open()
+    try:
+        yield
+    finally:
+        tif.filehandle.close()
 
 
 def _is_plain(tif: TiffFile) -> bool:
     """A frame per page and no metadata. Building series would parse every page of these."""
-    if tif.flags - {"shaped", "uniform"} or _declared_pages(tif) > 1:
+    if tif.flags - {"shaped", "uniform"} or declared_pages(tif) > 1:
         return False
     first, n_pages = tif.pages.first, len(tif.pages)
     others = (tif.pages[index] for index in {min(1, n_pages - 1), n_pages - 1})
@@ -121,11 +77,8 @@ def _plain_pages(path: Path, tif: TiffFile) -> Pages:
     first = tif.pages.first
 
     def read(index: int) -> np.ndarray:
-        tif.filehandle.open()
-        try:
-            image = tif.pages.get(index).asarray(maxworkers=1)
-        finally:
-            tif.filehandle.close()
+        with _reopened(tif):
+            image = decode(tif.pages.get(index))
         if image.shape != first.shape:
             raise InputError(
                 f"{path}: page {index} has shape {image.shape}, but the first has {first.shape}. "
@@ -153,6 +106,13 @@ def _are_appended(series: list[TiffPageSeries]) -> bool:
 
 
 def _series_pages(path: Path, series: TiffPageSeries) -> Pages:
+    axes, sizes = _series_axes(path, series)
+    reader = _page_reader if series.dataoffset is None else _flat_reader
+    return Pages(axes, sizes, series.keyframe, reader(path, series, prod(sizes)))
+
+
+def _series_axes(path: Path, series: TiffPageSeries) -> tuple[str, tuple[int, ...]]:
+    """The axes along which the pages are arranged, and their lengths."""
     model, tif = series.keyframe, series.keyframe.parent
     long = [(axis, n) for axis, n in zip(series.axes, series.shape, strict=True) if n != 1]
     leading = long[: len(long) - len(squeezed(model.shape))]
@@ -167,35 +127,36 @@ def _series_pages(path: Path, series: TiffPageSeries) -> Pages:
     by_tifffile = (tif.imagej_metadata or {}).get("ImageJ") == "1.11a"
     if by_tifffile and axes == "C" and sizes[0] > MAX_CHANNELS:
         axes = "T"
+    return axes, sizes
 
-    if series.dataoffset is not None:
-        offset, dtype = series.dataoffset, series.dtype.newbyteorder(tif.byteorder)
-        source = tif.filehandle.path
-        if (room := (tif.filehandle.size - offset) // model.nbytes) < prod(sizes):
-            raise cut_short(path, room, prod(sizes))
 
-        def read_flat(index: int) -> np.ndarray:
-            start = offset + index * model.nbytes
-            return np.fromfile(source, dtype, model.size, offset=start).reshape(model.shape)
+def _flat_reader(path: Path, series: Any, n_pages: int) -> Fetch:
+    """For pixels stored end to end, of which only the first page need have a header."""
+    model, offset = series.keyframe, series.dataoffset
+    file, dtype = model.parent.filehandle, series.dtype.newbyteorder(model.parent.byteorder)
+    if (room := (file.size - offset) // model.nbytes) < n_pages:
+        raise cut_short(path, room, n_pages)
 
-        return Pages(axes, sizes, model, read_flat)
+    def read(index: int) -> np.ndarray:
+        start = offset + index * model.nbytes
+        return np.fromfile(file.path, dtype, model.size, offset=start).reshape(model.shape)
 
-    pages: list[Any] = list(series)
-    if (present := sum(map(_is_whole, pages))) < prod(sizes):
+    return read
+
+
+def _page_reader(path: Path, series: Any, n_pages: int) -> Fetch:
+    pages = list(series)
+    if (present := sum(map(is_whole, pages))) < n_pages:
         raise InputError(
-            f"{path} lacks {prod(sizes) - present} of its {prod(sizes)} frames. "
+            f"{path} lacks {n_pages - present} of its {n_pages} frames. "
             "Copy it again, together with any files that continue it."
         )
 
-    def read_page(index: int) -> np.ndarray:
-        file = pages[index].parent.filehandle
-        file.open()
-        try:
-            return pages[index].asarray(maxworkers=1)
-        finally:
-            file.close()
+    def read(index: int) -> np.ndarray:
+        with _reopened(pages[index].parent):
+            return decode(pages[index])
 
-    return Pages(axes, sizes, model, read_page)
+    return read
 
 
 def _movie(path: Path, pages: Pages, layout: Layout) -> Movie:
