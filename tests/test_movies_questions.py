@@ -134,6 +134,30 @@ def test_interrupted_hdf5_recording(tmp_path):
         open_movie(tmp_path / "a.h5")
 
 
+def test_virtual_hdf5_needs_its_sources(tmp_path):
+    forms.hdf5("frames")(tmp_path / "part.h5", FRAMES)
+    whole = h5py.VirtualLayout(FRAMES.shape, FRAMES.dtype)
+    whole[:] = h5py.VirtualSource("part.h5", "frames", FRAMES.shape)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_virtual_dataset("frames", whole)
+    movie = open_movie(tmp_path / "a.h5")
+    assert movie.files == (tmp_path / "a.h5", tmp_path / "part.h5")
+    assert_array_equal(movie.read(range(12)), FRAMES)
+    (tmp_path / "part.h5").unlink()
+    with pytest.raises(InputError, match=r"part\.h5, which is missing"):
+        open_movie(tmp_path / "a.h5")
+
+
+def test_hdf5_with_12_bits_at_the_top_of_16(tmp_path):
+    stored = h5py.h5t.STD_U16LE.copy()
+    stored.set_precision(12)
+    stored.set_offset(4)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        h5py.h5d.create(file.id, b"frames", stored, h5py.h5s.create_simple(FRAMES.shape))
+        file["frames"][:] = FRAMES
+    assert_array_equal(open_movie(tmp_path / "a.h5").read(range(12)), FRAMES)
+
+
 def test_bad_sources(tmp_path):
     (tmp_path / "empty").mkdir()
     (tmp_path / "text.tif").write_text("not an image")

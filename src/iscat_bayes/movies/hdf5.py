@@ -1,5 +1,6 @@
 """HDF5 in its guises: the Manoharan camera, Refeyn, MATLAB v7.3 and plain arrays."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from importlib import import_module
 from math import ceil, prod
@@ -32,23 +33,24 @@ MAX_LAYER_BYTES = 1024 * MB
 
 def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Movie:
     with h5py.File(path, "r") as file:
-        named = file.get(layout.array) if layout.array else None
-        if not isinstance(named, h5py.Dataset):
-            group = file if named is None else named
-            if names := _numbered_frames(group):
-                return _numbered_movie(path, group, names)
+        named = file.get(layout.array, file) if layout.array else file
+        if isinstance(named, h5py.Group) and (names := _numbered_frames(named)):
+            return _numbered_movie(path, named, names)
         if (refeyn := _refeyn_frames(path, file)) is not None:
             return _refeyn_movie(path, refeyn, layout)
         if not isinstance(named, h5py.Dataset):
             named = file[choose_array(path, _shapes(file, matlab), layout)]
-        if matlab:  # MATLAB shows the axes in the opposite order to HDF5
-            selection = select_unlabelled(path, named.shape[::-1], layout, time_last).reversed()
-        elif layout.axes is None and _is_camera(named):
-            selection = select(path, "YXT", named.shape, layout)
-        else:  # `images` may be a camera file that was saved again
-            convention = surely_time_first if named.name == "/images" else time_first
-            selection = select_unlabelled(path, named.shape, layout, convention)
-        return _dataset_movie(path, named, selection)
+        return _dataset_movie(path, named, _selection(path, named, layout, matlab))
+
+
+def _selection(path: Path, dataset: h5py.Dataset, layout: Layout, matlab: bool) -> Selection:
+    if matlab:  # MATLAB shows the axes in the opposite order to HDF5
+        return select_unlabelled(path, dataset.shape[::-1], layout, time_last).reversed()
+    if layout.axes is None and _is_camera(dataset):
+        return select(path, "YXT", dataset.shape, layout)
+    # `images` may be a camera file that was saved again.
+    convention = surely_time_first if dataset.name == "/images" else time_first
+    return select_unlabelled(path, dataset.shape, layout, convention)
 
 
 def _shapes(file: h5py.File, matlab: bool) -> dict[str, tuple[int, ...]]:
@@ -78,8 +80,10 @@ def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> M
     _check_written(path, dataset)
     # A link may lead into another file.
     source, name = Path(dataset.file.filename), dataset.name
-    files = tuple(dict.fromkeys((path, source)))
-    if (offset := dataset.id.get_offset()) is not None:
+    files = tuple(dict.fromkeys((path, source, *_virtual_sources(dataset))))
+    # Bits packed otherwise than in NumPy, such as 12 at the top of 16, need HDF5 to convert them.
+    as_in_numpy = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
+    if as_in_numpy and (offset := dataset.id.get_offset()) is not None:
         return replace(flat_movie(source, offset, dataset.dtype, selection), files=files)
 
     chunks = dataset.chunks or (1,) * dataset.ndim
@@ -99,6 +103,19 @@ def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> M
 
     fetch = blockwise(load, block_length(depth, frame_bytes))
     return Movie(files, selection.n_frames, selection.shape, dataset.dtype, fetch)
+
+
+def _virtual_sources(dataset: h5py.Dataset) -> Iterator[Path]:
+    """The files that a virtual dataset draws on. HDF5 gives zeros for one that it cannot find."""
+    own = Path(dataset.file.filename)
+    for source in dataset.virtual_sources() if dataset.is_virtual else ():
+        if source.file_name == ".":  # the dataset's own file
+            continue
+        name = Path(source.file_name)
+        places = (own.parent / name, own.parent / name.name if name.is_absolute() else name)
+        if not (found := [place for place in places if place.is_file()]):
+            raise InputError(f"{own} takes frames from {name}, which is missing. Copy it too.")
+        yield found[0]
 
 
 def _check_written(path: Path, dataset: h5py.Dataset) -> None:
