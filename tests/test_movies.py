@@ -95,6 +95,7 @@ def test_status_line_reads_as_nan(tmp_path, transpose):
     [
         ({"imagej": True, "metadata": {"unit": "um", "finterval": 0.003}}, (80, 3)),
         ({"imagej": True, "metadata": {"unit": "pixel", "fps": 7}}, (None, None)),
+        ({"imagej": True, "metadata": {"unit": "um", "yunit": "nm"}}, (None, None)),
         ({"metadata": {}}, (None, None)),
         ({"ome": True, "metadata": {"PhysicalSizeX": 0.08, "TimeIncrement": 0.003}}, (80, 3)),
         ({"ome": True, "metadata": {"PhysicalSizeX": 80, "PhysicalSizeXUnit": "nm"}}, (80, None)),

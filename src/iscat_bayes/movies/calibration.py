@@ -58,9 +58,10 @@ def _measured_interval(pixels: ElementTree.Element) -> float | None:
 
 def _imagej(tif: TiffFile) -> Calibration:
     metadata = tif.imagej_metadata or {}
+    units = metadata.get("unit"), metadata.get("yunit", metadata.get("unit"))
     width, height = (
-        _convert(1 / density if density else None, metadata.get("unit"), NM)
-        for density in tif.pages.first.resolution
+        _convert(1 / density if density else None, unit, NM)
+        for density, unit in zip(tif.pages.first.resolution, units, strict=True)
     )
     # `fps` is only the playback speed.
     interval = _convert(metadata.get("finterval"), metadata.get("tunit", "s"), MS)
