@@ -49,7 +49,6 @@ def open_npy(path: Path, layout: Layout) -> Movie:
         read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
         sizes, fortran, dtype = read_header(file)
         offset = file.tell()
-    check_numeric(path, dtype)
     selection = select_unlabelled(path, sizes, layout, time_first)
     return flat_movie(path, offset, dtype, selection.reversed() if fortran else selection)
 
@@ -58,10 +57,11 @@ def open_mat(path: Path, layout: Layout) -> Movie:
     """A variable is one compressed stream, so it is loaded whole or refused."""
     from scipy.io import loadmat, whosmat
 
-    numeric = [variable for variable in whosmat(path) if variable[2] in MATLAB_NUMBERS]
-    name = choose_array(path, {name: sizes for name, sizes, _ in numeric}, layout)
-    sizes, kind = next(variable[1:] for variable in numeric if variable[0] == name)
-    dtype = np.dtype(kind)
+    variables = whosmat(path)
+    shapes = {name: sizes for name, sizes, kind in variables if kind in MATLAB_NUMBERS}
+    kinds = {name: kind for name, _, kind in variables}
+    name = choose_array(path, shapes, layout)
+    sizes, dtype = shapes[name], np.dtype(kinds[name])
     if (size := prod(sizes) * dtype.itemsize) > MAX_MAT_BYTES:
         raise InputError(
             f"{path}: `{name}` takes {size // MB} MB, and this MATLAB format cannot be read in "

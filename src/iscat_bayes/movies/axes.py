@@ -101,8 +101,10 @@ def select_unlabelled(
     long = squeezed(sizes)
     if len(long) < 2:
         raise InputError(f"{path} holds an array of shape {sizes}, not images. Check the path.")
-    by_convention = layout.axes is None and len(long) == 3
-    axes = convention(long) if by_convention else _adapt(layout.axes or "YX", long)
+    if layout.axes is None and len(long) == 3:
+        axes = convention(long)
+    else:
+        axes = _adapt(layout.axes or "YX", long)
     if axes is None:
         choices = "TYX (time first) or YXT (time last)" if len(long) == 3 else "TCYX or TYXC"
         raise InputError(
@@ -111,7 +113,8 @@ def select_unlabelled(
             "T time, Y rows, X columns, C channel, P position."
         )
     letters = iter(axes)
-    return select(path, "".join("-" if n == 1 else next(letters) for n in sizes), sizes, layout)
+    unsqueezed = "".join("-" if n == 1 else next(letters) for n in sizes)
+    return select(path, unsqueezed, sizes, layout)
 
 
 def squeezed(sizes: tuple[int, ...]) -> tuple[int, ...]:

@@ -15,15 +15,16 @@ MS = {"us": 1e-3, "µs": 1e-3, "ms": 1.0, "msec": 1.0, "s": 1e3, "sec": 1e3, "mi
 
 
 def calibration(tif: TiffFile, series: int) -> Calibration:
-    sources = [_ome(tif, series), _micromanager(tif) if tif.is_micromanager else _imagej(tif)]
-    # Writers that know no better put 1 µm and 1 s.
-    pixel, interval = (
-        next((value for value in values if value and not isclose(value, 1000)), None)
-        for values in zip(*sources, strict=True)
-    )
+    other = _micromanager(tif) if tif.is_micromanager else _imagej(tif)
+    pixel, interval = map(_first_credible, _ome(tif, series), other)
     if tif.is_micromanager and interval == 1:  # its default, meaning as fast as possible
         interval = None
     return pixel, interval
+
+
+def _first_credible(*values: float | None) -> float | None:
+    """Writers that know no better put 1 µm and 1 s."""
+    return next((value for value in values if value and not isclose(value, 1000)), None)
 
 
 def _ome(tif: TiffFile, series: int) -> Calibration:
