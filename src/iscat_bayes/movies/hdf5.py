@@ -109,7 +109,7 @@ def _virtual_sources(dataset: h5py.Dataset) -> Iterator[Path]:
     """The files that a virtual dataset draws on. HDF5 gives zeros for one that it cannot find."""
     own = Path(dataset.file.filename)
     for source in dataset.virtual_sources() if dataset.is_virtual else ():
-        if source.file_name == ".":  # the dataset's own file
+        if source.file_name == "." or "%" in source.file_name:  # its own file, or a pattern
             continue
         name = Path(source.file_name)
         places = (own.parent / name, own.parent / name.name if name.is_absolute() else name)
