@@ -14,7 +14,8 @@ import pytest
 import tifffile
 
 from iscat_bayes import cli
-from iscat_bayes.config.load import load_config, read_config
+from iscat_bayes.config.load import load_config
+from iscat_bayes.config.read import read_config
 from iscat_bayes.errors import InputError
 
 OPTICS = ["--wavelength-nm", "635", "--medium-index", "1.33", "--pixel-nm", "73"]

@@ -8,8 +8,9 @@ import pytest
 import tifffile
 
 from iscat_bayes.config import sources
-from iscat_bayes.config.load import input_files, load_config, resolve_dataset
+from iscat_bayes.config.load import load_config, resolve_dataset
 from iscat_bayes.config.model import Dataset
+from iscat_bayes.config.sources import input_files
 from iscat_bayes.errors import InputError
 from iscat_bayes.movies import Layout
 

@@ -1,5 +1,7 @@
 """A config as people type and save it means what the clean one does, or says why not."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +9,8 @@ import pytest
 import tifffile
 
 from iscat_bayes.config import reference
-from iscat_bayes.config.load import load_config, read_config
+from iscat_bayes.config.load import load_config
+from iscat_bayes.config.read import read_config
 from iscat_bayes.errors import InputError
 
 CLEAN = """\
@@ -99,3 +102,8 @@ def test_reference_example_loads():
     example = reference.INTRODUCTION.split("```")[1].removeprefix("yaml")
     config = load(example.replace("stuck.tif", "Movie.tif").replace("diffusing.tif", "Movie.tif"))
     assert config.datasets[1].calibrations == {"theta_deg": "stuck", "phi_deg": "stuck"}
+
+
+def test_jobs_do_not_import_the_yaml_reader():
+    script = "import sys, iscat_bayes.config.load; assert 'yaml' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], check=True)

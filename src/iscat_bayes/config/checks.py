@@ -4,8 +4,9 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 
+from iscat_bayes.config.keys import nearest
 from iscat_bayes.config.model import Dataset, From, Published, Simulation, Spread
-from iscat_bayes.config.parse import Problem, nearest
+from iscat_bayes.config.parse import Problem
 from iscat_bayes.config.words import either
 
 RESERVED_NAMES = ("validation", "truth.csv", "model", "report.html", "paper.csv")

@@ -3,13 +3,12 @@
 import re
 from collections.abc import Mapping
 from datetime import date
-from difflib import get_close_matches
 from types import UnionType
 from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from iscat_bayes.config.read import plain_key
+from iscat_bayes.config.keys import nearest, plain_key
 from iscat_bayes.config.words import accepted, meaning
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
@@ -69,13 +68,6 @@ def parse[M: BaseModel](model: type[M], raw: Mapping) -> tuple[M | None, list[Pr
 
 def top_keys(problems: list[Problem]) -> set[str]:
     return {problem.key.partition(".")[0] for problem in problems}
-
-
-def nearest(word: str, words: list[str]) -> str | None:
-    """The likeliest intended word. A forgotten or different unit counts as close."""
-    stems = [w for w in words if w.partition("_")[0] == word.partition("_")[0]]
-    matches = get_close_matches(word, stems, 1, 0) or get_close_matches(word, words, 1)
-    return matches[0] if matches else None
 
 
 def _unknown(key: str, keys: list[str]) -> str:

@@ -2,12 +2,13 @@
 
 import codecs
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from iscat_bayes.config.keys import plain_key
 from iscat_bayes.errors import InputError
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
@@ -34,22 +35,6 @@ def read_config(path: str | Path) -> dict[str, Any]:
     if not isinstance(settings, dict) or not settings:
         raise InputError(f"{path} holds no settings. It should start with `datasets:`.")
     return settings
-
-
-def plain_key(key: object) -> str:
-    """A key without its letter case, stray spaces and hyphens."""
-    return re.sub(r"[\s-]+", "_", str(key).strip().lower())
-
-
-def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
-    """Later layers win. Mappings merge and lists replace, as in Snakemake."""
-    merged: dict[str, Any] = {}
-    for layer in layers:
-        for key, value in layer.items():
-            old = merged.get(plain_key(key))
-            nested = isinstance(old, Mapping) and isinstance(value, Mapping)
-            merged[plain_key(key)] = merge(old or {}, value) if nested else value
-    return merged
 
 
 def _decode(data: bytes, path: str | Path) -> str:

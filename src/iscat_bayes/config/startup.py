@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from iscat_bayes.config.keys import merge
 from iscat_bayes.config.load import load_config
 from iscat_bayes.config.model import Config
-from iscat_bayes.config.read import merge, read_config
+from iscat_bayes.config.read import read_config
 from iscat_bayes.errors import InputError
 from iscat_bayes.lock import claim_folder
 
