@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from iscat_bayes.config.keys import nearest
 from iscat_bayes.config.model import Dataset, From, Published, Simulation, Spread
@@ -61,12 +61,7 @@ def check_analysis(dataset: Dataset) -> Iterator[Problem]:
 
 
 def check_settings(dataset: Dataset) -> Iterator[Problem]:
-    if (standard := dataset.standard) and bool(standard.diameter_nm) == bool(standard.mass_kda):
-        yield Problem("standard", "give either `diameter_nm` or `mass_kda`.")
-    if dataset.standard and dataset.standard.diameter_nm and dataset.particle_index is None:
-        yield Problem("particle_index", "missing. A `standard` by size needs its refractive index.")
-    if dataset.standard and dataset.calibration:
-        yield Problem("calibration", "a dataset with a `standard` is its own. Remove one key.")
+    yield from _check_standard(dataset)
     if dataset.particle_index and abs(dataset.particle_index - dataset.medium_index) < 0.005:
         yield Problem("particle_index", "equals `medium_index`, so nothing scatters. Correct it.")
     if dataset.content == "contrast":
@@ -101,16 +96,25 @@ def check_calibrations(dataset: Dataset, others: Mapping[str, Dataset | None]) -
                 yield Problem(key, fault)
 
 
-def check_published(entry: Published, methods: Mapping[str, str]) -> Iterator[Problem]:
-    """`methods` holds the method of each dataset, by name."""
+def check_published(entry: Published, datasets: Sequence[Dataset]) -> Iterator[Problem]:
+    methods = {dataset.name: dataset.method for dataset in datasets}
     for name in entry.datasets:
         if name not in methods:
-            match = nearest(name, list(methods))
-            fix = f"Did you mean {match!r}?" if match else "Add it, or remove this entry."
-            yield Problem("datasets", f"no dataset is named {name!r}. {fix}")
+            yield Problem("datasets", _no_dataset(name, methods, "Add it, or remove this entry."))
     used = [methods[name] for name in entry.datasets if name in methods]
     if len(set(used)) < len(used):
         yield Problem("datasets", "two have the same `method`. Give each an entry of its own.")
+
+
+def _check_standard(dataset: Dataset) -> Iterator[Problem]:
+    if (standard := dataset.standard) is None:
+        return
+    if bool(standard.diameter_nm) == bool(standard.mass_kda):
+        yield Problem("standard", "give either `diameter_nm` or `mass_kda`.")
+    if standard.diameter_nm and dataset.particle_index is None:
+        yield Problem("particle_index", "missing. A `standard` by size needs its refractive index.")
+    if dataset.calibration:
+        yield Problem("calibration", "a dataset with a `standard` is its own. Remove one key.")
 
 
 def _check_exposure(exposure_ms: float | None, interval_ms: float | None) -> Iterator[Problem]:
@@ -135,8 +139,9 @@ def _prior_fault(dataset: Dataset, quantity: str, prior: float | Spread | From) 
     if quantity == "theta_deg" and mean is not None and not 0 <= mean <= 45:
         return f"{mean:g} is no tilt of the beam. Give 0 to 45 degrees."
     gamma = quantity in POSITIVE or (quantity == "amplitude" and dataset.method == "paper")
-    limits = [mean, upper] if gamma else [upper] if quantity.startswith("d_") else []
-    if any(limit is not None and limit <= 0 for limit in limits):
+    bad_mean = gamma and mean is not None and mean <= 0
+    bad_upper = (gamma or quantity.startswith("d_")) and upper is not None and upper <= 0
+    if bad_mean or bad_upper:
         side = " Below the focal plane, set `side: below`." if quantity == "z_nm" else ""
         return f"this quantity is positive. Give a value, mean or upper limit above 0.{side}"
     return None
@@ -149,9 +154,7 @@ def _calibration_fault(
     if source == name:
         return "a dataset cannot be calibrated on itself. Name another, or fit the value here."
     if source not in others:
-        match = nearest(source, [other for other in others if other != name])
-        fix = f"Did you mean {match!r}?" if match else "Add it to `datasets`."
-        return f"no dataset is named {source!r}. {fix}"
+        return _no_dataset(source, (o for o in others if o != name), "Add it to `datasets`.")
     if (other := others[source]) is None:
         return None
     if name in _ancestors(source, others):
@@ -170,6 +173,11 @@ def _calibration_fault(
         kinds = either([f"`{analysis}`" for analysis in allowed])
         return f"the `{other.analysis}` {source!r} gives no single value. Name a {kinds} dataset."
     return None
+
+
+def _no_dataset(name: str, names: Iterable[str], fix: str) -> str:
+    match = nearest(name, list(names))
+    return f"no dataset is named {name!r}. " + (f"Did you mean {match!r}?" if match else fix)
 
 
 def _ancestors(name: str, datasets: Mapping[str, Dataset | None]) -> set[str]:

@@ -37,45 +37,60 @@ def load_config(raw: Mapping[str, Any]) -> Config:
     settings = merge(raw)
     entries = {key: settings.pop(key, None) or [] for key in LISTS}
     values, problems = parse_keys(Config, settings)
-    problems = [_misplaced(problem) for problem in problems] + list(_check_lists(entries))
-    defaults, shared = parse_keys(Dataset, values.pop("defaults", {}))
-    if defaults.pop("name", None):
-        shared.append(Problem("name", "datasets cannot share a name. Give each its own."))
+    problems = [*map(_misplaced, problems), *_check_lists(entries)]
+    defaults, shared = _parse_defaults(values.pop("defaults", {}))
     lines = _lines("Config", problems) + _lines("Defaults", shared)
     if "dataverse" in top_keys(problems):
         _raise_any(lines)  # or each file still to be fetched would be reported as missing
 
-    parsed = [parse(Simulation, entry) for entry in _mappings(entries["simulations"])]
-    simulations = [simulation for simulation, _ in parsed if simulation]
+    simulated = [parse(Simulation, entry) for entry in _mappings(entries["simulations"])]
+    simulations = [simulation for simulation, _ in simulated if simulation]
     planned = planned_sources(simulations)
     drafts = [
         _draft(entry, defaults, top_keys(shared), planned, values.get("dataverse"))
         for entry in _mappings(entries["datasets"])
     ]
     datasets = [draft.dataset for draft in drafts]
-    for index, (simulation, problems) in enumerate(parsed):
+    stated = [parse(Published, entry) for entry in _mappings(entries["published"])]
+
+    # What holds only between entries can be checked now that all are read.
+    for number, (simulation, problems) in enumerate(simulated, 1):
         if simulation:
-            problems += _check_simulation(simulation, simulations, datasets)
-        lines += _lines(f"Simulation {index + 1}", problems)
+            problems = _check_simulation(simulation, simulations, datasets)
+        lines += _lines(f"Simulation {number}", problems)
     for index, (dataset, problems, _) in enumerate(drafts):
-        label = f"Dataset {dataset.name!r}" if dataset.name else f"Dataset {index + 1}"
+        label = _label(dataset, f"Dataset {index + 1}")
         lines += _lines(label, [*problems, *_check_relations(index, drafts)])
-    published = []
-    for index, entry in enumerate(_mappings(entries["published"])):
-        value, problems = parse(Published, entry)
-        if value:
-            published.append(value)
-            problems += checks.check_published(value, {d.name: d.method for d in datasets})
-        lines += _lines(f"Published value {index + 1}", problems)
+    for number, (entry, problems) in enumerate(stated, 1):
+        if entry:
+            problems = list(checks.check_published(entry, datasets))
+        lines += _lines(f"Published value {number}", problems)
     _raise_any(lines)
+    published = [entry for entry, _ in stated if entry]
     return Config(datasets=datasets, simulations=simulations, published=published, **values)
 
 
 def resolve_dataset(raw: Mapping[str, Any], planned: Planned | None = None) -> Dataset:
     """As `load_config`, for one dataset. What `{from: ...}` refers to is not checked."""
     dataset, problems, _ = _draft(raw, {}, set(), planned or {})
-    _raise_any(_lines(f"Dataset {dataset.name!r}" if dataset.name else "Dataset", problems))
+    _raise_any(_lines(_label(dataset, "Dataset"), problems))
     return dataset
+
+
+def _parse_defaults(raw: Mapping) -> tuple[dict[str, Any], list[Problem]]:
+    defaults, problems = parse_keys(Dataset, raw)
+    if defaults.pop("name", None):
+        problems.append(Problem("name", "datasets cannot share a name. Give each its own."))
+    return defaults, problems
+
+
+def _with_defaults(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    values = defaults | own
+    for key in ADDITIVE:
+        if key in defaults and key in own:
+            given = {name: getattr(own[key], name) for name in own[key].model_fields_set}
+            values[key] = defaults[key].model_copy(update=given)
+    return values
 
 
 def _draft(
@@ -87,11 +102,7 @@ def _draft(
 ) -> Draft:
     own, problems = parse_keys(Dataset, raw)
     faulty = (faulty - set(own)) | top_keys(problems)
-    values = defaults | own
-    for key in ADDITIVE:
-        if key in defaults and key in own:
-            given = {name: getattr(own[key], name) for name in own[key].model_fields_set}
-            values[key] = defaults[key].model_copy(update=given)
+    values = _with_defaults(own, defaults)
     problems += missing_keys(Dataset, {*values, *faulty})
     faulty |= top_keys(problems)
 
@@ -144,6 +155,10 @@ def _misplaced(problem: Problem) -> Problem:
     if plain_key(problem.key) in Dataset.model_fields:
         return Problem(problem.key, "belongs in a dataset. Indent it under one, or `defaults`.")
     return problem
+
+
+def _label(dataset: Dataset, if_nameless: str) -> str:
+    return f"Dataset {dataset.name!r}" if dataset.name else if_nameless
 
 
 def _lines(label: str, problems: Iterable[Problem]) -> list[str]:

@@ -7,6 +7,7 @@ from types import UnionType
 from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 
 from iscat_bayes.config.keys import nearest, plain_key
 from iscat_bayes.config.words import accepted, meaning
@@ -26,7 +27,7 @@ def parse_keys(model: type[BaseModel], raw: Mapping) -> tuple[dict[str, Any], li
 
     A key without a value counts as absent. Absent keys are left to `missing_keys`.
     """
-    fields = {field.alias or name: field for name, field in model.model_fields.items()}
+    fields = _fields(model)
     values: dict[str, Any] = {}
     problems = []
     for typed, value in raw.items():
@@ -51,11 +52,10 @@ def parse_keys(model: type[BaseModel], raw: Mapping) -> tuple[dict[str, Any], li
 
 
 def missing_keys(model: type[BaseModel], given: set[str]) -> list[Problem]:
-    required = [f.alias or name for name, f in model.model_fields.items() if f.is_required()]
     return [
         Problem(key, f"missing. Give {accepted(model, key)}. {meaning(model, key)}".strip())
-        for key in required
-        if key not in given
+        for key, field in _fields(model).items()
+        if field.is_required() and key not in given
     ]
 
 
@@ -68,6 +68,11 @@ def parse[M: BaseModel](model: type[M], raw: Mapping) -> tuple[M | None, list[Pr
 
 def top_keys(problems: list[Problem]) -> set[str]:
     return {problem.key.partition(".")[0] for problem in problems}
+
+
+def _fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """By the key that the user writes."""
+    return {field.alias or name: field for name, field in model.model_fields.items()}
 
 
 def _unknown(key: str, keys: list[str]) -> str:
@@ -93,7 +98,7 @@ def _section(options: list[Any], value: Any) -> type[BaseModel] | None:
         return None
 
     def likeness(model: type[BaseModel]) -> int:
-        keys = [field.alias or name for name, field in model.model_fields.items()]
+        keys = list(_fields(model))
         return sum(nearest(plain_key(key), keys) is not None for key in value)
 
     sections = [o for o in options if isinstance(o, type) and issubclass(o, BaseModel)]

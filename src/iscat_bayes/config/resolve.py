@@ -16,6 +16,7 @@ MIN_CROP_PX = 8
 MAX_CROP_PX = 512
 MAX_FRAMES = 100_000
 MIN_SERIES_FRAMES = 3
+TIMED = ("track", "ejection")  # the analyses that need a frame interval
 
 logger = logging.getLogger(__name__)
 
@@ -55,7 +56,7 @@ def _check_stated(dataset: Dataset) -> Iterator[Problem]:
     needed = {
         "frames": True,
         "pixel_nm": True,
-        "frame_interval_ms": dataset.analysis in ("track", "ejection"),
+        "frame_interval_ms": dataset.analysis in TIMED,
         "background": dataset.analysis == "ejection" and dataset.content == "raw",
     }
     for key, is_needed in needed.items():
@@ -106,17 +107,19 @@ def _check_metadata(dataset: Dataset) -> Iterator[Problem]:
     absent = "missing, and the movie's metadata do not hold it."
     if dataset.pixel_nm is None:
         yield Problem("pixel_nm", f"{absent} Give the pixel size in the sample, in nm.")
-    elif (
-        isinstance(dataset.pixel_nm, float)
-        and parse_keys(Dataset, {"pixel_nm": dataset.pixel_nm})[1]
-    ):
+    elif isinstance(dataset.pixel_nm, float) and not _allowed("pixel_nm", dataset.pixel_nm):
         yield Problem(
             "pixel_nm",
             f"missing, and the {dataset.pixel_nm:g} nm in the movie's metadata is not credible. "
             "Give the pixel size in the sample, in nm.",
         )
-    if dataset.frame_interval_ms is None and dataset.analysis in ("track", "ejection"):
+    if dataset.frame_interval_ms is None and dataset.analysis in TIMED:
         yield Problem("frame_interval_ms", f"{absent} Give the time between frames, in ms.")
+
+
+def _allowed(key: str, value: float) -> bool:
+    _, problems = parse_keys(Dataset, {key: value})
+    return not problems
 
 
 def _check_shapes(dataset: Dataset, sources: Mapping[str, Source]) -> Iterator[Problem]:
@@ -143,12 +146,9 @@ def _check_shapes(dataset: Dataset, sources: Mapping[str, Source]) -> Iterator[P
 
 def _check_spans(dataset: Dataset, movie: Source | None) -> Iterator[Problem]:
     n_frames, rows, columns = (movie.n_frames, *movie.shape) if movie else (math.inf,) * 3
-    frames, background = dataset.frames, dataset.background
-    if frames and (fault := _span_fault(frames, n_frames, "frames") or _length_fault(dataset)):
-        yield Problem("frames", fault)
-    elif frames and dataset.stage_nm and len(dataset.stage_nm) != frames[1] - frames[0]:
-        counts = f"{len(dataset.stage_nm)} positions for {frames[1] - frames[0]} frames"
-        yield Problem("stage_nm", f"lists {counts}. Give one for each, or set `frames`.")
+    if dataset.frames:
+        yield from _check_frames(dataset, dataset.frames, n_frames)
+    background = dataset.background
     if isinstance(background, BackgroundFrames) and (
         fault := _span_fault(background.frames, n_frames, "frames")
     ):
@@ -159,6 +159,15 @@ def _check_spans(dataset: Dataset, movie: Source | None) -> Iterator[Problem]:
                 yield Problem(f"crop.{axis}", fault)
 
 
+def _check_frames(dataset: Dataset, span: tuple[int, int], n_frames: float) -> Iterator[Problem]:
+    length = span[1] - span[0]
+    if fault := _span_fault(span, n_frames, "frames") or _length_fault(dataset, length):
+        yield Problem("frames", fault)
+    elif dataset.stage_nm and len(dataset.stage_nm) != length:
+        counts = f"{len(dataset.stage_nm)} positions for {length} frames"
+        yield Problem("stage_nm", f"lists {counts}. Give one for each, or set `frames`.")
+
+
 def _span_fault(span: tuple[int, int], size: float, unit: str) -> str | None:
     if span[0] >= span[1]:
         return f"{list(span)} is empty or reversed. Give [start, stop], with the stop excluded."
@@ -167,15 +176,14 @@ def _span_fault(span: tuple[int, int], size: float, unit: str) -> str | None:
     return None
 
 
-def _length_fault(dataset: Dataset) -> str | None:
-    start, stop = dataset.frames or (0, 0)
-    if stop - start > MAX_FRAMES:
-        return f"{stop - start:,} exceed the limit of {MAX_FRAMES:,}. Split them over datasets."
-    if stop - start < MIN_SERIES_FRAMES and dataset.analysis != "static":
+def _length_fault(dataset: Dataset, length: int) -> str | None:
+    if length > MAX_FRAMES:
+        return f"{length:,} exceed the limit of {MAX_FRAMES:,}. Split them over datasets."
+    if length < MIN_SERIES_FRAMES and dataset.analysis != "static":
         median = " with `background: median`" if dataset.background == "median" else ""
         return (
             f"`{dataset.analysis}`{median} needs at least {MIN_SERIES_FRAMES} frames, not "
-            f"{stop - start}. Give more, or use `analysis: static`."
+            f"{length}. Give more, or use `analysis: static`."
         )
     return None
 

@@ -24,6 +24,10 @@ class Source(NamedTuple):
     frame_interval_ms: float | None
 
 
+# Movies that are not files on disk, by their resolved path.
+Planned = Mapping[Path, Source]
+
+
 def input_files(source: str, layout: Layout) -> list[str]:
     """The files behind a file, folder or glob of a loaded config, for a rule's `input`."""
     try:
@@ -40,10 +44,6 @@ def movie_keys(dataset: Dataset) -> dict[str, str]:
     if isinstance(dataset.background, BackgroundMovie):
         paths["background"] = dataset.background.movie
     return paths
-
-
-# Movies that are not files on disk, by their resolved path.
-Planned = Mapping[Path, Source]
 
 
 def planned_sources(simulations: Sequence[Simulation]) -> Planned:
