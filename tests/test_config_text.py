@@ -1,5 +1,6 @@
 """A config as people type and save it means what the clean one does, or says why not."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ import tifffile
 
 from iscat_bayes.config import reference
 from iscat_bayes.config.load import load_config
+from iscat_bayes.config.model import Config, Priors
 from iscat_bayes.config.read import read_config
 from iscat_bayes.errors import InputError
 
@@ -107,3 +109,9 @@ def test_reference_example_loads():
 def test_jobs_do_not_import_the_yaml_reader():
     script = "import sys, iscat_bayes.config.load; assert 'yaml' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_reference_has_every_section_and_no_key_that_is_refused():
+    sections = {section.__name__ for section in reference.SECTIONS.values()}
+    assert set(Config.model_json_schema()["$defs"]) - sections == {"From"}
+    assert set(re.findall(r"`priors\.(\w+)`", reference.readme())) <= set(Priors.model_fields)

@@ -24,7 +24,9 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "`misalignment`": model.Angles,
     "`priors`": model.Priors,
     "A prior": model.Spread,
+    "`standard`": model.Standard,
     "A simulation": model.Simulation,
+    "An entry of `others`": model.SimulatedParticle,
     "`dataverse`": model.Dataverse,
     "An entry of `published`": model.Published,
 }
@@ -114,18 +116,19 @@ def _default(field: FieldInfo) -> str:
     value: Any = field.get_default(call_default_factory=True)
     if isinstance(value, BaseModel):
         value = value.model_dump(exclude_unset=True)
-    if value in (None, {}, [], ()):
+    if value in (None, "", {}, [], ()):
         return ""
     return "`" + json.dumps(to_jsonable_python(value)).replace('"', "") + "`"
 
 
 def _calibrations() -> str:
-    sources = {
-        f"`priors.{quantity}`": "A " + either([f"`{a}`" for a in analyses]) + " dataset"
-        for quantity, analyses in checks.CALIBRATORS.items()
-    }
+    sources = {}
+    for key, analyses in checks.CALIBRATORS.items():
+        dotted = f"priors.{key}" if key in model.Priors.model_fields else key
+        sources[f"`{dotted}`"] = f"A {either([f'`{a}`' for a in analyses])} dataset"
     sources["`misalignment`, `priors.theta_deg`, `priors.phi_deg`"] = "Any dataset"
     sources["`scale`"] = "A dataset with `scale: fit`"
+    sources["`calibration`"] = "A dataset with a `standard`, at the same wavelength and medium"
     rows = "".join(f"| {key} | {source} |\n" for key, source in sources.items())
     return f"## `{{from: dataset}}`\n\n{model.From.__doc__}\n\n| Key | Source |\n|---|---|\n{rows}"
 
