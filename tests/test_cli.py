@@ -114,14 +114,20 @@ def test_init_refuses_bad_values_and_never_overwrites():
     assert Path("config.yaml").read_text() == "mine"
 
 
-def test_run_uses_all_cores_unless_told():
+def test_run_uses_all_cores_unless_told(monkeypatch):
+    monkeypatch.delenv("SNAKEMAKE_PROFILE", raising=False)
     cli.main(INIT)
     config = Path("config.yaml")
     assert "all" in cli.snakemake_command(config, ["-n", "preview"])
-    assert "all" not in cli.snakemake_command(config, ["-c1"])
+    for option in ("-c1", "-Fj4", "-eslurm"):
+        assert "all" not in cli.snakemake_command(config, [option])
     command = cli.snakemake_command(config, ["--profile", "profiles/slurm"])
     assert "all" not in command
     assert Path(command[-1], "config.yaml").is_file()
+    joined = cli.snakemake_command(config, ["--profile=profiles/slurm"])
+    assert joined[-1] == f"--profile={command[-1]}"
+    monkeypatch.setenv("SNAKEMAKE_PROFILE", "site")
+    assert "all" not in cli.snakemake_command(config, [])
 
 
 def test_plain_snakemake_reports_a_repeated_key_without_traceback(toy):

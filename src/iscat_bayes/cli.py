@@ -30,7 +30,7 @@ INIT_OPTIONS = {
     "dark": "the camera's offset in counts, or a dark movie",
 }
 # Snakemake options that say how much runs at once, or where.
-PARALLELISM = re.compile(r"-[a-z]*[cj](\d*|all)|-e|--(cores|jobs|profile|executor)(=.*)?")
+PARALLELISM = re.compile(r"-[a-zA-Z]*[cj](\d*|all)|-e.*|--(cores|jobs|profile|executor)(=.*)?")
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -64,7 +64,7 @@ def snakemake_command(config: Path, options: Sequence[str]) -> list[str]:
     root = workflow_root()
     # -P keeps a user's own modules, in the working directory, from shadowing ours.
     command = [sys.executable, "-P", "-m", "snakemake", "--configfile", str(_clean_copy(config))]
-    if not any(PARALLELISM.fullmatch(option) for option in options):
+    if not (any(map(PARALLELISM.fullmatch, options)) or os.environ.get("SNAKEMAKE_PROFILE")):
         command += ["--cores", "all"]
     command += ["--workflow-profile", str(root / "profiles" / "default")]
     command += ["--snakefile", str(root / "Snakefile")]
@@ -88,8 +88,10 @@ def _clean_copy(config: Path) -> Path:
 
 def _packaged_profile(option: str, root: Path) -> str:
     """Lets `--profile profiles/slurm` work outside a checkout too."""
-    packaged = option.startswith("profiles/") and not Path(option).exists()
-    return str(root / option) if packaged and (root / option).exists() else option
+    path = option.removeprefix("--profile=")
+    if path.startswith("profiles/") and not Path(path).exists() and (root / path).exists():
+        return option.removesuffix(path) + str(root / path)
+    return option
 
 
 def _setting(text: str) -> tuple[str, Any]:
