@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.inference.nuts import Chains, Nuts
@@ -14,6 +15,8 @@ from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.ipsf import Optics, ipsf
 
 MIN_ESS, MAX_R_HAT = 200, 1.05
+
+type Tensors = dict[str, TensorVariable]
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Form:
     correlated: bool
 
 
-class Thorough(pm.smc.kernels.IMH):
+class Thorough(pm.smc.IMH):
     """PyMC's kernel stops mixing too soon where the noise level drops as the rings lock on."""
 
     def mutate(self) -> None:
@@ -81,7 +84,9 @@ def _data(problem: Problem) -> dict[str, Array]:
         "y": y_nm,
         "weight": whitener.weight,
         "observed": patch.data,
-        "scalars": np.array([whitener.n_values, patch.floor, problem.phase_slope]),
+        "n_values": whitener.n_values,
+        "floor": patch.floor,
+        "phase_slope": problem.phase_slope,
         "start": problem.start,
         "priors": priors,
         "root": np.linalg.cholesky(problem.modes[0].covariance[np.ix_(free, free)]),
@@ -95,47 +100,55 @@ def _data(problem: Problem) -> dict[str, Array]:
 @cache
 def _model(form: Form, from_prior: bool) -> pm.Model:
     """SMC needs priors to draw from; NUTS is far quicker in coordinates scaled to the mode."""
-    vectors, matrices = ["x", "y", "observed", "scalars", "start"], ["weight", "priors", "root"]
-    matrices += ["rows", "columns", "gain"] * form.correlated
+    scalars, vectors = ["n_values", "floor", "phase_slope"], ["x", "y", "observed", "start"]
+    matrices = ["weight", "priors", "root"] + ["rows", "columns", "gain"] * form.correlated
     with pm.Model() as model:
-        data = {name: pm.Data(name, np.ones(len(p.NAMES))) for name in vectors}
+        # Placeholders: only their number of dimensions enters the graph.
+        data = {name: pm.Data(name, 1.0) for name in scalars}
+        data |= {name: pm.Data(name, np.ones(len(p.NAMES))) for name in vectors}
         data |= {name: pm.Data(name, np.ones((len(p.NAMES), 4))) for name in matrices}
-        n_values, floor, phase_slope = (data["scalars"][i] for i in range(3))
-        start = data["start"]
-        values = [start[i] for i in range(len(p.NAMES))]
-        if not from_prior:
-            n = len(form.families)
-            shift = pt.sum(data["root"] * pm.Flat("scaled", shape=n), axis=1)
-        for j, (i, family) in enumerate(form.families):
-            mean, sd, lower, upper = (data["priors"][i, column] for column in range(4))
-            if i == p.PHASE:
-                ridge = start[i] + phase_slope * (values[p.Z] - start[p.Z])
-                prior, lower, upper = pm.Uniform.dist(-np.pi, np.pi), -np.pi, np.pi
-            else:
-                ridge = 0.0
-                prior = (pm.Gamma if family == "gamma" else pm.Normal).dist(mu=mean, sigma=sd)
-            if from_prior and family == "normal":
-                # SMC takes the covariance of its particles, which must not mix nm with contrast.
-                own = mean + sd * pm.Normal(p.NAMES[i])
-            elif from_prior:
-                own = model.register_rv(prior, p.NAMES[i])
-            else:
-                own = start[i] + shift[j] - ridge
-                pm.Potential(f"{p.NAMES[i]}_prior", pm.logp(prior, own))
-            pm.Potential(
-                f"{p.NAMES[i]}_limits", pt.switch((own > lower) & (own < upper), 0, -np.inf)
-            )
-            values[i] = own + ridge
+        values = _parameters(form, data, from_prior)
         pm.Deterministic("parameters", pt.stack(values))
-
-        image = ipsf(form.optics, values, data["x"][None, :], data["y"][:, None], pt)
-        whitened = image * data["weight"]
-        if form.correlated:
-            whitened = data["gain"] * (data["rows"] @ whitened @ data["columns"].T)
-        squares = pt.sum((whitened.ravel() - data["observed"]) ** 2) + floor
-        noise = values[p.NOISE]
-        pm.Potential("likelihood", -0.5 * squares / noise**2 - n_values * pt.log(noise))
+        pm.Potential("likelihood", _log_likelihood(form, data, values))
     return model
+
+
+def _parameters(form: Form, data: Tensors, from_prior: bool) -> list[TensorVariable]:
+    """The parameter vector. Its free entries join the current model, with their priors."""
+    start = data["start"]
+    values = [start[i] for i in range(len(p.NAMES))]
+    if not from_prior:
+        shift = pt.sum(data["root"] * pm.Flat("scaled", shape=len(form.families)), axis=1)
+    for j, (i, family) in enumerate(form.families):
+        name = p.NAMES[i]
+        mean, sd, lower, upper = (data["priors"][i, column] for column in range(4))
+        if i == p.PHASE:  # sampled as its distance from the ridge: see `Problem.phase_slope`
+            ridge = start[i] + data["phase_slope"] * (values[p.Z] - start[p.Z])
+            prior, lower, upper = pm.Uniform.dist(-np.pi, np.pi), -np.pi, np.pi
+        else:
+            ridge = 0.0
+            prior = (pm.Gamma if family == "gamma" else pm.Normal).dist(mu=mean, sigma=sd)
+        if not from_prior:
+            own = start[i] + shift[j] - ridge
+            pm.Potential(f"{name}_prior", pm.logp(prior, own))
+        elif family == "normal":
+            # SMC takes the covariance of its particles, which must not mix nm with contrast.
+            own = mean + sd * pm.Normal(name)
+        else:
+            own = pm.modelcontext(None).register_rv(prior, name)
+        pm.Potential(f"{name}_limits", pt.switch((own > lower) & (own < upper), 0, -np.inf))
+        values[i] = own + ridge
+    return values
+
+
+def _log_likelihood(form: Form, data: Tensors, values: list[TensorVariable]) -> TensorVariable:
+    image = ipsf(form.optics, values, data["x"][None, :], data["y"][:, None], pt)
+    whitened = image * data["weight"]
+    if form.correlated:
+        whitened = data["gain"] * (data["rows"] @ whitened @ data["columns"].T)
+    squares = pt.sum((whitened.ravel() - data["observed"]) ** 2) + data["floor"]
+    noise = values[p.NOISE]
+    return -0.5 * squares / noise**2 - data["n_values"] * pt.log(noise)
 
 
 @cache
