@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from iscat_bayes.arrays import Array
+from iscat_bayes.errors import known
 from iscat_bayes.inference.nuts import Chains, Nuts
 from iscat_bayes.inference.posterior import DRAWS, Posterior, Problem
 from iscat_bayes.optics import parameters as p
@@ -28,8 +29,16 @@ class Form:
     correlated: bool
 
 
+class NoParticles(Exception):
+    """No draw from the priors lies within their limits."""
+
+
 class Thorough(pm.smc.IMH):
     """PyMC's kernel stops mixing too soon where the noise level drops as the rings lock on."""
+
+    def setup_kernel(self) -> None:
+        if not np.isfinite(known(self.likelihood_logp)).any():  # which holds the limits too
+            raise NoParticles
 
     def mutate(self) -> None:
         for _ in range(3):
@@ -51,15 +60,18 @@ def sample_smc(problem: Problem, rng: np.random.Generator) -> Posterior:
     """Sequential Monte Carlo from the prior, which weighs competing modes."""
     with _model(_form(problem), from_prior=True):
         pm.set_data(_data(problem))
-        trace = pm.sample_smc(
-            draws=1000,
-            kernel=Thorough,
-            chains=2,
-            cores=1,
-            random_seed=int(rng.integers(2**31)),
-            progressbar=False,
-            compute_convergence_checks=False,
-        )
+        try:
+            trace = pm.sample_smc(
+                draws=1000,
+                kernel=Thorough,
+                chains=2,
+                cores=1,
+                random_seed=int(rng.integers(2**31)),
+                progressbar=False,
+                compute_convergence_checks=False,
+            )
+        except NoParticles:
+            return Posterior(np.tile(problem.start, (DRAWS, 1)), "smc", 0, False)
     # Resampling leaves copies side by side, and copies are no new information.
     chains = Chains(rng.permutation(trace.posterior["parameters"].values, axis=1))
     ess = min(chains.ess(problem.free), len(np.unique(chains.flat[:, problem.free[0]])))
