@@ -103,6 +103,19 @@ def test_ome_cut_within_its_metadata(tmp_path):
         open_movie(path)
 
 
+@pytest.mark.parametrize("metadata", [None, {}])
+@pytest.mark.parametrize("compression", ["lzw", "packbits"])
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_short_strip_is_not_padded_with_zeros(tmp_path, metadata, compression, kept):
+    path = tmp_path / "a.tif"
+    forms.tiff(compression=compression, metadata=metadata, rowsperstrip=10)(path, FRAMES)
+    with tifffile.TiffFile(path, mode="r+b") as tif:
+        tag = tif.pages[5].tags["StripByteCounts"]
+        tag.overwrite([int(kept * tag.value[0]), *tag.value[1:]])
+    with pytest.raises(InputError, match=r"a\.tif (is damaged|lacks 1 of its 12)"):
+        open_movie(path).read([5])
+
+
 def test_what_cannot_be_streamed_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(arrays, "MAX_MAT_BYTES", 1000)
     forms.matlab(tmp_path / "a.mat", FRAMES)
@@ -119,6 +132,30 @@ def test_interrupted_hdf5_recording(tmp_path):
         file.create_dataset("a", FRAMES.shape, "u2", chunks=(1, 40, 64))[:5] = FRAMES[:5]
     with pytest.raises(InputError, match="never written"):
         open_movie(tmp_path / "a.h5")
+
+
+def test_virtual_hdf5_needs_its_sources(tmp_path):
+    forms.hdf5("frames")(tmp_path / "part.h5", FRAMES)
+    whole = h5py.VirtualLayout(FRAMES.shape, FRAMES.dtype)
+    whole[:] = h5py.VirtualSource("part.h5", "frames", FRAMES.shape)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_virtual_dataset("frames", whole)
+    movie = open_movie(tmp_path / "a.h5")
+    assert movie.files == (tmp_path / "a.h5", tmp_path / "part.h5")
+    assert_array_equal(movie.read(range(12)), FRAMES)
+    (tmp_path / "part.h5").unlink()
+    with pytest.raises(InputError, match=r"part\.h5, which is missing"):
+        open_movie(tmp_path / "a.h5")
+
+
+def test_hdf5_with_12_bits_at_the_top_of_16(tmp_path):
+    stored = h5py.h5t.STD_U16LE.copy()
+    stored.set_precision(12)
+    stored.set_offset(4)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        h5py.h5d.create(file.id, b"frames", stored, h5py.h5s.create_simple(FRAMES.shape))
+        file["frames"][:] = FRAMES
+    assert_array_equal(open_movie(tmp_path / "a.h5").read(range(12)), FRAMES)
 
 
 def test_bad_sources(tmp_path):
