@@ -5,27 +5,33 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from string import ascii_lowercase
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
+from iscat_bayes.figures.font import font_families
 from iscat_bayes.files import whole_file
 
 # Okabe and Ito's colours, which stay apart in every common form of colour blindness.
 BLUE, SKY, ORANGE, RED, GREEN, GREY = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#009E73", "0.45"
 WIDTH = 7.0  # inches: two columns of a journal
+PNG_DPI, PDF_DPI = 200, 300  # in a PDF, only for clouds of points
 SIMULATED = "Simulated data"
 STYLE = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # or every drawing measures all the ticks, to see if a title must move
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-5, 7),
+    "axes.formatter.limits": (-12, 12),  # no factor above an axis, where the title is
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
     "xtick.major.width": 0.6,
@@ -48,8 +54,10 @@ class NothingToShow(Exception):
 @contextmanager
 def canvas() -> Iterator[Figure]:
     """A figure to draw and save inside the block, whatever the user's own Matplotlib settings."""
-    with style.context(["default", STYLE]):
-        yield Figure((WIDTH, 3), layout="constrained")
+    with style.context(["default", STYLE, {"font.family": font_families()}]):
+        figure = Figure((WIDTH, 3), PNG_DPI, layout="constrained")
+        FigureCanvasAgg(figure)  # one renderer, so that the layout and the PNG measure text once
+        yield figure
 
 
 def panels(figure: Figure, mosaic: str, height: float, **options: Any) -> list[Axes]:
@@ -84,10 +92,26 @@ def legend(ax: Axes, columns: int = 3, room: float = 0.18) -> None:
 
 
 def save(figure: Figure, *paths: Path) -> None:
+    # Left to `savefig`, each file would cost a layout and a trial drawing of its own.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     for path in paths:
-        pdf = path.suffix == ".pdf"
         with whole_file(path) as partial:
-            # With no date in it, the same results give the same file.
-            metadata = {"CreationDate": None} if pdf else {}
-            figure.savefig(partial, dpi=300 if pdf else 200, metadata=metadata)
-        figure.set_layout_engine(None)  # laying out is the slow part, and once is enough
+            (_write_pdf if path.suffix == ".pdf" else _write_png)(figure, partial)
+
+
+def _write_png(figure: Figure, path: Path) -> None:
+    """Opaque and lightly compressed, which takes less than half the time of `savefig`'s."""
+    agg = cast(FigureCanvasAgg, figure.canvas)
+    agg.draw()
+    pixels = Image.fromarray(np.asarray(agg.buffer_rgba())).convert("RGB")
+    pixels.save(path, dpi=(PNG_DPI, PNG_DPI), compress_level=2)
+
+
+def _write_pdf(figure: Figure, path: Path) -> None:
+    for ax in figure.axes:
+        for image in ax.images:
+            image.set_interpolation("none")  # the camera's own pixels, not a resampled copy
+    # With no date in it, the same results give the same file.
+    figure.savefig(path, dpi=PDF_DPI, metadata={"CreationDate": None})

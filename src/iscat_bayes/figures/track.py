@@ -12,7 +12,7 @@ from iscat_bayes.arrays import Array, spread_over
 from iscat_bayes.errors import known
 from iscat_bayes.figures import marks, stored
 from iscat_bayes.figures.canvas import BLUE, SKY, NothingToShow, legend, panels, titles
-from iscat_bayes.figures.quantities import stated
+from iscat_bayes.figures.quantities import label, stated
 from iscat_bayes.results import Results
 
 TOO_FEW = "Too few frames were fitted to measure diffusion."
@@ -93,7 +93,7 @@ def _joint(figure: SubFigure, summary: xr.Dataset) -> None:
     joint.plot(d_xy, d_z, ".", color=SKY, ms=2.5, mew=0, rasterized=True, zorder=0)
     if np.ptp(d_xy) and np.ptp(d_z):
         marks.contours(joint, d_xy, d_z)
-    joint.set(xlabel="$D_{xy}$ (µm²/s)", ylabel="$D_z$ (µm²/s)")
+    joint.set(xlabel=label("d_xy_um2_s"), ylabel=label("d_z_um2_s"))
     joint.locator_params(nbins=4)
     marks.histogram(top, d_xy)
     marks.histogram(right, d_z, orientation="horizontal")
