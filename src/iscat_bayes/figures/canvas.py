@@ -17,10 +17,9 @@ from PIL import Image
 from iscat_bayes.figures.font import font_families
 from iscat_bayes.files import whole_file
 
-# Okabe and Ito's colours, which stay apart in every common form of colour blindness.
-BLUE, SKY, ORANGE, RED, GREEN, GREY = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#009E73", "0.45"
 WIDTH = 7.0  # inches: two columns of a journal
 PNG_DPI, PDF_DPI = 200, 300  # in a PDF, only for clouds of points
+ROUND_STEPS = (1, 2, 5, 10)  # between ticks
 SIMULATED = "Simulated data"
 STYLE = {
     "font.size": 8,
@@ -45,10 +44,6 @@ STYLE = {
     "figure.constrained_layout.w_pad": 0.05,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
-
-
-class NothingToShow(Exception):
-    """Why a figure is empty. The reason is printed in its place."""
 
 
 @contextmanager

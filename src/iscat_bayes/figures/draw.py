@@ -6,16 +6,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from iscat_bayes.figures import ejection, frame, pairs, population, stationary, stored, track
-from iscat_bayes.figures.canvas import (
-    SIMULATED,
-    NothingToShow,
-    canvas,
-    heading,
-    notice,
-    panels,
-    save,
-)
+from iscat_bayes.figures.canvas import SIMULATED, canvas, heading, notice, panels, save
 from iscat_bayes.figures.names import figure_names
+from iscat_bayes.figures.stored import NothingToShow
 from iscat_bayes.results import Results
 
 # Each draws on an empty figure, and returns a note for its heading.

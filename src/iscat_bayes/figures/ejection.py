@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from iscat_bayes.errors import known
 from iscat_bayes.figures import marks, stored
-from iscat_bayes.figures.canvas import BLUE, GREY, ORANGE, RED, SKY, legend, panels, titles
+from iscat_bayes.figures.canvas import legend, panels, titles
+from iscat_bayes.figures.colours import BLUE, GREY, ORANGE, RED, SKY
 from iscat_bayes.figures.quantities import stated
 from iscat_bayes.results import Results
 

@@ -4,48 +4,58 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from iscat_bayes.figures import marks, stored
-from iscat_bayes.figures.canvas import BLUE, GREY, RED, NothingToShow, legend, panels, titles
+from iscat_bayes.figures import stored
+from iscat_bayes.figures.canvas import legend, panels, titles
+from iscat_bayes.figures.colours import BLUE, GREY, RED
+from iscat_bayes.figures.images import (
+    colour_bar,
+    crop_box,
+    crop_edges_um,
+    show_contrast,
+    show_image,
+)
 from iscat_bayes.figures.quantities import stated
+from iscat_bayes.figures.scales import contrast_limits, count_limits, pitch
+from iscat_bayes.figures.stored import NothingToShow
 from iscat_bayes.results import Results
 
 FAINT_SNR = 15  # below this the rings are found by the fit, but hardly by the eye
 
 
 def fit(figure: Figure, results: Results) -> str:
-    examples = _examples(results)
+    examples = stored.examples(results)
     if not stored.particles(results):
         (ax,) = panels(figure, "a", 3.2)
         image = examples["contrast"][0]
-        marks.colour_bar(ax, marks.show_image(ax, image, marks.contrast_limits(image)), "Contrast")
+        show_contrast(ax, image)
         ax.set_title(stored.why_no_particle(results))
         return f"frame {int(image['frame'])}"
 
     row, mean = stored.typical_row(results), stored.group(results, "mean_image")
     if row["snr"] < FAINT_SNR and mean.attrs.get("n_frames", 0) > 1:
-        images = mean
+        view = mean
         note = f"mean of {mean.attrs['n_frames']} frames, as single frames are faint"
     elif row["frame"] in examples["frame"].values:
-        images = examples.sel(frame=row["frame"])
-        note = f"frame {row['frame']}" + ("" if row["status"] == "ok" else f" ({row['status']})")
+        view = examples.sel(frame=row["frame"])
+        note = stored.frame_note(row)
     else:
         raise NothingToShow("This particle is in none of the frames whose images are stored.")
 
-    data, model = images["contrast"], images["fit"]
+    data, model = view["contrast"], view["fit"]
     height = _image_height(data)
     axes = panels(figure, "abc;ddd", height + 2.3, height_ratios=[height, 1.35])
     titles(axes, "Data", "Best fit", "Residual", "Profile through the particle")
-    pixel_nm = marks.pitch(data["x_nm"])
-    left, right, top, bottom = marks.crop_edges_um(row, pixel_nm)
+    pixel_nm = pitch(data["x_nm"])
+    left, right, top, bottom = crop_edges_um(row, pixel_nm)
     # The beam's dim wings are noisy, and would wash out the rings if they set the grey scale.
     crop = {"x_nm": slice(1e3 * left, 1e3 * right), "y_nm": slice(1e3 * top, 1e3 * bottom)}
-    limits = marks.contrast_limits(data.sel(crop), model.sel(crop))
+    limits = contrast_limits(data.sel(crop), model.sel(crop))
     for ax, image in zip(axes, (data, model, data - model), strict=False):
-        shown = marks.show_image(ax, image, limits)
-        marks.crop_box(ax, row, pixel_nm)
-    marks.colour_bar(axes[2], shown, "Contrast")
+        shown = show_image(ax, image, limits)
+        crop_box(ax, row, pixel_nm)
+    colour_bar(axes[2], shown, "Contrast")
 
-    line, ax = images.sel(y_nm=row["y_nm"], method="nearest"), axes[3]
+    line, ax = view.sel(y_nm=row["y_nm"], method="nearest"), axes[3]
     for edge in ((0, 0.06), (0.94, 1)):
         axes[0].axhline(float(line["y_nm"]) / 1e3, *edge, color="white", lw=1)
     x_um = line["x_nm"].values / 1e3
@@ -59,33 +69,26 @@ def fit(figure: Figure, results: Results) -> str:
 
 
 def beam(figure: Figure, results: Results) -> str:
-    images = _examples(results).isel(frame=0)
-    raw, model = images["raw"], images["beam"]
+    view = stored.examples(results).isel(frame=0)
+    raw, model = view["raw"], view["beam"]
     height = _image_height(raw) * 1.35
     axes = panels(figure, "ab;cd", height + 2.3, height_ratios=[height, 1.35])
     titles(axes, "Raw frame", "Fitted beam", "Profile along x", "Profile along y")
-    limits, counts = marks.count_limits(raw), "Counts above dark"
+    limits, counts = count_limits(raw), "Counts above dark"
     for ax, image in zip(axes, (raw, model), strict=False):
-        shown = marks.show_image(ax, image, limits)
-    marks.colour_bar(axes[1], shown, counts)
+        shown = show_image(ax, image, limits)
+    colour_bar(axes[1], shown, counts)
 
     for ax, along, across in zip(axes[2:], "xy", ("y_nm", "x_nm"), strict=True):
-        line = images.isel({across: int(model.fillna(0).sum(f"{along}_nm").values.argmax())})
+        line = view.isel({across: int(model.fillna(0).sum(f"{along}_nm").values.argmax())})
         position_um = line[f"{along}_nm"].values / 1e3
         ax.plot(position_um, line["raw"], color=GREY, lw=0.6, label="Data")
         ax.plot(position_um, line["beam"], color=BLUE, label="Fitted beam")
         ax.set(xlabel=f"{along} (µm)", ylabel=counts)
         legend(ax)
     width = stored.estimate(results, "beam_width_nm") if stored.particles(results) else None
-    note = f"frame {int(images['frame'])}"
+    note = f"frame {int(view['frame'])}"
     return note if width is None else f"{note}, beam width {stated(width, 'nm')}"
-
-
-def _examples(results: Results) -> xr.Dataset:
-    examples = stored.group(results, "examples")
-    if not examples.sizes.get("frame"):
-        raise NothingToShow("No image is stored.")
-    return examples
 
 
 def _image_height(image: xr.DataArray) -> float:

@@ -3,12 +3,14 @@
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
 from matplotlib.figure import Figure
 
-from iscat_bayes.figures import marks
-from iscat_bayes.figures.canvas import BLUE, ORANGE, canvas, heading, legend, panels, save, titles
+from iscat_bayes.arrays import Array
+from iscat_bayes.figures.canvas import canvas, heading, legend, panels, save, titles
+from iscat_bayes.figures.colours import BLUE, ORANGE
+from iscat_bayes.figures.images import GREYS, colour_bar, show_pixels
 from iscat_bayes.figures.names import MODEL_FIGURES
+from iscat_bayes.figures.scales import contrast_limits
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.ipsf import Optics, ipsf
 
@@ -20,40 +22,35 @@ HEIGHT_NM, BEAM_WIDTH_NM = 3000, 5000
 
 
 def save_model_figures(folder: str | Path) -> None:
+    settings = f"λ = {OPTICS.wavelength_nm} nm, n = {OPTICS.medium_index}"
+    amplitude = f"amplitude {PARTICLE['amplitude']}"
     for name in MODEL_FIGURES:
         with canvas() as figure:
             FIGURES[name](figure)
-            settings = f"λ = {OPTICS.wavelength_nm} nm, n = {OPTICS.medium_index}"
-            heading(
-                figure, "Computed from the model", settings, f"amplitude {PARTICLE['amplitude']}"
-            )
+            heading(figure, "Computed from the model", settings, amplitude)
             save(figure, Path(folder, f"{name}.png"), Path(folder, f"{name}.pdf"))
 
 
-def pattern(**changes: float) -> xr.DataArray:
-    values = ipsf(OPTICS, p.vector(**PARTICLE | changes), AXIS_NM, AXIS_NM[:, None])
-    return xr.DataArray(values, {"y_nm": AXIS_NM, "x_nm": AXIS_NM})
+def pattern(y_nm: Array | float = AXIS_NM[:, None], **changes: float) -> Array:
+    return ipsf(OPTICS, p.vector(**PARTICLE | changes), AXIS_NM, y_nm)
 
 
 def cone(figure: Figure) -> None:
-    axes = panels(figure, "ab", 3.0)
+    plane, section = axes = panels(figure, "ab", 3.2)
     titles(axes, f"z = {PARTICLE['z_nm']} nm", f"Section at y = 0, particle at {HEIGHT_NM} nm")
     image = pattern()
-    low, high = marks.contrast_limits(image)
-    marks.colour_bar(axes[0], marks.show_image(axes[0], image, (low, high)), "Contrast")
-    focus_nm = np.arange(5.0, HEIGHT_NM, 10).tolist()
+    shown = show_pixels(plane, image, AXIS_NM, AXIS_NM, contrast_limits(image))
+    focus_nm = np.arange(5.0, HEIGHT_NM, 10)
     # Moving the focus changes the reference's path as well (the paper's Eq. 8).
-    phases = [PARTICLE["phase_rad"] + 2 * OPTICS.wavenumber * f for f in focus_nm]
+    phases = PARTICLE["phase_rad"] + 2 * OPTICS.wavenumber * focus_nm
     lines = [
-        ipsf(OPTICS, p.vector(**PARTICLE | {"z_nm": HEIGHT_NM - f, "phase_rad": a}), AXIS_NM, 0)
-        for f, a in zip(focus_nm, phases, strict=True)
+        pattern(0, z_nm=HEIGHT_NM - focus, phase_rad=phase)
+        for focus, phase in zip(focus_nm, phases, strict=True)
     ]
     extent = (AXIS_NM[0] / 1e3, AXIS_NM[-1] / 1e3, 0, HEIGHT_NM / 1e3)
-    shown = axes[1].imshow(
-        lines, "gray", aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high
-    )
-    axes[1].set(xlabel="x (µm)", ylabel="Position of the focal plane (µm)", box_aspect=1)
-    marks.colour_bar(axes[1], shown, "Contrast")
+    section.imshow(lines, GREYS, shown.norm, aspect="auto", origin="lower", extent=extent)
+    section.set(xlabel="x (µm)", ylabel="Position of the focal plane (µm)", box_aspect=1)
+    colour_bar(section, shown, "Contrast", extend="both")  # the cone's tip is beyond the scale
 
 
 def misalignment(figure: Figure) -> None:
@@ -67,17 +64,17 @@ def gaussian_beam(figure: Figure) -> None:
     _compare(figure, {"Uniform beam": pattern(**TILT), name: gaussian})
 
 
-def _compare(figure: Figure, images: dict[str, xr.DataArray]) -> None:
+def _compare(figure: Figure, images: dict[str, Array]) -> None:
     axes = panels(figure, "ab;cc", 4.9, height_ratios=[2.6, 1.35])
     titles(axes, *images, "Profile at y = 0")
-    limits = marks.contrast_limits(*images.values())
+    limits = contrast_limits(*images.values())
     profile = axes[2]
     for ax, (name, image), colour, line in zip(
         axes, images.items(), (ORANGE, BLUE), ("-", "--"), strict=False
     ):
-        shown = marks.show_image(ax, image, limits)
-        profile.plot(AXIS_NM / 1e3, image.sel(y_nm=0), line, color=colour, label=name)
-    marks.colour_bar(axes[1], shown, "Contrast")
+        shown = show_pixels(ax, image, AXIS_NM, AXIS_NM, limits)
+        profile.plot(AXIS_NM / 1e3, image[len(AXIS_NM) // 2], line, color=colour, label=name)
+    colour_bar(axes[1], shown, "Contrast")
     profile.set(xlabel="x (µm)", ylabel="Contrast", xmargin=0)
     legend(profile)
 

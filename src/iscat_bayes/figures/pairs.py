@@ -10,8 +10,10 @@ from matplotlib.ticker import MaxNLocator
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.figures import marks, stored
-from iscat_bayes.figures.canvas import SKY, NothingToShow, panels
+from iscat_bayes.figures.canvas import ROUND_STEPS, panels
+from iscat_bayes.figures.colours import SKY
 from iscat_bayes.figures.quantities import label, number, varies
+from iscat_bayes.figures.stored import NothingToShow
 from iscat_bayes.results import Results
 
 PARAMETERS = ("x_nm", "y_nm", "z_nm", "phase_rad", "amplitude", "theta_deg", "phi_deg", "noise")
@@ -40,7 +42,7 @@ def pairs(figure: Figure, results: Results) -> str:
                 ax.plot(i + x, bottom + y, ".", color=SKY, ms=1.6, mew=0, rasterized=True, zorder=0)
                 marks.contours(ax, i + x, bottom + y)
     _label(ax, list(draws), spans)
-    return f"frame {row['frame']}" + ("" if row["status"] == "ok" else f" ({row['status']})")
+    return stored.frame_note(row)
 
 
 def _free_draws(results: Results, particle: int, frame: int) -> dict[str, Array]:
@@ -63,7 +65,7 @@ def _label(ax: Axes, names: list[str], spans: list[tuple[float, float]]) -> None
     x_ticks, y_ticks = {}, {}
     for i, (name, (low, high)) in enumerate(zip(names, spans, strict=True)):
         inset = 0.07 * (high - low)  # keeps the labels of neighbouring cells apart
-        locator = MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2)
+        locator = MaxNLocator(3, steps=ROUND_STEPS, min_n_ticks=2)
         values = np.asarray(locator.tick_values(low + inset, high - inset))
         decimals = max(-int(np.floor(np.log10(values[1] - values[0]) + 1e-6)), 0)
         for value in values:

@@ -7,12 +7,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from iscat_bayes.figures import marks, stored
-from iscat_bayes.figures.canvas import BLUE, ORANGE, NothingToShow, notice, panels, titles
+from iscat_bayes.figures.canvas import notice, panels, titles
+from iscat_bayes.figures.colours import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, YELLOW
+from iscat_bayes.figures.images import show_contrast, tag
 from iscat_bayes.figures.quantities import label
+from iscat_bayes.figures.stored import NothingToShow
 from iscat_bayes.results import Results
 
 SIZES = ("optical_diameter_nm", "mass_kda", "uncalibrated_diameter_nm")
-PALETTE = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7")
+PALETTE = (ORANGE, SKY, GREEN, YELLOW, BLUE, RED, PURPLE)
 MOST_NUMBERED = 15  # points of a plot; the map numbers all
 
 
@@ -53,8 +56,7 @@ def _sizes(results: Results) -> tuple[str, pd.DataFrame]:
 
 
 def _map(ax: Axes, results: Results) -> None:
-    image = stored.group(results, "examples")["contrast"][0]
-    marks.colour_bar(ax, marks.show_image(ax, image, marks.contrast_limits(image)), "Contrast")
+    show_contrast(ax, stored.examples(results)["contrast"][0])
     fitted = results.frames.dropna(subset="x_nm").groupby("particle")
     for particle, rows in fitted:
         good = rows[rows["status"] == "ok"]
@@ -66,7 +68,7 @@ def _map(ax: Axes, results: Results) -> None:
         else:
             colour, place = ORANGE, np.median(path, axis=0)
         ax.plot(*place, "o", mfc="none", color=colour, ms=6, mew=1)
-        marks.tag(ax, str(particle), tuple(place), size=7 if len(fitted) < 40 else 5)
+        tag(ax, str(particle), tuple(place), size=7 if len(fitted) < 40 else 5)
 
 
 def _distribution(ax: Axes, values: pd.DataFrame, name: str, otherwise: str) -> None:

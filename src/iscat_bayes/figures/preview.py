@@ -9,8 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from iscat_bayes.figures import marks
-from iscat_bayes.figures.canvas import ORANGE, RED, SIMULATED, SKY, canvas, heading, save
+from iscat_bayes.figures.canvas import SIMULATED, canvas, heading, save
+from iscat_bayes.figures.colours import ORANGE, RED, SKY
+from iscat_bayes.figures.images import colour_bar, crop_box, show_contrast, show_image, tag
+from iscat_bayes.figures.scales import count_limits
 
 MOST_DESCRIBED = 3  # particles per frame whose depth and signal are written beside them
 
@@ -32,9 +34,8 @@ def preview(figure: Figure, images: xr.Dataset, found: pd.DataFrame) -> None:
     grid = figure.subplots(n, 2, squeeze=False)
     for i, (left, right) in enumerate(grid):
         raw, contrast = images["raw"][i], images["contrast"][i]
-        marks.colour_bar(left, marks.show_image(left, raw, marks.count_limits(raw)), "Counts")
-        shown = marks.show_image(right, contrast, marks.contrast_limits(contrast))
-        marks.colour_bar(right, shown, "Contrast")
+        colour_bar(left, show_image(left, raw, count_limits(raw)), "Counts above dark")
+        show_contrast(right, contrast)
         left.set_title(f"{images.attrs['titles'][i]}: raw", parse_math=False)
         right.set_title("Corrected")
         if len(found):
@@ -59,6 +60,6 @@ def _mark(ax: Axes, found: pd.DataFrame, pixel_nm: float) -> None:
         ax.plot(*place, marker, mfc="none", color=colour, ms=7)
         if row["reported"] and few:
             if pd.notna(row["crop_top"]):
-                marks.crop_box(ax, row, pixel_nm)
+                crop_box(ax, row, pixel_nm)
             gap = 24 if place[0] < np.mean(ax.get_xlim()) else -24  # clear of the inner rings
-            marks.tag(ax, f"z {row['z_nm']:.0f} nm\nSNR {row['snr']:.0f}", place, gap)
+            tag(ax, f"z {row['z_nm']:.0f} nm\nSNR {row['snr']:.0f}", place, gap)

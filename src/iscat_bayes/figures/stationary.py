@@ -1,14 +1,17 @@
 """Figures of a stuck particle: frame by frame, through a focal sweep, and moved by the stage."""
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from iscat_bayes.errors import known
 from iscat_bayes.figures import marks, stored
-from iscat_bayes.figures.canvas import GREEN, RED, NothingToShow, legend, panels, titles
+from iscat_bayes.figures.canvas import legend, panels, titles
+from iscat_bayes.figures.colours import RED
+from iscat_bayes.figures.images import GREYS, colour_bar
 from iscat_bayes.figures.quantities import label, stated
+from iscat_bayes.figures.scales import contrast_limits
+from iscat_bayes.figures.stored import NothingToShow
 from iscat_bayes.results import Results
 
 TRAVEL = "Stage travel (µm)"
@@ -77,16 +80,15 @@ def sections(figure: Figure, results: Results) -> str:
     travel_um = (rows["travel_nm"].iloc[0] + steps * known(results.dataset.focus_step_nm)) / 1e3
     axes = panels(figure, "ab", 3.2, sharey=True)
     titles(axes, "Data", "Best fit")
-    low, high = marks.contrast_limits(lines["contrast"], lines["fit"])
-    greys = colormaps["gray"].with_extremes(bad=GREEN)
+    low, high = contrast_limits(lines["contrast"], lines["fit"])
     for ax, name in zip(axes, ("contrast", "fit"), strict=True):
         shown = ax.pcolormesh(
             lines["x_nm"].values / 1e3, travel_um, lines[name].values,
-            cmap=greys, vmin=low, vmax=high, rasterized=True,
+            cmap=GREYS, vmin=low, vmax=high, rasterized=True,
         )  # fmt: skip
         ax.set_xlabel("x (µm)")
     axes[0].set_ylabel("Stage travel along z (µm)")
-    marks.colour_bar(axes[1], shown, "Contrast")
+    colour_bar(axes[1], shown, "Contrast")
     return ""
 
 

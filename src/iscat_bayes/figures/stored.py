@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from iscat_bayes.figures.canvas import NothingToShow
 from iscat_bayes.figures.quantities import Estimate
 from iscat_bayes.results import Results
+
+
+class NothingToShow(Exception):
+    """Why a figure is empty. The reason is printed in its place."""
 
 
 def why_no_particle(results: Results) -> str:
@@ -44,12 +47,17 @@ def typical_row(results: Results) -> pd.Series:
     It is the frame of median signal, not the best; only for a phage, which fades, the best.
     """
     rows = own_rows(results).dropna(subset="x_nm")
-    examples = group(results, "examples")
-    for column, wanted in (("frame", examples.get("frame", [])), ("status", ["ok"])):
+    shown = group(results, "examples").get("frame", [])
+    for column, wanted in (("frame", shown), ("status", ["ok"])):
         keep = rows[column].isin(np.asarray(wanted))
         rows = rows[keep] if keep.any() else rows
     rows = rows.sort_values("snr", na_position="first")
     return rows.iloc[-1 if results.dataset.analysis == "ejection" else len(rows) // 2]
+
+
+def frame_note(row: pd.Series) -> str:
+    """Names a row's frame, and its status if that is a reason for doubt."""
+    return f"frame {row['frame']}" + ("" if row["status"] == "ok" else f" ({row['status']})")
 
 
 def estimates(results: Results, quantity: str) -> pd.DataFrame:
@@ -68,6 +76,13 @@ def group(results: Results, name: str) -> xr.Dataset:
     """A group of `posterior.nc`; empty if there is none."""
     node = results.posterior.children.get(name)
     return xr.Dataset() if node is None else node.to_dataset()
+
+
+def examples(results: Results) -> xr.Dataset:
+    images = group(results, "examples")
+    if not images.sizes.get("frame"):
+        raise NothingToShow("No image is stored.")
+    return images
 
 
 def curves(results: Results) -> xr.Dataset:

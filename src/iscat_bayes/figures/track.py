@@ -11,8 +11,10 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from iscat_bayes.arrays import Array, spread_over
 from iscat_bayes.errors import known
 from iscat_bayes.figures import marks, stored
-from iscat_bayes.figures.canvas import BLUE, SKY, NothingToShow, legend, panels, titles
+from iscat_bayes.figures.canvas import legend, panels, titles
+from iscat_bayes.figures.colours import BLUE, SKY
 from iscat_bayes.figures.quantities import label, stated
+from iscat_bayes.figures.stored import NothingToShow
 from iscat_bayes.results import Results
 
 TOO_FEW = "Too few frames were fitted to measure diffusion."

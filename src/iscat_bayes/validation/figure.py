@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from iscat_bayes.figures.canvas import SIMULATED, canvas, heading, save
+from iscat_bayes.figures.colours import BLUE, ORANGE
 from iscat_bayes.simulation.compare import PER_FRAME
 from iscat_bayes.validation.scenarios import SCENARIOS
 
-STYLES = {"paper": ("#E69F00", -0.17), "refined": ("#0072B2", 0.17)}
+STYLES = {"paper": (ORANGE, -0.17), "refined": (BLUE, 0.17)}
 MARKERS = dict(zip(PER_FRAME, "os^D", strict=True))
 
 
