@@ -211,7 +211,7 @@ def test_scant_results_still_give_figures(analysis):
 def test_empty_figures_say_why():
     for name in FIGURES.keys() - {"beam"}:
         assert "No particle was found." in words(drawn(name, no_particle()))
-    assert "No ejection was detected." in words(drawn("ejection", no_event()))
+    assert "No ejection was detected" in words(drawn("ejection", no_event()))
     assert "Every parameter is fixed" in words(drawn("pairs", made_up(free=False)))
     assert "Too few frames" in words(drawn("diffusion", made_up("track", n_frames=3)))
 

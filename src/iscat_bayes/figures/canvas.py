@@ -10,8 +10,10 @@ from typing import Any, cast
 import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 from PIL import Image
 
 from iscat_bayes.figures.font import font_families
@@ -19,7 +21,6 @@ from iscat_bayes.files import whole_file
 
 WIDTH = 7.0  # inches: two columns of a journal
 PNG_DPI, PDF_DPI = 200, 300  # in a PDF, only for clouds of points
-ROUND_STEPS = (1, 2, 5, 10)  # between ticks
 SIMULATED = "Simulated data"
 STYLE = {
     "font.size": 8,
@@ -64,7 +65,7 @@ def panels(figure: Figure, mosaic: str, height: float, **options: Any) -> list[A
 
 def titles(axes: list[Axes], *texts: str) -> None:
     for ax, letter, text in zip(axes, ascii_lowercase, texts, strict=False):
-        ax.set_title(f"({letter}) {text}", parse_math=False)
+        ax.set_title(f"({letter}) {text}", loc="left", parse_math=False)  # 3D axes would centre it
 
 
 def heading(figure: Figure, *parts: str) -> None:
@@ -77,6 +78,20 @@ def notice(ax: Axes, text: str, width: int = 28) -> None:
     ax.set_axis_off()
     text = textwrap.fill(text, width)
     ax.text(0.5, 0.5, text, ha="center", va="center", color="0.3", transform=ax.transAxes)
+
+
+def round_ticks(most_steps: int, **options: Any) -> MaxNLocator:
+    """Ticks 1, 2 or 5 apart, times a power of ten."""
+    return MaxNLocator(most_steps, steps=[1, 2, 5, 10], **options)
+
+
+def log_ticks(axis: Axis, low: float, high: float) -> None:
+    """Plain numbers: at 1, 2 and 5 over less than two decades, else at each decade."""
+    short = high < 100 * low
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if short else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator() if short else LogLocator(subs="auto"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def legend(ax: Axes, columns: int = 3, room: float = 0.18) -> None:

@@ -19,18 +19,18 @@ def ejection(figure: Figure, results: Results) -> str:
         (ax,) = panels(figure, "a", 2.6)
         marks.points(ax, rows["time_s"], rows["amplitude"], rows["amplitude_sd"])
         marks.level(ax, stored.estimate(results, "amplitude"))
-        ax.set(xlabel="Time (s)", ylabel="Amplitude", title="No ejection was detected.")
+        ax.set(xlabel="Time (s)", ylabel="Amplitude")
+        ax.set_title("No ejection was detected for this particle.")
         return ""
 
     axes = panels(figure, "a;b;c", 6.0, sharex=True)
-    half, duration, gain = (
-        stored.estimate(results, name)
-        for name in ("half_time_s", "duration_s", "gain_over_central_spot")
-    )
+    half = known(stored.estimate(results, "half_time_s"))
+    duration = known(stored.estimate(results, "duration_s"))
+    gain = stored.estimate(results, "gain_over_central_spot")
     titles(
         axes,
         "Scattering amplitude",
-        f"Half time {stated(known(half), 's')}; duration {stated(known(duration), 's')}",
+        f"Half time {stated(half, 's')}; duration {stated(duration, 's')}",
         "Summing the central spot" + (f": {gain.mean:.1f} times the fit's noise" if gain else ""),
     )
     _kinetics(axes[0], rows, curves, "amplitude")
@@ -38,8 +38,8 @@ def ejection(figure: Figure, results: Results) -> str:
     legend(axes[0], 4)
     _kinetics(axes[1], rows, curves, "dna_fraction")
     axes[1].set_ylabel("Fraction of DNA left")
-    marker = axes[1].axvline(known(half).mean, color=RED, ls="--", lw=0.8, label="Half time")
-    axes[1].axvspan(known(half).lo95, known(half).hi95, color=RED, alpha=0.15, lw=0)
+    marker = axes[1].axvline(half.mean, color=RED, ls="--", lw=0.8, label="Half time")
+    axes[1].axvspan(half.lo95, half.hi95, color=RED, alpha=0.15, lw=0)
     axes[1].legend(handles=[marker], loc="upper right")
 
     spot = curves["central_spot_amplitude"]

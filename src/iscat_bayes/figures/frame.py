@@ -58,6 +58,7 @@ def fit(figure: Figure, results: Results) -> str:
     line, ax = view.sel(y_nm=row["y_nm"], method="nearest"), axes[3]
     for edge in ((0, 0.06), (0.94, 1)):
         axes[0].axhline(float(line["y_nm"]) / 1e3, *edge, color="white", lw=1)
+        axes[0].axvline(row["x_nm"] / 1e3, *edge, color="white", lw=1)
     x_um = line["x_nm"].values / 1e3
     ax.plot(x_um, line["contrast"], "o-", color=GREY, ms=2, mew=0, lw=0.4, label="Data")
     ax.plot(x_um, line["fit"], color=BLUE, label="Best fit")
@@ -80,7 +81,8 @@ def beam(figure: Figure, results: Results) -> str:
     colour_bar(axes[1], shown, counts)
 
     for ax, along, across in zip(axes[2:], "xy", ("y_nm", "x_nm"), strict=True):
-        line = view.isel({across: int(model.fillna(0).sum(f"{along}_nm").values.argmax())})
+        brightest = model.sum(f"{along}_nm").values.argmax()
+        line = view.isel({across: brightest})
         position_um = line[f"{along}_nm"].values / 1e3
         ax.plot(position_um, line["raw"], color=GREY, lw=0.6, label="Data")
         ax.plot(position_um, line["beam"], color=BLUE, label="Fitted beam")

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.colorizer import ColorizingArtist
 from matplotlib.image import AxesImage
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from iscat_bayes.arrays import Array
-from iscat_bayes.figures.canvas import ROUND_STEPS
+from iscat_bayes.figures.canvas import round_ticks
 from iscat_bayes.figures.colours import MASKED, RED
 from iscat_bayes.figures.scales import Limits, contrast_limits, pitch
 
@@ -62,9 +62,12 @@ def _scale_bar(ax: Axes, width_um: float) -> None:
 
 
 def colour_bar(ax: Axes, shown: ColorizingArtist, text: str, **options: Any) -> None:
-    """Beside a panel and exactly as tall, whatever the image's shape."""
-    beside, ticks = ax.inset_axes((1.04, 0, 0.045, 1)), MaxNLocator(6, steps=ROUND_STEPS)
-    ax.figure.colorbar(shown, beside, label=text, ticks=ticks, **options)
+    """Beside a panel and as tall, unless the image is too flat to hold the numbers."""
+    height = max(1, 0.35 / ax.get_data_ratio()) if ax.get_aspect() == 1 else 1
+    inches_from_edge = ax.figure.dpi_scale_trans + ScaledTranslation(1, 0, ax.transAxes)
+    place = blended_transform_factory(inches_from_edge, ax.transAxes)
+    beside = ax.inset_axes((0.07, (1 - height) / 2, 0.09, height), transform=place)
+    ax.figure.colorbar(shown, beside, label=text, ticks=round_ticks(6), **options)
 
 
 def crop_edges_um(row: pd.Series, pixel_nm: float) -> Array:

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from iscat_bayes.arrays import Array
-from iscat_bayes.figures.canvas import ROUND_STEPS
+from iscat_bayes.figures.canvas import round_ticks
 from iscat_bayes.figures.colours import BLUE, SKY
 from iscat_bayes.figures.quantities import Estimate
 
@@ -33,14 +32,17 @@ def level(ax: Axes, estimate: Estimate | None) -> None:
         ax.axhspan(estimate.lo95, estimate.hi95, color="black", alpha=0.12, lw=0)
 
 
-def histogram(ax: Axes, values: Any, **options: Any) -> None:
+def histogram(ax: Axes, values: Any, narrowest_bin: float = 0, **options: Any) -> None:
     values = np.asarray(values, float)
     bins = int(np.clip(2 * np.sqrt(len(values)), 12, 40))
-    margin = 0 if np.ptp(values) else 0.1 * abs(values[0]) or 1.0  # around a single value
-    counts, edges = np.histogram(values, bins, (values.min() - margin, values.max() + margin))
+    low, high = values.min(), values.max()
+    span = max(high - low, bins * narrowest_bin) or 0.2 * abs(low) or 2.0
+    start = (low + high - span) / 2
+    start = np.clip(start, 0 if low > 0 else None, low)  # a size's axis stays above zero
+    counts, edges = np.histogram(values, bins, (start, max(start + span, high)))
     ax.stairs(counts, edges, fill=True, color=SKY, **options)
     whole = ax.xaxis if options.get("orientation") == "horizontal" else ax.yaxis
-    whole.set_major_locator(MaxNLocator(4, steps=ROUND_STEPS, integer=True))
+    whole.set_major_locator(round_ticks(4, integer=True))
 
 
 def contours(ax: Axes, x: Array, y: Array) -> None:

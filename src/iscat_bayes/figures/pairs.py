@@ -6,11 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import MaxNLocator
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.figures import marks, stored
-from iscat_bayes.figures.canvas import ROUND_STEPS, panels
+from iscat_bayes.figures.canvas import panels, round_ticks
 from iscat_bayes.figures.colours import SKY
 from iscat_bayes.figures.quantities import label, number, varies
 from iscat_bayes.figures.stored import NothingToShow
@@ -65,7 +64,7 @@ def _label(ax: Axes, names: list[str], spans: list[tuple[float, float]]) -> None
     x_ticks, y_ticks = {}, {}
     for i, (name, (low, high)) in enumerate(zip(names, spans, strict=True)):
         inset = 0.07 * (high - low)  # keeps the labels of neighbouring cells apart
-        locator = MaxNLocator(3, steps=ROUND_STEPS, min_n_ticks=2)
+        locator = round_ticks(3)
         values = np.asarray(locator.tick_values(low + inset, high - inset))
         decimals = max(-int(np.floor(np.log10(values[1] - values[0]) + 1e-6)), 0)
         for value in values:

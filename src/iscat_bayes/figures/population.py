@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from iscat_bayes.figures import marks, stored
-from iscat_bayes.figures.canvas import notice, panels, titles
+from iscat_bayes.figures.canvas import notice, panels, round_ticks, titles
 from iscat_bayes.figures.colours import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, YELLOW
 from iscat_bayes.figures.images import show_contrast, tag
 from iscat_bayes.figures.quantities import label
@@ -22,25 +21,28 @@ MOST_NUMBERED = 15  # points of a plot; the map numbers all
 def population(figure: Figure, results: Results) -> str:
     if not (found := stored.particles(results)):
         raise NothingToShow(stored.why_no_particle(results))
+    field = stored.examples(results)["contrast"][0]
     name, sizes = _sizes(results)
+    noun = "Amplitude" if name == "amplitude" else "Size"
     changing = results.dataset.analysis in ("track", "ejection")
     mosaic, height = ("ab;cd", 5.4) if changing else ("ab;ac", 3.5)
     axes = panels(figure, mosaic, height, gridspec_kw={"wspace": 0.08})
-    _map(axes[0], results)
+    show_contrast(axes[0], field)
+    _mark_particles(axes[0], results)
     _distribution(axes[1], sizes, name, "No size was measured.")
     match results.dataset.analysis:
         case "track":
-            titles(axes, "Trajectories", "Sizes", "Diffusion against amplitude", "Sizes from D")
+            titles(axes, "Trajectories", f"{noun}s", "Diffusion against amplitude", "Sizes from D")
             _against(axes[2], results, "amplitude", "d_xy_um2_s", "No diffusion was measured.")
             diameters = stored.estimates(results, "diameter_nm")
             _distribution(axes[3], diameters, "diameter_nm", "No diameter was measured.")
         case "ejection":
             events = len(stored.estimates(results, "half_time_s"))
-            titles(axes, "Particles", "Sizes", f"Ejections: {events} of {len(found)}", "Times")
+            titles(axes, "Particles", f"{noun}s", f"Ejections: {events} of {len(found)}", "Times")
             _ejections(axes[2], results)
             _against(axes[3], results, "half_time_s", "duration_s", "No ejection was detected.")
         case _:
-            titles(axes, "Particles", "Sizes", "Size of each particle")
+            titles(axes, "Particles", f"{noun}s", f"{noun} of each particle")
             _each(axes[2], sizes, name)
     return f"{len(found)} particle{'s' * (len(found) > 1)}"
 
@@ -55,26 +57,32 @@ def _sizes(results: Results) -> tuple[str, pd.DataFrame]:
     return "amplitude", full.combine_first(plain)
 
 
-def _map(ax: Axes, results: Results) -> None:
-    show_contrast(ax, stored.examples(results)["contrast"][0])
+def _mark_particles(ax: Axes, results: Results) -> None:
     fitted = results.frames.dropna(subset="x_nm").groupby("particle")
     for particle, rows in fitted:
         good = rows[rows["status"] == "ok"]
         path = (good if len(good) else rows)[["x_nm", "y_nm"]].to_numpy() / 1e3
         if results.dataset.analysis == "track":
             colour, place = PALETTE[particle % len(PALETTE)], path[0]
+            beside = path[path[:, 0].argmax()]  # where the number hides none of the track
             for ink, width in (("black", 1.5), (colour, 0.8)):  # outlined, to show on any grey
                 ax.plot(*path.T, color=ink, lw=width, rasterized=len(path) > marks.MOST_BARS)
         else:
-            colour, place = ORANGE, np.median(path, axis=0)
+            colour = ORANGE
+            place = beside = np.median(path, axis=0)
         ax.plot(*place, "o", mfc="none", color=colour, ms=6, mew=1)
-        tag(ax, str(particle), tuple(place), size=7 if len(fitted) < 40 else 5)
+        # A track may leave the field, but its number must stay inside.
+        x, y = np.clip(beside, ax.viewLim.min, ax.viewLim.max)
+        gap = -6 if x > ax.viewLim.x1 - 0.08 * ax.viewLim.width else 6
+        tag(ax, str(particle), (x, y), gap, size=7 if len(fitted) < 40 else 5)
 
 
 def _distribution(ax: Axes, values: pd.DataFrame, name: str, otherwise: str) -> None:
     if values.empty:
         return notice(ax, otherwise)
-    marks.histogram(ax, values["mean"])
+    # Finer bins would show the error of like particles as if it were a spread of sizes.
+    marks.histogram(ax, values["mean"], narrowest_bin=values["sd"].fillna(0).median() / 2)
+    ax.xaxis.set_major_locator(round_ticks(5, min_n_ticks=3))
     ax.set(xlabel=label(name), ylabel="Particles")
 
 
@@ -83,7 +91,7 @@ def _each(ax: Axes, sizes: pd.DataFrame, name: str) -> None:
         return notice(ax, "No size was measured.")
     ax.vlines(sizes.index, sizes["lo95"], sizes["hi95"], BLUE, lw=0.7)
     marks.points(ax, sizes.index, sizes["mean"])
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.xaxis.set_major_locator(round_ticks(8, integer=True, min_n_ticks=1))
     ax.set(xlabel="Particle", ylabel=label(name).replace(" diameter", "\ndiameter"))
 
 
@@ -94,9 +102,7 @@ def _against(ax: Axes, results: Results, x_name: str, y_name: str, otherwise: st
     ax.hlines(y["mean"], x["lo95"], x["hi95"], BLUE, lw=0.6, alpha=0.5)
     ax.vlines(x["mean"], y["lo95"], y["hi95"], BLUE, lw=0.6, alpha=0.5)
     marks.points(ax, x["mean"], y["mean"])
-    if len(x) <= MOST_NUMBERED:
-        for particle, *place in zip(x.index, x["mean"], y["mean"], strict=True):
-            ax.annotate(str(particle), (*place,), (2, 2), textcoords="offset points", size=7)
+    _number(ax, x["mean"], y["mean"])
     ax.set(xlabel=label(x_name), ylabel=label(y_name))
 
 
@@ -107,7 +113,13 @@ def _ejections(ax: Axes, results: Results) -> None:
     for particle in half_times.index:
         curve = stored.group(results, f"curves_{particle}")["dna_fraction_fit"].sel(percentile=50)
         ax.plot(curve["curve_time_s"], curve, color=BLUE, lw=0.9, alpha=0.7)
-        if len(half_times) <= MOST_NUMBERED:
-            place = half_times[particle], 0.5
-            ax.annotate(str(particle), place, (2, 2), textcoords="offset points", size=7)
+    _number(ax, half_times, pd.Series(0.5, half_times.index))
     ax.set(xlabel="Time (s)", ylabel="Fraction of DNA left")
+
+
+def _number(ax: Axes, x: pd.Series, y: pd.Series) -> None:
+    """Each particle's number beside its point, if they are few enough to read."""
+    if len(x) <= MOST_NUMBERED:
+        for particle in x.index:
+            place = x[particle], y[particle]
+            ax.annotate(str(particle), place, (2, 2), textcoords="offset points", size=7)

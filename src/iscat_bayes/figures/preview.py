@@ -14,6 +14,7 @@ from iscat_bayes.figures.colours import ORANGE, RED, SKY
 from iscat_bayes.figures.images import colour_bar, crop_box, show_contrast, show_image, tag
 from iscat_bayes.figures.scales import count_limits
 
+REPORTED, NEIGHBOUR = ("o", ORANGE, "Particle to report"), ("D", SKY, "Neighbour")
 MOST_DESCRIBED = 3  # particles per frame whose depth and signal are written beside them
 
 
@@ -31,7 +32,7 @@ def save_preview(
 def preview(figure: Figure, images: xr.Dataset, found: pd.DataFrame) -> None:
     n, height, width = images["raw"].shape
     figure.set_figheight(n * (np.clip(2.6 * height / width, 1, 3.4) + 0.35) + 0.55)
-    grid = figure.subplots(n, 2, squeeze=False)
+    grid = figure.subplots(n, 2, squeeze=False, gridspec_kw={"wspace": 0.06})
     for i, (left, right) in enumerate(grid):
         raw, contrast = images["raw"][i], images["contrast"][i]
         colour_bar(left, show_image(left, raw, count_limits(raw)), "Counts above dark")
@@ -40,24 +41,19 @@ def preview(figure: Figure, images: xr.Dataset, found: pd.DataFrame) -> None:
         right.set_title("Corrected")
         if len(found):
             _mark(right, found[found["frame"] == int(raw["frame"])], images.attrs["pixel_nm"])
-    if len(found):
-        keys = [
-            Line2D([], [], ls="", marker=marker, mfc="none", color=colour, label=text)
-            for marker, colour, text in (
-                ("o", ORANGE, "Particle to report"),
-                ("D", SKY, "Neighbour"),
-                ("s", RED, "Region to fit"),
-            )
-        ]
-        figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    keys = {str(line.get_label()): line for ax in grid[:, 1] for line in ax.lines}
+    if any(ax.patches for ax in grid[:, 1]):
+        keys["Region to fit"] = Line2D([], [], ls="", marker="s", mfc="none", color=RED)
+    if keys:
+        figure.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=3)
 
 
 def _mark(ax: Axes, found: pd.DataFrame, pixel_nm: float) -> None:
     few = found["reported"].sum() <= MOST_DESCRIBED
     for _, row in found.iterrows():
         place = row["x_nm"] / 1e3, row["y_nm"] / 1e3
-        marker, colour = ("o", ORANGE) if row["reported"] else ("D", SKY)
-        ax.plot(*place, marker, mfc="none", color=colour, ms=7)
+        marker, colour, text = REPORTED if row["reported"] else NEIGHBOUR
+        ax.plot(*place, marker, mfc="none", color=colour, ms=7, label=text)
         if row["reported"] and few:
             if pd.notna(row["crop_top"]):
                 crop_box(ax, row, pixel_nm)

@@ -2,11 +2,10 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from iscat_bayes.errors import known
 from iscat_bayes.figures import marks, stored
-from iscat_bayes.figures.canvas import legend, panels, titles
+from iscat_bayes.figures.canvas import legend, panels, round_ticks, titles
 from iscat_bayes.figures.colours import RED
 from iscat_bayes.figures.images import GREYS, colour_bar
 from iscat_bayes.figures.quantities import label, stated
@@ -21,7 +20,7 @@ def quality(figure: Figure, results: Results) -> str:
     rows = stored.own_rows(results)
     if len(rows) < 2:
         raise NothingToShow("There is a single frame, so there are no frames to compare.")
-    good, bad = (rows[(rows["status"] == "ok") == wanted] for wanted in (True, False))
+    good, bad = rows[rows["status"] == "ok"], rows[rows["status"] != "ok"]
     axes = panels(figure, "ab;cd;ef", 4.8, sharex=True)
     names = {name: label(name) for name in ("x_nm", "y_nm", "z_nm", "amplitude")}
     names |= {"snr": "Signal-to-noise ratio", "misfit": "Misfit"}
@@ -30,13 +29,15 @@ def quality(figure: Figure, results: Results) -> str:
         marks.points(ax, good["frame"], good[name], good.get(f"{name}_sd"))
         marks.level(ax, stored.estimate(results, name))
         ax.set_ylabel(text)
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        ax.xaxis.set_major_locator(round_ticks(6, integer=True))
         ax.plot(
             bad["frame"], np.full(len(bad), 0.03), "|", color=RED, ms=5,
             transform=ax.get_xaxis_transform(), rasterized=len(bad) > marks.MOST_BARS,
         )  # fmt: skip
+    axes[-1].axhline(1, color="black", lw=0.7, ls=":")  # the misfit of a model that holds
     for ax in axes[-2:]:
         ax.set_xlabel("Frame")
+    figure.align_ylabels()
     return f"{len(bad)} of {len(rows)} frames left out (red marks)" if len(bad) else ""
 
 
@@ -56,7 +57,9 @@ def sweep(figure: Figure, results: Results) -> str:
     marks.points(axes[0], travel_um, rows["z_nm"] / 1e3, rows["z_nm_sd"] / 1e3, "Fit per frame")
     if absolute:
         expected = absolute.mean / 1e3 - travel_um
-        axes[0].plot(travel_um, expected, color="black", lw=0.7, label="Slope 1", zorder=1)
+        axes[0].plot(
+            travel_um, expected, color="black", lw=0.7, label="If z follows the stage", zorder=1
+        )
     axes[0].set(xlabel=TRAVEL, ylabel="z (µm)")
     legend(axes[0])
     marks.points(axes[1], travel_um, rows["z_absolute_nm"], rows["z_nm_sd"])
@@ -108,4 +111,5 @@ def stage(figure: Figure, results: Results) -> str:
     marks.points(axes[1], stage_nm / 1e3, shift - line, sd)
     axes[1].axhline(0, color="black", lw=0.7)
     axes[1].set(xlabel="Stage position (µm)", ylabel="Residual (pixels)")
+    figure.align_ylabels()
     return ""

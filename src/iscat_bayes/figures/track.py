@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure, SubFigure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from iscat_bayes.arrays import Array, spread_over
 from iscat_bayes.errors import known
 from iscat_bayes.figures import marks, stored
-from iscat_bayes.figures.canvas import legend, panels, titles
+from iscat_bayes.figures.canvas import legend, log_ticks, panels, round_ticks, titles
 from iscat_bayes.figures.colours import BLUE, SKY
 from iscat_bayes.figures.quantities import label, stated
 from iscat_bayes.figures.stored import NothingToShow
@@ -33,29 +32,35 @@ def trajectory(figure: Figure, results: Results) -> str:
         marks.histogram(side, values)
         side.set(xlabel=f"{axis} (µm)", ylabel="Frames")
 
-    ax: Any = axes[0]
     chosen = spread_over(range(len(rows)), MOST_STEPS)
-    path, time_s = everywhere[chosen], rows["time_s"].to_numpy()[chosen]
+    steps = _path_in_space(axes[0], everywhere[chosen], rows["time_s"].to_numpy()[chosen])
+    bar = figure.colorbar(steps, ax=axes[0], location="left", shrink=0.5, pad=0, label="Time (s)")
+    bar.set_ticks(round_ticks(6))
+    return ""
+
+
+def _path_in_space(ax: Any, path: Array, time_s: Array) -> Line3DCollection:
     # The same scale on all three axes, with no side too thin for its labels.
     spans = np.ptp(path, axis=0)
     sides = 1.15 * np.maximum(spans, max(0.5 * spans.max(), 0.01))
     low = path.min(axis=0) - (sides - spans) / 2
     ax.computed_zorder = False
+    dense = len(path) > marks.MOST_BARS
     for i, wall in enumerate(low + sides * [0, 1, 0]):
         shadow = np.where(np.arange(3) == i, wall, path)
-        ax.plot(*shadow.T, ".", color="0.7", ms=2.5, mew=0, zorder=1, rasterized=True)
+        ax.plot(*shadow.T, ".", color="0.7", ms=2.5, mew=0, zorder=1, rasterized=dense)
     steps = Line3DCollection(np.stack([path[:-1], path[1:]], 1), lw=1.1, capstyle="round")
     steps.set(array=time_s[:-1], clim=(time_s[0], time_s[-1]), zorder=2)
     ax.add_collection3d(steps)
-    for axis, start, side in zip("xyz", low, sides, strict=True):
-        ax.set(**{f"{axis}lim": (start, start + side), f"{axis}label": f"{axis} (µm)"})
-        getattr(ax, f"{axis}axis").set_major_locator(MaxNLocator(4))
-        getattr(ax, f"{axis}axis").set_pane_color((0.97, 0.97, 0.97))
+    xlim, ylim, zlim = zip(low, low + sides, strict=True)
+    ax.set(xlim=xlim, ylim=ylim, zlim=zlim, xlabel="x (µm)", ylabel="y (µm)", zlabel="z (µm)")
+    for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+        axis.set_major_locator(round_ticks(5))
+        axis.set_pane_color((0.97, 0.97, 0.97))
     ax.set_box_aspect(sides, zoom=0.88)
     ax.tick_params(pad=0)
     ax.grid(False)
-    figure.colorbar(steps, ax=ax, location="left", shrink=0.5, pad=0, label="Time (s)")
-    return ""
+    return steps
 
 
 def diffusion(figure: Figure, results: Results) -> str:
@@ -70,7 +75,8 @@ def diffusion(figure: Figure, results: Results) -> str:
     time_s, best_nm = rows["time_s"].to_numpy(), rows["x_path_nm"].to_numpy()
     paths_nm = curves["x_paths_nm"].values
     shown = spread_over(range(len(rows)), MOST_STEPS)
-    drawn = whole.plot(time_s[shown], paths_nm.T[shown] / 1e3, color=SKY, lw=0.4, rasterized=True)
+    dense = len(shown) > marks.MOST_BARS
+    drawn = whole.plot(time_s[shown], paths_nm.T[shown] / 1e3, color=SKY, lw=0.4, rasterized=dense)
     drawn[0].set_label("Draws")
     whole.plot(time_s[shown], best_nm[shown] / 1e3, color=BLUE, lw=0.8, label="Most credible")
     whole.set(xlabel="Time (s)", ylabel="x (µm)")
@@ -92,11 +98,11 @@ def _joint(figure: SubFigure, summary: xr.Dataset) -> None:
     axes = figure.subplot_mosaic("t.;jr", width_ratios=[5, 1], height_ratios=[1, 5])
     top, joint, right = (axes[key] for key in "tjr")
     d_xy, d_z = (summary[name].values.ravel() for name in ("d_xy_um2_s", "d_z_um2_s"))
-    joint.plot(d_xy, d_z, ".", color=SKY, ms=2.5, mew=0, rasterized=True, zorder=0)
+    joint.plot(d_xy, d_z, ".", color=SKY, ms=2.5, mew=0, zorder=0)
     if np.ptp(d_xy) and np.ptp(d_z):
         marks.contours(joint, d_xy, d_z)
     joint.set(xlabel=label("d_xy_um2_s"), ylabel=label("d_z_um2_s"))
-    joint.locator_params(nbins=4)
+    joint.locator_params(nbins=6)
     marks.histogram(top, d_xy)
     marks.histogram(right, d_z, orientation="horizontal")
     top.set(xlim=joint.get_xlim(), xticks=[], yticks=[], title="(c) Posterior of D")
@@ -122,11 +128,8 @@ def msd(figure: Figure, results: Results) -> str:
         ax.plot(lag_s, scatter[0], ":", color=BLUE, lw=0.8, label="95 % scatter of one track")
         ax.plot(lag_s, scatter[1], ":", color=BLUE, lw=0.8)
         ax.set(xscale="log", yscale="log", xlabel="Lag (s)")
-        for scale, values in ((ax.xaxis, lag_s), (ax.yaxis, middle)):
-            short = values.max() < 100 * values.min()
-            scale.set_major_locator(LogLocator(subs=(1, 2, 5) if short else (1,)))
-            scale.set_major_formatter(StrMethodFormatter("{x:g}"))
-            scale.set_minor_formatter(NullFormatter())
+        log_ticks(ax.xaxis, lag_s.min(), lag_s.max())
+        log_ticks(ax.yaxis, middle.min(), middle.max())
         d = stored.estimate(results, f"d_{axis}_um2_s")
         texts.append(f"{name}: D = {stated(d, 'µm²/s')}" if d else name)
     titles(axes, *texts)
