@@ -1,5 +1,6 @@
 """Figures show the stored numbers, stay inside their edges, and survive results that are empty."""
 
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -13,8 +14,9 @@ from PIL import Image
 
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.figures import marks, model, track
-from iscat_bayes.figures.canvas import canvas
+from iscat_bayes.figures.canvas import canvas, save
 from iscat_bayes.figures.draw import FIGURES, draw, save_figures
+from iscat_bayes.figures.font import CHARACTERS
 from iscat_bayes.figures.names import BY_ANALYSIS, MODEL_FIGURES, figure_names
 from iscat_bayes.figures.pairs import PARAMETERS
 from iscat_bayes.figures.preview import preview, save_preview
@@ -188,6 +190,7 @@ def test_every_figure_is_labelled_and_unclipped(analysis, name):
     assert figure.get_suptitle().startswith("Simulated data")
     assert ("particle 0, the first of 3" in words(figure)) == (name not in ("population", "beam"))
     assert figure.axes[0].has_data()
+    assert set(words(figure)) <= {*CHARACTERS, "\n"}, "Add them to font.py, or PDFs are slow."
 
 
 @pytest.mark.parametrize("shape", [(24, 200), (120, 26)])
@@ -263,8 +266,35 @@ def test_population_numbers_every_particle_and_prefers_a_size():
 def test_a_long_movie_gives_small_files(tmp_path):
     with canvas() as figure:
         draw(figure, "ejection", made_up("ejection", n_frames=20_000))
-        figure.savefig(tmp_path / "long.pdf")
+        save(figure, tmp_path / "long.pdf")
     assert (tmp_path / "long.pdf").stat().st_size < 200_000
+
+
+def test_a_pdf_holds_the_cameras_pixels_and_is_the_same_each_time(tmp_path):
+    for name in ("one.pdf", "two.pdf"):
+        with canvas() as figure:
+            draw(figure, "fit", made_up(shape=(24, 32)))
+            save(figure, tmp_path / name)
+    content = (tmp_path / "one.pdf").read_bytes()
+    assert content == (tmp_path / "two.pdf").read_bytes()
+    assert len(re.findall(rb"/Width 32\s", content)) == 3
+
+
+@pytest.mark.filterwarnings("error")  # as for a missing glyph
+def test_a_name_may_hold_letters_outside_the_cut_font(tmp_path):
+    with canvas() as figure:
+        draw(figure, "stage", made_up("pixel", name="Größe-ж"))
+        save(figure, tmp_path / "stage.png", tmp_path / "stage.pdf")
+    fonts = re.findall(rb"/BaseFont /\w+\+(\S+)", (tmp_path / "stage.pdf").read_bytes())
+    assert set(fonts) == {b"DejaVuSans"}
+
+
+def test_like_particles_do_not_look_like_a_spread_of_sizes():
+    results = made_up(n_particles=4, n_frames=2)
+    summary = results.summary.assign(mean=80 + results.summary.particle / 100, sd=4.0)
+    bars = drawn("population", replace(results, summary=summary)).axes[1].patches[0].get_data()
+    assert bars.values.sum() == 4
+    np.testing.assert_allclose(np.diff(bars.edges), 2)
 
 
 def test_contours_hold_their_share_of_a_thin_ridge():

@@ -1,6 +1,8 @@
 """The HTML page is complete, self-contained and safe, and its captions have one source."""
 
 import re
+import subprocess
+import sys
 from base64 import b64decode
 from dataclasses import replace
 from html import unescape
@@ -12,12 +14,14 @@ import pytest
 from PIL import Image
 from test_figures import made_up, no_event, no_particle
 
-from iscat_bayes.figures.captions import CAPTIONS, as_rst, caption
 from iscat_bayes.figures.draw import FIGURES
 from iscat_bayes.figures.names import MODEL_FIGURES
+from iscat_bayes.report.captions import read_captions
 from iscat_bayes.report.page import write_report
 from iscat_bayes.report.slider import slider
 from iscat_bayes.results import save_results
+
+CAPTIONS = read_captions(Path(__file__).parents[1] / "workflow" / "report")
 
 
 @pytest.fixture
@@ -27,7 +31,7 @@ def page(tmp_path):
         for each, folder in zip(results, folders, strict=True):
             save_results(each, folder)
             Image.new("L", (2, 2)).save(folder / "fit.png")
-        write_report(folders, tmp_path / "report.html", tables or {})
+        write_report(folders, tmp_path / "report.html", tables or {}, CAPTIONS)
         return (tmp_path / "report.html").read_text("utf-8")
 
     return written
@@ -48,7 +52,7 @@ def test_a_dataset_has_its_numbers_figures_and_provenance(page):
         "importance: 12",
         "Set <code>scale</code>.",
         "Simulated data",
-        caption("fit"),
+        CAPTIONS["fit"],
         "Frame 1, 0.01 s, poor fit",
         "f00d",
         "Results format 1",
@@ -106,9 +110,12 @@ def test_the_slider_shows_the_stored_frames_on_one_scale():
     np.testing.assert_allclose(gains, gains[0], rtol=0.03)
 
 
-def test_caption_files_match_their_source():
+def test_every_figure_has_a_caption_in_plain_text():
     assert {*FIGURES, *MODEL_FIGURES} <= CAPTIONS.keys()
-    files = (Path(__file__).parents[1] / "workflow" / "report").glob("*.rst")
-    assert {file.stem: file.read_text("utf-8") for file in files} == {
-        name: as_rst(name) for name in CAPTIONS
-    }, "Run `python -m iscat_bayes.figures.captions workflow/report`."
+    assert CAPTIONS["fit"].startswith("(a) The corrected image")
+    assert not [name for name, text in CAPTIONS.items() if re.search(r"[\\`*]|{{", text)]
+
+
+def test_the_page_is_spared_importing_matplotlib():
+    code = "import sys, iscat_bayes.report.page; assert 'matplotlib' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,3 +1,5 @@
+from iscat_bayes.report.captions import read_captions
+
 # A rule's outputs are fixed, so each set of figures has a rule of its own.
 for figures in sorted({figure_names(dataset) for dataset in DATASETS.values()}):
 
@@ -67,6 +69,7 @@ rule page:
         mem_mb=memory_mb(1500),
         runtime=minutes(15),
     params:
+        captions=read_captions(ROOT / "workflow" / "report"),
         library=library_digest("page"),
     script:
         "../scripts/page.py"

@@ -9,4 +9,4 @@ with job(snakemake.log[0]):
     tables = {title: Path(snakemake.input.truth[0])} if snakemake.input.truth else {}
     if snakemake.input.paper:
         tables["Published values beside ours, by both methods"] = Path(snakemake.input.paper[0])
-    write_report(folders, Path(snakemake.output[0]), tables)
+    write_report(folders, Path(snakemake.output[0]), tables, snakemake.params.captions)

@@ -64,7 +64,8 @@ def _scale_bar(ax: Axes, width_um: float) -> None:
 def colour_bar(ax: Axes, shown: ColorizingArtist, text: str, **options: Any) -> None:
     """Beside a panel and as tall, unless the image is too flat to hold the numbers."""
     height = max(1, 0.35 / ax.get_data_ratio()) if ax.get_aspect() == 1 else 1
-    inches_from_edge = ax.figure.dpi_scale_trans + ScaledTranslation(1, 0, ax.transAxes)
+    edge = ScaledTranslation(1, 0, ax.transAxes)  # type: ignore[arg-type]
+    inches_from_edge = ax.figure.dpi_scale_trans + edge
     place = blended_transform_factory(inches_from_edge, ax.transAxes)
     beside = ax.inset_axes((0.07, (1 - height) / 2, 0.09, height), transform=place)
     ax.figure.colorbar(shown, beside, label=text, ticks=round_ticks(6), **options)

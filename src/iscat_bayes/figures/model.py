@@ -39,7 +39,8 @@ def cone(figure: Figure) -> None:
     plane, section = axes = panels(figure, "ab", 3.2)
     titles(axes, f"z = {PARTICLE['z_nm']} nm", f"Section at y = 0, particle at {HEIGHT_NM} nm")
     image = pattern()
-    shown = show_pixels(plane, image, AXIS_NM, AXIS_NM, contrast_limits(image))
+    limits = contrast_limits(image)
+    show_pixels(plane, image, AXIS_NM, AXIS_NM, limits)
     focus_nm = np.arange(5.0, HEIGHT_NM, 10)
     # Moving the focus changes the reference's path as well (the paper's Eq. 8).
     phases = PARTICLE["phase_rad"] + 2 * OPTICS.wavenumber * focus_nm
@@ -48,7 +49,7 @@ def cone(figure: Figure) -> None:
         for focus, phase in zip(focus_nm, phases, strict=True)
     ]
     extent = (AXIS_NM[0] / 1e3, AXIS_NM[-1] / 1e3, 0, HEIGHT_NM / 1e3)
-    section.imshow(lines, GREYS, shown.norm, aspect="auto", origin="lower", extent=extent)
+    shown = section.imshow(lines, GREYS, clim=limits, aspect="auto", origin="lower", extent=extent)
     section.set(xlabel="x (µm)", ylabel="Position of the focal plane (µm)", box_aspect=1)
     colour_bar(section, shown, "Contrast", extend="both")  # the cone's tip is beyond the scale
 

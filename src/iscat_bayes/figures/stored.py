@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from iscat_bayes.figures.quantities import Estimate
 from iscat_bayes.results import Results
@@ -47,7 +48,7 @@ def typical_row(results: Results) -> pd.Series:
     It is the frame of median signal, not the best; only for a phage, which fades, the best.
     """
     rows = own_rows(results).dropna(subset="x_nm")
-    shown = group(results, "examples").get("frame", [])
+    shown: ArrayLike = group(results, "examples").get("frame", [])
     for column, wanted in (("frame", shown), ("status", ["ok"])):
         keep = rows[column].isin(np.asarray(wanted))
         rows = rows[keep] if keep.any() else rows

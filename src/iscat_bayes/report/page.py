@@ -10,7 +10,6 @@ import yaml
 from jinja2 import Environment, StrictUndefined
 
 from iscat_bayes.figures import stored
-from iscat_bayes.figures.captions import caption
 from iscat_bayes.figures.names import figure_names
 from iscat_bayes.files import whole_file
 from iscat_bayes.report.slider import png_uri, slider
@@ -26,21 +25,29 @@ ANALYSES = {
 }
 
 
-def write_report(folders: Sequence[Path], path: Path, tables: Mapping[str, Path] = {}) -> None:
-    """`folders` hold datasets' results and figures; `tables` are CSV files to show, by title."""
+def write_report(
+    folders: Sequence[Path],
+    path: Path,
+    tables: Mapping[str, Path] = {},
+    captions: Mapping[str, str] = {},
+) -> None:
+    """`folders` hold datasets' results and figures.
+
+    `tables` are CSV files to show, by title; `captions` are by the figure's name.
+    """
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
     page = template.render(
-        datasets=[_section(Path(folder)) for folder in folders],
+        datasets=[_section(Path(folder), captions) for folder in folders],
         tables={title: csv_table(file) for title, file in tables.items()},
     )
     with whole_file(path) as partial:
         partial.write_text(page, encoding="utf-8")
 
 
-def _section(folder: Path) -> dict[str, Any]:
+def _section(folder: Path, captions: Mapping[str, str]) -> dict[str, Any]:
     results = open_results(folder)
     dataset, attrs = results.dataset, results.posterior.attrs
     headline, others = summary_tables(results)
@@ -57,7 +64,7 @@ def _section(folder: Path) -> dict[str, Any]:
         "statuses": counts(results, "status"),
         "samplers": counts(results, "sampler"),
         "figures": [
-            {"name": name, "uri": png_uri(file.read_bytes()), "caption": caption(name)}
+            {"name": name, "uri": png_uri(file.read_bytes()), "caption": captions.get(name, "")}
             for name, file in pictures.items()
             if file.exists()
         ],
