@@ -38,7 +38,7 @@ def page(tmp_path):
 
 
 def rows(html):
-    found = re.findall("<tr>(.*?)</tr>", html)
+    found = re.findall("<tr>(.*?)</tr>", re.sub(r"\n(?=\()", " ", html))
     return [[unescape(cell) for cell in re.findall("<t[dh].*?>(.*?)</t", row)] for row in found]
 
 
@@ -82,6 +82,7 @@ def test_nothing_found_is_said_in_words(page):
     assert ["Half time", "no event", "", ""] in rows(html)
     assert "Stuck particle, no particle" in html
     assert "Simulated data" not in html
+    assert html.count("<figure>") == 1  # the phage's
     assert not any("nan" in cell for row in rows(html) for cell in row)
 
 

@@ -51,13 +51,16 @@ def _section(folder: Path, captions: Mapping[str, str]) -> dict[str, Any]:
     results = open_results(folder)
     dataset, attrs = results.dataset, results.posterior.attrs
     headline, others = summary_tables(results)
-    pictures = {name: folder / f"{name}.png" for name in figure_names(dataset)}
+    n_particles = len(stored.particles(results))
+    # With no particle, the other figures only repeat the warning, and the slider shows the frames.
+    names = [name for name in figure_names(dataset) if n_particles or name == "beam"]
+    pictures = {name: folder / f"{name}.png" for name in names}
     return {
         "name": dataset.name,
         "analysis": ANALYSES[dataset.analysis],
         "method": dataset.method,
         "simulated": results.simulated,
-        "n_particles": len(stored.particles(results)),
+        "n_particles": n_particles,
         "warnings": results.warnings,
         "headline": headline,
         "others": others,

@@ -54,16 +54,21 @@ def _by_quantity(own: dict[str, Estimate], quantities: list[str]) -> Table:
             rows.append((name, reason, "", ""))
         else:
             value, interval = rounded(own[quantity])
-            rows.append((name, value, interval or ("fixed" if own[quantity].sd >= 0 else ""), unit))
+            plain = pd.isna(own[quantity].sd)  # a count or a check, which has no interval
+            rows.append((name, value, interval or ("" if plain else "fixed"), unit))
     return Table(COLUMNS, rows)
 
 
 def _by_particle(values: dict[int, dict[str, Estimate]], quantities: list[str]) -> Table:
     rows = [
-        (str(particle), *(_missing(own, q) or stated(own[q]) for q in quantities))
-        for particle, own in values.items()
+        (str(particle), *(_cell(own, q) for q in quantities)) for particle, own in values.items()
     ]
     return Table(("Particle", *map(label, quantities)), rows if quantities else [])
+
+
+def _cell(own: dict[str, Estimate], quantity: str) -> str:
+    """The interval goes under the value, so that the sizes are not pushed out of sight."""
+    return _missing(own, quantity) or stated(own[quantity]).replace(" (", "\n(")
 
 
 def _missing(own: dict[str, Estimate], quantity: str) -> str:
