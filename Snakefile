@@ -5,7 +5,7 @@ from snakemake.utils import min_version
 from iscat_bayes.config.load import load_config
 from iscat_bayes.config.startup import start
 
-min_version("9.0")
+min_version("9.17")
 
 ROOT = Path(str(workflow.current_basedir))
 

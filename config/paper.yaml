@@ -65,7 +65,7 @@ datasets:
     exposure_ms: 2
   - {<<: *diffusion, name: diffusion-refined, method: refined, priors: {}}
 
-  # Two lambda phages that eject their DNA.
+  # Two lambda phages that eject their DNA. The refined method fits z, which the authors fix.
   - &phage1
     name: phage1-paper
     analysis: ejection
@@ -82,7 +82,7 @@ datasets:
     side: below
     frame_interval_ms: 10
     exposure_ms: 9
-  - {<<: *phage1, name: phage1-refined, method: refined}
+  - {<<: *phage1, name: phage1-refined, method: refined, priors: {}}
 
   - &phage2
     <<: *phage1
@@ -93,7 +93,7 @@ datasets:
     crop: {rows: [73, 90], columns: [350, 367]}
     scale: 0.90226  # 1.12 times the first phage's
     priors: {z_nm: 70}
-  - {<<: *phage2, name: phage2-refined, method: refined}
+  - {<<: *phage2, name: phage2-refined, method: refined, priors: {}}
 
   # A stuck sphere at ten voltages, from 0.03 V to 33.59 V, of a stage that moves 20 µm per 75 V.
   - &pixel
@@ -113,9 +113,10 @@ published:
   - {datasets: *sweeps, quantity: precision_x_nm, value: 10, note: "Section 4A: an upper limit."}
   - {datasets: *sweeps, quantity: precision_z_nm, value: 10, note: "Section 4A: an upper limit."}
   - {datasets: *sweeps, quantity: z_slope, value: 1, note: "Section 4B: implied; z follows the stage to 2 %."}
+  - {datasets: *sweeps, quantity: range_z_absolute_nm, value: 40, note: "Section 4B: over 1,800 nm; ours is over all frames."}
   - {datasets: &tracks [diffusion-paper, diffusion-refined], quantity: d_xy_um2_s, value: 5.6, sd: 0.3, note: "Section 5A: motion blur ignored."}
   - {datasets: *tracks, quantity: d_z_um2_s, value: 4.8, sd: 0.4, note: "Section 5A: motion blur ignored."}
-  - {datasets: *tracks, quantity: diameter_nm, value: 78, sd: 5, note: "Section 5A. The maker gives 79 ± 14."}
+  - {datasets: *tracks, quantity: diameter_nm, value: 78, sd: 5, note: "Section 5A. The maker gives 79 ± 14. Ours is for water at 20 °C."}
   - {datasets: *tracks, quantity: precision_x_nm, value: 6, note: Section 5A.}
   - {datasets: *tracks, quantity: precision_z_nm, value: 6, note: Section 5A.}
   - &duration {datasets: &phages1 [phage1-paper, phage1-refined], quantity: duration_s, value: 5, note: "Section 5B: approximate, phage unnamed; ours is 10 % to 90 %."}

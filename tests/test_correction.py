@@ -6,7 +6,7 @@ from scipy import ndimage
 import iscat_bayes
 from iscat_bayes.arrays import Window
 from iscat_bayes.correction.beam import fit_beam
-from iscat_bayes.correction.noise import estimate_noise
+from iscat_bayes.correction.noise import Whitener, estimate_noise
 from iscat_bayes.correction.pixels import spikes
 
 EMPTY = {"shape": (48, 64), "position_nm": (0, 0, 500), "amplitude": 0, "speckle": 0}
@@ -118,3 +118,12 @@ def test_a_real_camera_background_holds_no_particle():
     path = SHARED / "real" / "camera-background.npy"
     results = iscat_bayes.analyse(path, analysis="static", **OPTICS)
     assert set(results.frames.status) == {"no particle"}
+
+
+@pytest.mark.parametrize("gain", [None, np.linspace(1, 2, 35, dtype=np.float32).reshape(5, 7)])
+def test_part_of_a_window_whitens_as_the_whole_does(gain):
+    whitener, part = Whitener(np.ones((12, 16), np.float32), gain, 1), Window(2, 9, 5, 8)
+    images = np.zeros((3, 12, 16), np.float32)
+    part.cut(images)[:] = np.random.default_rng(0).standard_normal((3, *part.shape))
+    whole = whitener.modes(images)
+    np.testing.assert_allclose(whitener.modes(part.cut(images), part), whole, atol=1e-5)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scenes import sigmas, summary, with_empty
+from scenes import RAW, sigmas, summary, with_empty
 
 import iscat_bayes
 from iscat_bayes.analyses.kinetics import best_ramp, sample_kinetics
@@ -68,6 +68,25 @@ def test_against_the_median_an_ejection_is_still_a_fall(tmp_path):
         assert sigmas(results, "half_time_s", curve[0][0] + 1) < 3
         levels = summary(results)["mean"]
         assert levels.amplitude_full - levels.amplitude_empty == pytest.approx(0.06, rel=0.05)
+        assert any("holds part of the phage" in warning for warning in results.warnings)
+
+
+def test_a_bright_phage_is_not_taken_for_noise_when_its_amplitude_changes():
+    course = {"amplitude": 0.2, "amplitude_curve": [(0.7, 1), (1.3, 0)], "static_speckle": 0.005}
+    frames, _ = iscat_bayes.simulate(
+        n_frames=40, shape=(56, 64), position_nm=(2300, 1900, 100), **course, **TIMING
+    )
+    results = iscat_bayes.analyse(frames, analysis="ejection", background="median", **RAW | TIMING)
+    assert summary(results)["mean"].half_time_s == pytest.approx(1.0, abs=0.05)
+
+
+@pytest.mark.parametrize(("z_nm", "warned"), [(15, True), (200, False)])
+def test_a_depth_that_cannot_be_told_from_zero_draws_a_warning(tmp_path, z_nm, warned):
+    particle = {"position_nm": (1400, 1500, z_nm), "amplitude": 0.012}
+    frames, _, settings = with_empty(tmp_path, n_frames=40, shape=(40, 44), **particle, **TIMING)
+    results = iscat_bayes.analyse(frames, analysis="ejection", **settings | TIMING)
+    assert (results.frames.status == "ok").all()
+    assert any("told from zero" in warning for warning in results.warnings) == warned
 
 
 @pytest.mark.parametrize("curve", [[], [(4, 0.3), (5, 1)]], ids=["constant", "rising"])

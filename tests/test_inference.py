@@ -1,6 +1,9 @@
+import _thread
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
+import pymc as pm
 import pytest
 from arviz_stats.base import array_stats
 from scenes import ANGLES, OPTICS, PARTICLE, contrast
@@ -13,6 +16,7 @@ from iscat_bayes.inference import sampling
 from iscat_bayes.inference.importance import importance_sample, pareto_k
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.modes import fringe_modes
+from iscat_bayes.inference.nuts import Nuts
 from iscat_bayes.inference.posterior import Problem
 from iscat_bayes.inference.priors import Prior
 from iscat_bayes.optics import parameters as p
@@ -108,3 +112,19 @@ def test_pareto_k_is_arvizs(shape):
     weights = np.random.default_rng(0).pareto(1 / shape, 2000)
     _, expected = array_stats.psislw(-np.log(weights))
     assert pareto_k(weights) == pytest.approx(float(expected), abs=0.02)
+
+
+def test_an_interrupted_chain_is_not_taken_for_a_whole_one():
+    with pm.Model() as model:
+        pm.Deterministic("twice", 2 * pm.Normal("x", shape=1))
+    nuts, calls = Nuts(model), count()
+    density = nuts.density
+
+    def interrupting(x):
+        if next(calls) == 500:
+            _thread.interrupt_main()
+        return density(x)
+
+    nuts.density = interrupting
+    with pytest.raises(KeyboardInterrupt):
+        nuts.sample({}, np.random.default_rng(0), 1, chains=2, draws=500_000, tune=20)

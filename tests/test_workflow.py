@@ -179,19 +179,19 @@ def test_the_rerun_trigger_covers_what_a_script_imports(script):
 def test_a_killed_run_resumes_with_the_numbers_of_other_chunks_and_cores(done, tmp_path):
     config = BEAD_ONLY | {"chunk_frames": 4}
     work, logs = tmp_path / "work" / BEAD, tmp_path / "logs" / BEAD
-    pipe = trap(work / "fit-4-6.pickle")
-    first_chunk = f"--prioritize=work/{BEAD}/fit-0-4.pickle"
+    pipe = trap(work / "fit-3-6.pickle")
+    first_chunk = f"--prioritize=work/{BEAD}/fit-0-3.pickle"
     run_it = command(tmp_path, config, f"results/{BEAD}/summary.csv", "--cores=1", first_chunk)
     with running(run_it) as run:
-        wait_for(logs / "fit-4-6.log", run)
+        wait_for(logs / "fit-3-6.log", run)
         run.kill()
         finish(run, -signal.SIGKILL)  # returns only once the orphaned job has gone too
-    assert not (work / "fit-4-6.pickle").exists()
+    assert not (work / "fit-3-6.pickle").exists()
     assert not list(tmp_path.glob("results/*/*"))
 
     pipe.unlink()
     pipe.write_bytes(b"half a chunk")
-    assert started(snakemake(run_it)) == [f"{BEAD}/fit-4-6", f"{BEAD}/analyse"]
+    assert started(snakemake(run_it)) == [f"{BEAD}/fit-3-6", f"{BEAD}/analyse"]
     assert not pipe.exists()
     assert_same_numbers(tmp_path / "results" / BEAD, done / "results" / BEAD)
 

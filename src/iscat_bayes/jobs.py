@@ -1,5 +1,6 @@
 """What every job of the workflow needs: a log, plain errors, its config, and a reason to rerun."""
 
+import gc
 import hashlib
 import logging
 import sys
@@ -59,6 +60,9 @@ def job_label(log_path: str) -> str:
 def job(log_path: str) -> Iterator[None]:
     """Log to a file. Only progress, and what the user can mend, also reach the terminal."""
     end_with_run()
+    # Collecting garbage among the libraries' objects, also at exit, takes a tenth of a short job.
+    gc.freeze()
+    gc.set_threshold(100_000)
     logging.basicConfig(filename=log_path, filemode="w", encoding="utf-8")
     logging.getLogger("iscat_bayes").setLevel(logging.INFO)
     logging.captureWarnings(True)
@@ -74,6 +78,8 @@ def job(log_path: str) -> Iterator[None]:
     except Exception:
         logging.exception("The job failed")
         raise
+    finally:
+        gc.freeze()
 
 
 def dataset_of(config: dict[str, Any], summaries: Sequence[str]) -> tuple[Dataset, Calibrations]:

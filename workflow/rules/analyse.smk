@@ -14,6 +14,7 @@ rule analyse:
         "logs/{name}/analyse.log",
     benchmark:
         "logs/{name}/analyse.tsv"
+    priority: urgency
     conda:
         "../../envs/environment.yaml"
     resources:

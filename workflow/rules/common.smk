@@ -65,13 +65,20 @@ def calibrations_for(stage):
     return summaries
 
 
+def urgency(wildcards):
+    """A dataset goes first if others wait for its calibration."""
+    return 1 + any(wildcards.name in dataset.calibrations.values() for dataset in DATASETS.values())
+
+
 def chunks(step):
     def files(wildcards):
         dataset = DATASETS[wildcards.name]
         first, last = dataset.frames
         if step == "locate" and dataset.analysis == "ejection":
             return []  # the survey has found every phage
-        edges = [*range(first, last, CONFIG.chunk_frames), last]
+        # Of equal length, so that they end together.
+        count = math.ceil((last - first) / CONFIG.chunk_frames)
+        edges = [first + (last - first) * i // count for i in range(count + 1)]
         return [f"work/{dataset.name}/{step}-{a}-{b}.pickle" for a, b in pairwise(edges)]
 
     return files

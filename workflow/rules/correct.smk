@@ -10,6 +10,7 @@ rule correct:
         "logs/{name}/correct.log",
     benchmark:
         "logs/{name}/correct.tsv"
+    priority: urgency
     conda:
         "../../envs/environment.yaml"
     resources:

@@ -9,6 +9,7 @@ rule survey:
         "logs/{name}/survey.log",
     benchmark:
         "logs/{name}/survey.tsv"
+    priority: urgency
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -31,6 +32,7 @@ rule locate:
         "logs/{name}/locate-{start}-{stop}.log",
     benchmark:
         "logs/{name}/locate-{start}-{stop}.tsv"
+    priority: urgency
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -53,6 +55,7 @@ rule link:
         "logs/{name}/link.log",
     benchmark:
         "logs/{name}/link.tsv"
+    priority: urgency
     localrule: True
     conda:
         "../../envs/environment.yaml"

@@ -9,6 +9,7 @@ rule fit:
         "logs/{name}/fit-{start}-{stop}.log",
     benchmark:
         "logs/{name}/fit-{start}-{stop}.tsv"
+    priority: urgency
     conda:
         "../../envs/environment.yaml"
     resources:

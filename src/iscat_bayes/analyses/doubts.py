@@ -33,6 +33,11 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
             )
     if isinstance(particle.path, StuckPath) and particle.nearest_rad < RESOLVED_RAD:
         yield "A neighbour is closer than the optics resolve, so the errors may be understated."
+    if _at_focus(particle):
+        yield (
+            "z cannot be told from zero, where the pattern hardly depends on it. Its interval, and "
+            "that of the phase, are only rough."
+        )
     share = _misfit_share(particle)
     expected = 0.2 * min(particle.plan.microscope.blur_rad, 2)
     if share > NOTABLE_MISFIT + expected and not particle.plan.settings.paper:
@@ -41,6 +46,16 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
             "and angles, or try `scale: fit`: if one is wrong, so is z. If the optics are the "
             "cause, the amplitude may be off by as much, so calibrate it on known particles."
         )
+
+
+def _at_focus(particle: Particle) -> bool:
+    """A position fitted to the whole movie has a Gaussian error, which fails at this limit."""
+    path = particle.path
+    if not isinstance(path, StuckPath) or particle.values(p.Z)[1].any():
+        return False
+    return bool(
+        path.parameters[:, p.Z].mean() < 2 * np.linalg.norm(path.roots[:, p.Z].mean(axis=0))
+    )
 
 
 def _misfit_share(particle: Particle) -> float:
@@ -67,8 +82,13 @@ def dataset_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
         yield "The illumination shows no Gaussian profile, so it was taken to be uniform."
     if dataset.content == "raw" and dataset.dark == 0:
         yield "`dark` is 0. If the camera adds an offset, set it, or amplitudes read low."
-    median = dataset.background == "median" and dataset.analysis != "ejection"
-    if median and _lingers(plan, n_frames):
+    if dataset.background == "median" and dataset.analysis == "ejection":
+        yield (
+            "The median background holds part of the phage. The times stand, but z is biased and "
+            "only the difference of the two levels counts. Give `background` frames from after "
+            "the ejection."
+        )
+    elif dataset.background == "median" and _lingers(plan, n_frames):
         yield (
             "The pattern changes too little over the movie, so the median background holds much "
             "of it, and the fit is biased. Give a `background` without the particle."

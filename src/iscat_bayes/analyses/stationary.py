@@ -3,8 +3,11 @@
 import numpy as np
 
 from iscat_bayes.analyses.particle import Findings, Particle
+from iscat_bayes.arrays import Array
 from iscat_bayes.errors import known
 from iscat_bayes.optics import parameters as p
+
+SWEEP_PARTS = 8
 
 
 def analyse_static(particle: Particle) -> Findings:
@@ -29,6 +32,7 @@ def analyse_sweep(particle: Particle) -> Findings:
         "z_absolute_nm": particle.regress(z_nm + travel_nm, z_sd, ones, p.Z)[:, 0],
         **particle.constants((p.X, p.Y, p.AMPLITUDE)),
         **_scatter(particle),
+        **_systematic(z_nm + travel_nm, particle.values(p.AMPLITUDE)[0]),
     }
     warnings = []
     slope, slope_sd = line[:, 1].mean(), line[:, 1].std()
@@ -63,6 +67,18 @@ def analyse_pixel(particle: Particle) -> Findings:
             "order of `stage_nm`, and that one particle stays in view."
         )
     return Findings({"pixel_nm": pixel_nm}, columns, warnings=warnings)
+
+
+def _systematic(z_nm: Array, amplitude: Array) -> dict[str, float]:
+    """How far what should stay constant strays: the range of its means over parts of the sweep."""
+    if len(z_nm) < 2 * SWEEP_PARTS:
+        return {}
+    return {
+        f"range_{name}": float(
+            np.ptp([part.mean() for part in np.array_split(values, SWEEP_PARTS)])
+        )
+        for name, values in (("z_absolute_nm", z_nm), ("amplitude", amplitude))
+    }
 
 
 def _scatter(particle: Particle) -> dict[str, float]:

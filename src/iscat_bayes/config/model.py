@@ -352,4 +352,4 @@ class Config(Section):
     """The paper's real frame, in whose residual the `validate` target plants particles. Where the
     file is absent, that one scenario is left out."""
     chunk_frames: int = Field(default=250, ge=1)
-    """Frames per job. It changes no result."""
+    """Frames per job, at most. It changes no result."""

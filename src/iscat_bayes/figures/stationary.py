@@ -65,9 +65,9 @@ def sweep(figure: Figure, results: Results) -> str:
     marks.points(axes[1], travel_um, rows["z_absolute_nm"], rows["z_nm_sd"])
     marks.level(axes[1], absolute)
     axes[1].set(xlabel=TRAVEL, ylabel=label("z_absolute_nm"))
-    marks.points(axes[2], rows["z_nm"] / 1e3, rows["amplitude"], rows["amplitude_sd"])
+    marks.points(axes[2], travel_um, rows["amplitude"], rows["amplitude_sd"])
     marks.level(axes[2], amplitude)
-    axes[2].set(xlabel="z (µm)", ylabel="Amplitude")
+    axes[2].set(xlabel=TRAVEL, ylabel="Amplitude")
     return ""
 
 

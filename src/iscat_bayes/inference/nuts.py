@@ -45,7 +45,13 @@ class Nuts:
         self.result = pm.compile([free], result, **options)
 
     def sample(
-        self, data: Mapping[str, Array], rng: np.random.Generator, jitter: float, **options: Any
+        self,
+        data: Mapping[str, Array],
+        rng: np.random.Generator,
+        jitter: float,
+        chains: int,
+        draws: int,
+        **options: Any,
     ) -> Chains:
         """Chains start within `jitter` of zero. The options are nutpie's."""
         pm.set_data({name: np.asarray(value, float) for name, value in data.items()}, self.model)
@@ -62,10 +68,20 @@ class Nuts:
         )
         seed = int(rng.integers(2**31))
         trace = nutpie.sample(
-            compiled, cores=1, seed=seed, progress_bar=False, save_warmup=False, **options
+            compiled,
+            chains=chains,
+            draws=draws,
+            cores=1,
+            seed=seed,
+            progress_bar=False,
+            save_warmup=False,
+            **options,
         )
-        draws = [[self.result(x.copy()) for x in chain] for chain in trace.posterior["free"].values]
-        return Chains(np.array(draws), int(trace.sample_stats["diverging"].sum()))
+        free = trace.posterior["free"].values
+        if free.shape[:2] != (chains, draws) or np.isnan(free).any():
+            raise KeyboardInterrupt  # nutpie catches it, and returns the draws so far
+        results = [[self.result(x.copy()) for x in chain] for chain in free]
+        return Chains(np.array(results), int(trace.sample_stats["diverging"].sum()))
 
     def _density(self, x: Array) -> tuple[float, Array]:
         value, gradient = self.density(np.array(x))

@@ -12,7 +12,7 @@ from iscat_bayes.correction.frames import Frames
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.planning.bins import Bins, bin_movie
 from iscat_bayes.planning.paths import LISTED_NM, StuckPath
-from iscat_bayes.planning.stuck_fit import Stuck, improve, subtracted
+from iscat_bayes.planning.stuck_fit import Stuck, improve, started, subtracted
 from iscat_bayes.planning.surveyed import Sharing, StuckSurvey
 from iscat_bayes.search.finder import Finder
 from iscat_bayes.search.first_guess import first_guess
@@ -37,7 +37,7 @@ def survey_stuck(
     bins = bin_movie(frames, _telling_frames(settings))
     finder, spots = _find(bins, microscope, settings, expected)
     microscope, covariance = finder.microscope, np.zeros((len(p.NAMES), len(p.NAMES)))
-    particles = [Stuck.at(spot, len(bins)) for spot in spots]
+    particles = started(bins, microscope, spots)
     for turn in range(ROUNDS if particles else 0):
         if microscope.noise.blind_rad_px and not settings.paper:
             frames, bins = _cleared(frames, bins, subtracted(bins, microscope, particles))

@@ -29,10 +29,6 @@ class Stuck:
     spot: Spot  # the fit to the bins' weighted mean
     roots: Array  # the square root of the parameters' covariance, in each bin
 
-    @classmethod
-    def at(cls, spot: Spot, n_bins: int) -> "Stuck":
-        return cls(np.tile(spot.parameters, (n_bins, 1)), spot, np.zeros((n_bins, len(p.NAMES), 0)))
-
     def paint(self, bins: Bins, microscope: Microscope, sign: int) -> None:
         for image, vector in zip(bins.images, self.parameters, strict=True):
             paint(image, microscope, vector, self.spot.misfit, sign)
@@ -44,6 +40,20 @@ class Stuck:
             self.spot.parameters - other.spot.parameters,
         ]
         return float(np.mean([self.spot.expansion.chi2(change, p.GEOMETRY) for change in changes]))
+
+
+def started(bins: Bins, microscope: Microscope, spots: list[Spot]) -> list[Stuck]:
+    """With an amplitude for each bin, lest a change in it be taken for noise and hide them."""
+    no_roots = np.zeros((len(bins), len(p.NAMES), 0))
+    particles = [Stuck(np.tile(spot.parameters, (len(bins), 1)), spot, no_roots) for spot in spots]
+    left = subtracted(bins, microscope, particles)
+    for i, particle in enumerate(particles):
+        particle.paint(left, microscope, 1)
+        particles[i] = replace(
+            particle, parameters=_by_bin(left, microscope, particle.parameters)[1]
+        )
+        particles[i].paint(left, microscope, -1)
+    return particles
 
 
 def subtracted(bins: Bins, microscope: Microscope, particles: list[Stuck]) -> Bins:
@@ -66,9 +76,7 @@ def improve(left: Bins, microscope: Microscope, particle: Stuck, settings: Setti
     local = local.with_noise(residual[None], [[particle.spot.parameters]])
 
     particle.paint(left, microscope, 1)
-    patches = [local.patch(*pair) for pair in zip(left.images, vectors, strict=True)]
-    pairs = zip(patches, vectors, strict=True)
-    vectors = np.array([find_mode(patch, vector, linear).parameters for patch, vector in pairs])
+    patches, vectors = _by_bin(left, local, vectors)
     signal = _signal(vectors, left, settings)
     shares = signal * left.sizes / (signal @ left.sizes)
     if shares @ vectors[:, p.AMPLITUDE] < 0 and p.PHASE in own:
@@ -93,6 +101,13 @@ def improve(left: Bins, microscope: Microscope, particle: Stuck, settings: Setti
     particle = Stuck(vectors, spot, np.concatenate([np.tile(root, (len(left), 1, 1)), drift], 2))
     particle.paint(left, microscope, -1)
     return particle
+
+
+def _by_bin(bins: Bins, microscope: Microscope, vectors: Array) -> tuple[list[Patch], Array]:
+    """Each bin's patch, and its best fit at the given geometry."""
+    patches = [microscope.patch(*pair) for pair in zip(bins.images, vectors, strict=True)]
+    modes = [find_mode(*pair, microscope.linear) for pair in zip(patches, vectors, strict=True)]
+    return patches, np.array([mode.parameters for mode in modes])
 
 
 def _followed(particle: Stuck, microscope: Microscope, own: p.Indices) -> Array:
