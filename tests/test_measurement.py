@@ -164,7 +164,10 @@ def test_a_sweep_against_its_own_median_is_unbiased():
     assert abs(errors(results, truth, "amplitude")[0].mean()) < 0.02 * 0.4
     assert sigmas(results, "z_slope", 1) < 3
     assert sigmas(results, "z_absolute_nm", 1800) < 3
+    assert summary(results)["mean"].range_z_absolute_nm < 40
     wrong = iscat_bayes.analyse(frames, analysis="sweep", focus_step_nm=-60, **RAW)
+    # z falls by 60 nm a frame where it should rise by as much; the end parts are 21 frames apart.
+    assert summary(wrong)["mean"].range_z_absolute_nm == pytest.approx(21 * 120, rel=0.02)
     assert any("focus_step_nm" in warning for warning in wrong.warnings)
 
 
@@ -180,6 +183,7 @@ def test_dark_corners_do_no_harm(light):
     assert_holds(
         results.frames.iloc[0], {"x_nm": 3200, "y_nm": 2900, "z_nm": 700, "amplitude": 0.3}
     )
+    assert results.frames.x_nm_sd.max() < 3  # a rim that is left in counts as noise
 
 
 def test_frames_after_a_particle_has_left_stay_out_of_its_summary(tmp_path):

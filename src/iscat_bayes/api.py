@@ -34,10 +34,11 @@ def load_movie(source: str | Path, **layout: Any) -> Movie:
 
 def correct(movie: MovieLike, **settings: Any) -> Array:
     """The contrast of a movie's `frames`, as (frame, row, column); NaN where a pixel is masked."""
-    optics = {"analysis": "static", "wavelength_nm": 500, "medium_index": 1}  # of no effect here
+    # A dataset needs these keys, but the correction reads none. Only `static` refuses a median.
+    unread: dict[str, Any] = {"analysis": "static", "wavelength_nm": 500, "medium_index": 1}
     if settings.get("background") == "median":
-        optics |= {"analysis": "sweep", "focus_step_nm": 1}
-    dataset, movie = _resolved(movie, optics | settings)
+        unread |= {"analysis": "sweep", "focus_step_nm": 1}
+    dataset, movie = _resolved(movie, unread | settings)
     dataset, _ = calibrated(dataset, Path("results"))
     return Frames(movie, estimate_correction(dataset, movie)).stack(range(*known(dataset.frames)))
 

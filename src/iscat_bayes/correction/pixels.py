@@ -6,7 +6,7 @@ from scipy import ndimage
 from iscat_bayes.arrays import Array, robust_sd
 
 SPIKE_SD = 8
-UNLIT, RIM_PX = 0.015, 6
+UNLIT, FALLING, RIM_PX = 0.015, 0.85, 6  # shares of the brightest light, and of that nearby
 
 
 def filled(image: Array) -> Array:
@@ -53,7 +53,13 @@ def defects(counts: Array) -> Array:
 def _unlit(counts: Array) -> Array:
     """The dark beyond a narrow beam or an iris, and the steep rim around it."""
     smooth = ndimage.gaussian_filter(filled(counts), 2)
-    return ndimage.maximum_filter(smooth < UNLIT * np.percentile(smooth, 99.5), 2 * RIM_PX + 1)
+    dark, reach = smooth < UNLIT * np.percentile(smooth, 99.5), 2 * RIM_PX + 1
+    if dark.any():
+        # Where the rim leaves the frame, its dark side is out of sight.
+        falling = smooth < FALLING * ndimage.maximum_filter(smooth, reach)
+        falling[1:-1, 1:-1] = False
+        dark |= falling
+    return ndimage.maximum_filter(dark, reach)
 
 
 def saturation_level(raw: Array, dtype: np.dtype) -> float:
