@@ -35,6 +35,8 @@ QUANTITIES = {
     "beam_y_nm": ("Beam centre y", "nm"),
     "beam_width_nm": ("Beam width", "nm"),
     "beam_stray": ("Stray light", ""),
+    "range_z_absolute_nm": ("Range of absolute z along the sweep", "nm"),
+    "range_amplitude": ("Range of the amplitude along the sweep", ""),
     "blur_fade": ("Ring contrast left by motion blur", ""),
     "brownian_p": ("p-value of Brownian steps", ""),
     "gain_over_central_spot": ("Noise of the central-spot sum over the fit's", ""),

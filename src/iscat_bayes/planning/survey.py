@@ -39,9 +39,9 @@ def survey(settings: Settings, frames: Frames) -> Survey:
         usual = sorted(spots, key=len)[len(spots) // 2]
         return survey_stuck(settings, frames, sample, microscope, usual)
 
-    # Searching the residual again finds weak neighbours; a particle seen alone needs none.
-    alone = dataset.one_particle and sum(len(found) > 1 for found in spots) <= 1
-    searches = 1 if alone else SEARCHES
+    # Searching the residual again finds weak neighbours, which the paper's method ignores.
+    crowded = sum(len(found) > 1 for found in spots) > 1 and not settings.paper
+    searches = SEARCHES if crowded or not dataset.one_particle else 1
     cleared = Cleared(correction, microscope, spots, leverage=0.0)
     holds_particle = correction.shared_frames or correction.blind_rad_px
     if holds_particle and any(spots) and not static and not settings.paper:
