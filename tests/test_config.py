@@ -233,3 +233,11 @@ def test_input_files_of_a_folder():
     for index in (10, 2):
         tifffile.imwrite(f"frames/f{index}.tif", np.ones((8, 8), np.uint16))
     assert input_files("frames", Layout()) == ["frames/f2.tif", "frames/f10.tif"]
+
+
+def test_settings_that_could_only_give_a_wrong_number_are_refused():
+    sweep = {"analysis": "sweep", "focus_step_nm": 10}
+    for quantity in ("z_nm", "phase_rad"):
+        assert "cannot be fixed" in problems(sweep | {"priors": {quantity: 1}})[0]
+    standard = {"name": "b", "standard": {"mass_kda": 900}, "method": "paper"}
+    assert "another `method`" in problems({"calibration": {"from": "b"}}, standard)[0]

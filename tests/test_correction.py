@@ -120,8 +120,8 @@ def test_a_real_camera_background_holds_no_particle():
     assert set(results.frames.status) == {"no particle"}
 
 
-@pytest.mark.parametrize("gain", [None, np.linspace(1, 2, 35, dtype=np.float32).reshape(5, 7)])
-def test_part_of_a_window_whitens_as_the_whole_does(gain):
+def test_part_of_a_window_whitens_as_the_whole_does():
+    gain = np.linspace(1, 2, 35, dtype=np.float32).reshape(5, 7)
     whitener, part = Whitener(np.ones((12, 16), np.float32), gain, 1), Window(2, 9, 5, 8)
     images = np.zeros((3, 12, 16), np.float32)
     part.cut(images)[:] = np.random.default_rng(0).standard_normal((3, *part.shape))

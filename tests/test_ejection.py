@@ -112,3 +112,9 @@ def test_each_of_several_phages_has_its_own_curve(tmp_path):
     table = results.summary.pivot_table("mean", "particle", "quantity").sort_values("x_nm")
     assert table.x_nm.tolist() == pytest.approx([700, 1500, 2200], abs=10)
     assert table.half_time_s.tolist() == pytest.approx([np.nan, 6, 1.2], abs=0.15, nan_ok=True)
+
+
+def test_no_search_is_not_reported_as_no_event(tmp_path):
+    results = run(tmp_path, [(3, 1), (6, 0)], {"frames": [0, 4]})
+    assert summary(results)["mean"].frames_ok == 4
+    assert np.isnan(summary(results)["mean"].event_detected)

@@ -7,7 +7,8 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from scenes import OPTICS, contrast
+import yaml
+from scenes import OPTICS, contrast, with_empty
 
 import iscat_bayes
 from iscat_bayes.results import save_results, save_table
@@ -58,9 +59,39 @@ def test_format_1_opens_whole():
     assert len(next(iter(results.checksums.values()))) == 64
 
 
-def test_released_columns_are_still_written(stored):
-    old, new = (pd.read_csv(folder / "frames.csv") for folder in (VERSION_1, stored))
-    assert set(old) - set(new) == {"travel_nm", "z_absolute_nm"}  # a sweep's own
+EXPERIMENTS = {
+    "static": ({}, {}),
+    "sweep": ({"focus_step_nm": 40}, {"focus_step_nm": 40}),
+    "track": ({"d_um2_s": 2}, {}),
+    "ejection": ({"amplitude_curve": [(0.015, 1), (0.024, 0)]}, {}),
+    "pixel": ({"drift_nm_s": (20_000, 0, 0)}, {"stage_nm": list(range(0, 840, 60))}),
+}
+
+
+def names(analysis, folder):
+    """The columns, quantities and stored variables of a simulated experiment's results."""
+    simulated, keys = EXPERIMENTS[analysis]
+    timing = {"frame_interval_ms": 3, "exposure_ms": 1}
+    particle = {"position_nm": (1400, 1500, 900), "amplitude": 0.3}
+    frames, _, settings = with_empty(
+        folder, n_frames=14, shape=(40, 44), **particle, **timing, **simulated
+    )
+    results = iscat_bayes.analyse(frames, analysis=analysis, **settings, **timing, **keys)
+    stored = [
+        f"{node.path}/{name}" for node in results.posterior.subtree for name in node.data_vars
+    ]
+    return {
+        "columns": list(results.frames),
+        "quantities": list(results.summary.quantity),
+        "variables": stored,
+    }
+
+
+@pytest.mark.parametrize("analysis", EXPERIMENTS)
+def test_released_names_are_still_written(analysis, tmp_path):
+    released = yaml.safe_load((VERSION_1.parent / "names.yaml").read_text("utf-8"))[analysis]
+    for kind, written in names(analysis, tmp_path).items():
+        assert not set(released[kind]) - set(written)
 
 
 def test_a_later_format_and_a_wrong_folder_are_named(stored, tmp_path):

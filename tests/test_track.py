@@ -94,3 +94,18 @@ def test_diameter_follows_the_configs_temperature_and_viscosity():
     ]
     expected = 1e9 * 1.380649e-23 * 310 / (3 * np.pi * 2e-3 * draws["d_xy_um2_s"] * 1e-12)
     np.testing.assert_allclose(draws["diameter_nm"], expected)
+
+
+def test_blur_is_taken_out_of_the_amplitude_whatever_its_prior(tmp_path):
+    timing = TIMING | {"exposure_ms": 2}
+    frames, truth, settings = with_empty(tmp_path, n_frames=30, **MOVING, **timing)
+    keys = settings | timing | {"priors": {"amplitude": 0.5}, "positions_nm": [(3600, 3600)]}
+    results = iscat_bayes.analyse(frames, analysis="track", **keys)
+    assert sigmas(results, "amplitude", 0.2) < 3
+    assert any("`priors.amplitude` has no effect" in warning for warning in results.warnings)
+    # The phase 2 k z has a variance of (2 k)^2 D t / 3 about its mean over an exposure t.
+    assert summary(results)["mean"].blur_fade == pytest.approx(
+        np.exp(-2 * 0.01316**2 * 2000), abs=0.2
+    )
+    on_fringe = errors(results, truth, "z_nm")[0].abs() < 119
+    assert results.frames.fringe_probability.mean() == pytest.approx(on_fringe.mean(), abs=0.1)

@@ -33,7 +33,7 @@ LIBRARY = {
     "truth": _EVERY | {"optics", "results", "simulation"},
     "figures": _DRAW,
     "page": _DRAW | {"report"},
-    "preview": _ANALYSE | _DRAW,
+    "preview": _FIT | _DRAW | {"preview"},
     "published": _EVERY | {"published", "results"},
     "validate": _ANALYSE | _DRAW | {"api", "simulation", "steps", "validation"},
 }

@@ -15,6 +15,7 @@ from iscat_bayes.errors import InputError
 from iscat_bayes.files import whole_file
 
 FORMAT_VERSION = 1
+CROP = ["crop_top", "crop_bottom", "crop_left", "crop_right"]  # the columns of a `Window`
 PACKAGES = ("iscat-bayes", "numpy", "scipy", "numba", "pymc", "nutpie", "arviz", "snakemake")
 
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from iscat_bayes.analyses.particle import Particle
-from iscat_bayes.config.model import Spread
 from iscat_bayes.errors import known
 from iscat_bayes.fitting.paper import PAPER_ANGLES
 from iscat_bayes.optics import parameters as p
@@ -14,6 +13,8 @@ from iscat_bayes.planning.paths import StuckPath
 from iscat_bayes.planning.plan import Plan
 
 NOTABLE_MISFIT = 0.1
+MISFIT_PER_RAD, MOST_BLUR_MISFIT = 0.2, 0.4  # what motion blur alone leaves
+CLEAR_MISFIT = 2  # a reduced chi-squared that noise does not reach in most frames
 RESOLVED_RAD = 5  # in units of 1/k
 
 
@@ -24,9 +25,8 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
         yield f"{bad.total()} of {len(particle.fits)} frames are left out ({reasons})."
     if not particle.ok:
         return
-    for i in p.POSITION if not particle.plan.settings.paper else ():
-        given = isinstance(getattr(particle.dataset.priors, p.NAMES[i]), Spread)
-        if given and not particle.values(i)[1].any():
+    for i in () if particle.path.own_geometry else p.POSITION:
+        if particle.plan.settings.has_prior(i):
             yield (
                 f"`priors.{p.NAMES[i]}` has no effect, since the position is fitted to the whole "
                 "movie. To impose a value, give a number."
@@ -39,7 +39,7 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
             "that of the phase, are only rough."
         )
     share = _misfit_share(particle)
-    expected = 0.2 * min(particle.plan.microscope.blur_rad, 2)
+    expected = min(MISFIT_PER_RAD * particle.plan.microscope.blur_rad, MOST_BLUR_MISFIT)
     if share > NOTABLE_MISFIT + expected and not particle.plan.settings.paper:
         yield (
             f"The rings differ from the model's by {share:.0%}. Check the wavelength, pixel size "
@@ -51,7 +51,7 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
 def _at_focus(particle: Particle) -> bool:
     """A position fitted to the whole movie has a Gaussian error, which fails at this limit."""
     path = particle.path
-    if not isinstance(path, StuckPath) or particle.values(p.Z)[1].any():
+    if not isinstance(path, StuckPath) or path.own_geometry:
         return False
     return bool(
         path.parameters[:, p.Z].mean() < 2 * np.linalg.norm(path.roots[:, p.Z].mean(axis=0))
@@ -63,7 +63,7 @@ def _misfit_share(particle: Particle) -> float:
     if isinstance(path, StuckPath):
         return path.misfit.share(path.snr)
     snr, misfit = (np.median([f.diagnostics[k] for f in particle.ok]) for k in ("snr", "misfit"))
-    return np.sqrt((misfit - 1) * path.misfits[0].dof) / snr if misfit > 2 else 0
+    return np.sqrt((misfit - 1) * path.misfits[0].dof) / snr if misfit > CLEAR_MISFIT else 0
 
 
 def dataset_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
@@ -80,6 +80,8 @@ def dataset_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
             yield f"Particle {number}: none was found at [{x_nm:g}, {y_nm:g}] nm."
     if dataset.beam == "gaussian" and not plan.correction.beam.covariance.any():
         yield "The illumination shows no Gaussian profile, so it was taken to be uniform."
+    if plan.settings.unfades and dataset.priors.amplitude is not None:
+        yield "`priors.amplitude` has no effect, since motion blur fades each frame differently."
     if dataset.content == "raw" and dataset.dark == 0:
         yield "`dark` is 0. If the camera adds an offset, set it, or amplitudes read low."
     if dataset.background == "median" and dataset.analysis == "ejection":
@@ -108,7 +110,7 @@ def _limit_warnings(plan: Plan) -> Iterator[str]:
         if not prior.lower <= value <= prior.upper:
             yield (
                 f"`{p.NAMES[i]}` is near {value:.3g}, outside the limits of its prior, so the fit "
-                f"is in doubt. Widen `priors.{p.NAMES[i]}`. The paper's allow only one quadrant."
+                f"is in doubt. Widen `priors.{p.NAMES[i]}`."
             )
 
 

@@ -27,8 +27,8 @@ NO_FRACTION = {"dna_fraction": np.array(np.nan), "dna_fraction_sd": np.array(np.
 def analyse_ejection(particle: Particle) -> tuple[Particle, Findings]:
     settings, dataset = particle.plan.settings, particle.dataset
     if len(particle.ok) < FEWEST_FRAMES or p.AMPLITUDE in settings.fixed:
-        warning = "Too few frames have a fitted amplitude to look for an ejection."
-        return particle, Findings(NO_EVENT, NO_FRACTION, warnings=[warning])
+        warning = f"An ejection was not looked for: that needs {FEWEST_FRAMES} fitted amplitudes."
+        return particle, Findings(dict.fromkeys(NO_EVENT, np.nan), NO_FRACTION, warnings=[warning])
     time_s, (amplitude, sds) = particle.time_s, particle.values(p.AMPLITUDE)
     if settings.paper:  # its prior keeps the amplitude positive, and so narrows a faint frame's sd
         sds = np.full_like(sds, np.sqrt(np.mean(sds**2)))

@@ -17,7 +17,7 @@ from iscat_bayes.fitting.fits import FrameFit
 from iscat_bayes.inference.modes import square_root
 from iscat_bayes.optics import parameters as p
 
-PLACE, WAVE, PARTICLE = slice(0, p.PHASE), slice(p.PHASE, p.THETA), slice(0, p.THETA)
+PLACE, WAVE, BOTH = slice(0, p.PHASE), slice(p.PHASE, p.THETA), slice(0, p.THETA)
 ORDERS = 2 * np.pi * np.arange(-2, 3)
 AMPLITUDE_SPREAD = 0.1  # a real particle's amplitude varies this much with depth and place
 # Real optics may bend the rings, so that their curvature misleads about z by one of these, which
@@ -155,11 +155,11 @@ def _mixtures(
     fits: list[FrameFit], blurs: list[Blur], amplitude: float, error_nm: float
 ) -> Mixtures:
     units = p.updated(np.ones(len(p.PARTICLE)), [p.AMPLITUDE], amplitude)
-    own = np.array([fit.covariance[PARTICLE, PARTICLE] for fit in fits])
+    own = np.array([fit.covariance[BOTH, BOTH] for fit in fits])
     ridge = own[:, p.Z] / own[:, p.Z, p.Z, None]
     own += error_nm**2 * ridge[:, :, None] * ridge[:, None, :]
     own[:, p.AMPLITUDE, p.AMPLITUDE] += (AMPLITUDE_SPREAD * amplitude * blurs[0].fade) ** 2
-    means = np.array([fit.mean[PARTICLE] for fit in fits])
+    means = np.array([fit.mean[BOTH] for fit in fits])
     return Mixtures(
         np.log([blur.shares for blur in blurs]),
         means[:, None] - units * np.array([blur.means for blur in blurs]),

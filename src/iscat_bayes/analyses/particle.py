@@ -17,7 +17,7 @@ from iscat_bayes.planning.plan import Plan
 
 SUMMARY_DRAWS = 2000
 MAX_SHARED = 64  # sources of error that frames can share
-CLOSE_RAD = 10  # in units of 1/k
+OVERLAP_RAD = 10  # in units of 1/k: nearer neighbours share much of their rings
 ANALYSIS_KEY = 2**31  # in place of a frame number, for the random numbers of an analysis
 
 # Draws of each quantity, or a plain number for one that has no uncertainty.
@@ -142,15 +142,21 @@ class Particle:
 
         A stuck particle's come from the fit to its mean image, whose noise is measured directly.
         """
-        path = self.path
-        # That image misleads if it holds bad frames, and its error leaves out close neighbours'.
-        doubtful = len(self.ok) < len(self.fits) or self.nearest_rad < CLOSE_RAD
-        by_frame = len(self.fits) == 1 or (doubtful and self.values(p.X)[1].all())
-        if not isinstance(path, StuckPath) or self.plan.settings.paper or by_frame:
+        path, settings = self.path, self.plan.settings
+        if not isinstance(path, StuckPath) or settings.paper or len(self.fits) == 1:
             return {p.NAMES[i]: self.average(i) for i in indices}
-        mean = self.plan.settings.with_fixed(path.parameters.mean(axis=0))
-        root = np.concatenate([path.response @ self.plan.root, path.roots.mean(axis=0)], 1)
-        return {p.NAMES[i]: mean[i] + self.shared(root[i]) for i in indices}
+        # That image misleads if it holds bad frames, its error leaves out close neighbours', and
+        # its fit knows of no prior. Where the frames have their own say, they then decide.
+        by_frame = p.PARTICLE if path.own_geometry else (p.AMPLITUDE,)
+        held = p.AMPLITUDE in settings.given or any(map(settings.has_prior, by_frame))
+        doubtful = len(self.ok) < len(self.fits) or self.nearest_rad < OVERLAP_RAD
+        averaged = by_frame if held or (doubtful and path.own_geometry) else ()
+        mean = settings.with_fixed(path.parameters.mean(axis=0))
+        root = np.concatenate([path.response @ self.plan.root, path.roots.mean(axis=0)], axis=1)
+        return {
+            p.NAMES[i]: self.average(i) if i in averaged else mean[i] + self.shared(root[i])
+            for i in indices
+        }
 
 
 def excess_variance(residuals: Array) -> tuple[float, float]:

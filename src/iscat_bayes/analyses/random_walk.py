@@ -103,10 +103,12 @@ def brownian_p_value(walks: list[Walk], d_um2_s: Array) -> tuple[float, str]:
     rows /= np.sqrt(np.mean(rows**2, axis=1, keepdims=True)) + 1e-30
     n = rows.shape[1]
     student = np.abs(rows.mean(axis=1)) / (rows.std(axis=1, ddof=1) + 1e-30) * np.sqrt(n)
-    tests = [(6 * special.stdtr(n - 1, -student.max()), "the particle drifts")]
+    tests = [(2 * len(rows) * special.stdtr(n - 1, -student.max()), "the particle drifts")]
     for length in (2, 8, 32):
         blocks = n // length
-        for name, axes in (("laterally", rows[:2]), ("in z", rows[2:])) if blocks >= 4 else ():
+        for name, axes in (("laterally", rows[:2]), ("in z", rows[2:])):
+            if blocks < 4 or not axes.size:
+                continue
             # The share of the squared steps that survives summing in blocks follows a beta law.
             used = axes[:, : blocks * length].reshape(-1, length)
             share = np.sum(used.sum(axis=1) ** 2) / length / (np.sum(used**2) + 1e-30)

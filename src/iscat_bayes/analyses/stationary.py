@@ -1,20 +1,30 @@
 """A stuck particle, at rest or as the stage moves the focus or the sample."""
 
 import numpy as np
+from scipy.special import chdtrc
 
 from iscat_bayes.analyses.particle import Findings, Particle
 from iscat_bayes.arrays import Array
 from iscat_bayes.errors import known
 from iscat_bayes.optics import parameters as p
 
-SWEEP_PARTS = 8
+PARTS = 8  # of a movie, whose means are compared
+NOTABLE_CHANGE, CHANGE_P = 0.15, 1e-4
 
 
 def analyse_static(particle: Particle) -> Findings:
     estimates = particle.constants(p.PARTICLE)
     phase = np.asarray(estimates["phase_rad"])
     estimates["phase_rad"] = phase - 2 * np.pi * np.round(phase.mean() / (2 * np.pi))
-    return Findings(estimates | _scatter(particle))
+    if not _amplitude_changes(particle):
+        return Findings(estimates | _scatter(particle))
+    warning = (
+        "The amplitude changes during the movie, so its mean describes no one particle. The "
+        "particle may come, go or turn, or the background drift: see the `quality` figure, and "
+        "choose `frames` in which it is steady."
+    )
+    estimates["amplitude"] = particle.average(p.AMPLITUDE)
+    return Findings(estimates | _scatter(particle), warnings=[warning])
 
 
 def analyse_sweep(particle: Particle) -> Findings:
@@ -69,14 +79,23 @@ def analyse_pixel(particle: Particle) -> Findings:
     return Findings({"pixel_nm": pixel_nm}, columns, warnings=warnings)
 
 
+def _amplitude_changes(particle: Particle) -> bool:
+    """Between parts of the movie, beyond doubt and by enough to matter."""
+    values, sds = particle.values(p.AMPLITUDE)
+    if len(values) < 2 or not sds.all():
+        return False
+    parts = np.array_split(values, min(PARTS, len(values)))
+    chi2 = sum(len(part) * (part.mean() - values.mean()) ** 2 for part in parts) / np.mean(sds**2)
+    large = np.ptp([part.mean() for part in parts]) > NOTABLE_CHANGE * abs(values.mean())
+    return bool(large and chdtrc(len(parts) - 1, chi2) < CHANGE_P)
+
+
 def _systematic(z_nm: Array, amplitude: Array) -> dict[str, float]:
     """How far what should stay constant strays: the range of its means over parts of the sweep."""
-    if len(z_nm) < 2 * SWEEP_PARTS:
+    if len(z_nm) < 2 * PARTS:
         return {}
     return {
-        f"range_{name}": float(
-            np.ptp([part.mean() for part in np.array_split(values, SWEEP_PARTS)])
-        )
+        f"range_{name}": float(np.ptp([part.mean() for part in np.array_split(values, PARTS)]))
         for name, values in (("z_absolute_nm", z_nm), ("amplitude", amplitude))
     }
 

@@ -9,11 +9,11 @@ import pandas as pd
 from iscat_bayes.analyses.particle import Estimates, Findings, Particle
 from iscat_bayes.arrays import Array
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.results import CROP
 
 REPORTED = (*p.PARTICLE, p.THETA, p.PHI, p.NOISE)
 BOUNDED = (*p.POSITION, p.AMPLITUDE)
 DIAGNOSTICS = ["sampler", "ess", "pareto_k", "r_hat", "divergences", "snr", "misfit"]
-CROP = ["crop_top", "crop_bottom", "crop_left", "crop_right"]
 
 
 def frame_table(particle: Particle, findings: Findings) -> pd.DataFrame:

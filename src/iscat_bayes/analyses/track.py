@@ -75,7 +75,9 @@ def _diffusion(particle: Particle, walks: list[Walk], d_um2_s: Array) -> Finding
     errors_nm = np.median([walk.sd_nm for walk in walks[:2]])
     moves = d_xy.mean() > 2.5 * d_xy.std() or steps_nm > 5 * errors_nm
     diameter = stokes_einstein_diameter_nm(d_xy, dataset.temperature_k, dataset.viscosity_mpa_s)
-    p_value, reason = brownian_p_value(walks, d_um2_s.mean(axis=0)[PLANE_OF_AXIS])
+    n_axes = 2 if p.Z in plan.settings.fixed else 3
+    d_axes = d_um2_s.mean(axis=0)[PLANE_OF_AXIS]
+    p_value, reason = brownian_p_value(walks[:n_axes], d_axes[:n_axes])
     warnings = []
     if not moves:
         warnings.append("D is compatible with zero: the particle is stuck, and has no diameter.")

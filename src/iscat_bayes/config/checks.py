@@ -130,6 +130,9 @@ def _check_exposure(exposure_ms: float | None, interval_ms: float | None) -> Ite
 def _prior_fault(dataset: Dataset, quantity: str, prior: float | Spread | From) -> str | None:
     if quantity in ("theta_deg", "phi_deg") and dataset.misalignment != "fit":
         return "`misalignment` already fixes the angles. Remove this, or set `misalignment: fit`."
+    moves = dataset.analysis == "sweep" and quantity in ("z_nm", "phase_rad")
+    if moves and not isinstance(prior, Spread):
+        return "a sweep changes it from frame to frame, so it cannot be fixed. Remove it."
     if isinstance(prior, From):
         return None
     spread = prior if isinstance(prior, Spread) else Spread(mean=prior)
@@ -168,6 +171,8 @@ def _calibration_fault(
     optics = {(d.wavelength_nm, d.medium_index) for d in (dataset, other)}
     if key == "calibration" and len(optics) > 1:
         return f"{source!r} has another wavelength or medium. Calibrate under the same conditions."
+    if key in ("calibration", "priors.amplitude") and other.method != dataset.method:
+        return f"{source!r} has another `method`, and so other amplitudes. Use one for both."
     allowed = CALIBRATORS.get(key.removeprefix("priors."))
     if allowed and other.analysis not in allowed:
         kinds = either([f"`{analysis}`" for analysis in allowed])

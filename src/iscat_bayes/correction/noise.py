@@ -31,19 +31,16 @@ class Whitener:
 
         Images that are zero outside a `part` of the window are quicker given as that part alone.
         """
-        part = part or Window.whole(self.weight.shape)
-        if self.gain is not None:
-            rows, columns = self.transforms()
+        if self.gain is None:
+            assert part is None
+            return weighted.reshape(*weighted.shape[:-2], -1)
+        rows, columns = self.transforms()
+        if part:
             rows, columns = rows[:, part.top : part.bottom], columns[:, part.left : part.right]
-            down = (rows @ weighted).reshape(-1, weighted.shape[-1])
-            modes = (down @ columns.T).reshape(*weighted.shape[:-2], *self.gain.shape)
-            modes *= self.gain
-        elif part.shape == self.weight.shape:
-            modes = weighted
-        else:
-            modes = np.zeros((*weighted.shape[:-2], *self.weight.shape), np.float32)
-            part.cut(modes)[:] = weighted
-        return modes.reshape(*modes.shape[:-2], -1)
+        down = (rows @ weighted).reshape(-1, weighted.shape[-1])
+        modes = (down @ columns.T).reshape(*weighted.shape[:-2], -1)
+        modes *= self.gain.ravel()
+        return modes
 
     def __call__(self, images: Array) -> Array:
         return self.modes(np.nan_to_num(images).astype(np.float32, copy=False) * self.weight)

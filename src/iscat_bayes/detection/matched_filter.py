@@ -1,7 +1,7 @@
 """A matched filter over x, y and depth.
 
 The interference term is linear in A cos(phase) and A sin(phase), so one complex correlation per
-depth gives the best amplitude and phase at every pixel at once.
+depth gives the best amplitude and phase everywhere at once.
 """
 
 from dataclasses import dataclass

@@ -31,9 +31,9 @@ def fit_frames(plan: Plan, movie: Movie, frames: Sequence[int]) -> Iterator[Outc
         if not usable(plan.microscope.region.cut(image)):
             yield from (Unfitted(each.path.number, frame, "blank or saturated") for each in present)
             continue
-        paths = [path for path in plan.paths + plan.neighbours if frame in path.span]
-        # The reported particles come first, and the neighbours need no image of their own.
-        for fitter, seen in zip(present, separate(finder, paths, frame, image), strict=False):
+        neighbours = [path for path in plan.neighbours if frame in path.span]
+        sightings = separate(finder, [each.path for each in present], neighbours, frame, image)
+        for fitter, seen in zip(present, sightings, strict=True):
             yield _outcome(fitter, frame, seen)
 
 

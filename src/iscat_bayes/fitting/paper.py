@@ -81,8 +81,7 @@ class PaperFitter:
         settings, microscope = self.plan.settings, self.plan.microscope
         problem = self._problem(seen)
         patch = microscope.patch(seen.image, problem.start, problem.patch.window)
-        best = find_mode(patch, problem.start, microscope.nuisance).parameters
-        verdict = judge(microscope, patch, best, problem.free, lenient=True)
+        verdict = judge(microscope, patch, problem, lenient=True)
         rng = settings.generator(self.path.number, seen.frame)
         posterior = sample(problem, settings.dataset.sampler, rng)
         fit = frame_fit(self.plan, self.path, seen.frame, problem, posterior, verdict)

@@ -2,7 +2,6 @@
 the model or the neighbours leave doubt."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -16,13 +15,12 @@ from iscat_bayes.inference.posterior import DRAWS, Problem
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.inference.sampling import sample
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.planning.paths import MovingPath, Path, StuckPath
+from iscat_bayes.planning.paths import Path, StuckPath
 from iscat_bayes.planning.plan import Plan
 
-OWN_GEOMETRY_SNR = 8  # a stuck particle that is fainter in one frame takes the movie's position
 FEWEST_SIGMAS = 4.5  # a stuck particle that is weaker than this in a frame of its own has gone
 NOTABLE_INFLATION = 1.02
-CLOSE_RAD = 25  # neighbours nearer than this, in units of 1/k, add to each other's uncertainty
+CROSSTALK_RAD = 25  # neighbours nearer than this, in units of 1/k, add to each other's uncertainty
 
 
 @dataclass(frozen=True)
@@ -30,30 +28,11 @@ class RefinedFitter:
     plan: Plan
     path: Path
 
-    @cached_property
-    def own_geometry(self) -> bool:
-        """Whether each frame fits its own position, or takes the movie's.
-
-        Decided from the movie's noise, not the frame's, so that all frames are treated alike.
-        """
-        if isinstance(self.path, MovingPath):
-            return True
-        if self.plan.settings.dataset.analysis == "ejection":
-            return False
-        microscope = self.plan.microscope
-        vector = microscope.seen_through(self.path.parameters.mean(axis=0))
-        patch = microscope.patch(microscope.noise.sd, vector)
-        vector[p.NOISE] = microscope.noise.rms(patch.window)
-        return patch.snr(vector) > OWN_GEOMETRY_SNR or len(self.path.span) == 1
-
     def fit(self, seen: Sighting) -> Outcome:
         plan, path, microscope = self.plan, self.path, self.plan.microscope
         problem = self._problem(seen)
-        best = problem.start
-        if p.NOISE not in problem.priors:
-            best = find_mode(problem.patch, best, microscope.nuisance).parameters
-        verdict = judge(microscope, problem.patch, best, problem.free, microscope.blurred)
-        if isinstance(path, StuckPath) and p.X in problem.priors and verdict.snr < FEWEST_SIGMAS:
+        verdict = judge(microscope, problem.patch, problem, lenient=microscope.blurred)
+        if isinstance(path, StuckPath) and path.own_geometry and verdict.snr < FEWEST_SIGMAS:
             return Unfitted(path.number, seen.frame, "not found")
 
         # In a track, blur misshapes the rings, and the analysis accounts for that itself.
@@ -85,10 +64,12 @@ class RefinedFitter:
         amplitude_sd = 1e-3 / patch.snr(p.updated(start, [p.AMPLITUDE], 1e-3))
         width = abs(amplitude) + 20 * amplitude_sd
         priors = {
-            p.AMPLITUDE: Prior("normal", amplitude, width, 0 if self.own_geometry else -np.inf),
+            p.AMPLITUDE: Prior(
+                "normal", amplitude, width, 0 if self.path.own_geometry else -np.inf
+            ),
             p.NOISE: Prior("gamma", noise, noise / 2),
         }
-        if self.own_geometry:
+        if self.path.own_geometry:
             priors |= {
                 p.X: Prior("normal", start[p.X], 200),
                 p.Y: Prior("normal", start[p.Y], 200),
@@ -103,7 +84,7 @@ class RefinedFitter:
     def _crosstalk(self, problem: Problem, seen: Sighting, rng: np.random.Generator) -> Array:
         """Draws of the error that close neighbours add: the joint less the conditional one."""
         extra = np.zeros((DRAWS, len(p.NAMES)))
-        start, close_nm = problem.start, CLOSE_RAD / self.plan.microscope.k
+        start, close_nm = problem.start, CROSSTALK_RAD / self.plan.microscope.k
         close = [other for other in seen.others if p.apart_nm(other, start) < close_nm]
         free = tuple(i for i in problem.free if i in p.PARTICLE)
         if close and free:

@@ -16,6 +16,7 @@ from iscat_bayes.search.spots import paint, refine
 
 Source = tuple[Array, Misfit]
 LATE_REFITS = 3
+GAP_FALSE_ALARMS = 0.1  # generous, since the track's other frames vouch for the particle
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,12 @@ class Sighting:
 
 
 def separate(
-    finder: Finder, paths: Sequence[Path], frame: int, image: Array
+    finder: Finder, reported: list[Path], neighbours: list[Path], frame: int, image: Array
 ) -> Iterator[Sighting | None]:
-    """For each path in turn, its particle alone, or None if that is not to be found."""
+    """For each reported path in turn, its particle alone, or None if that is not to be found."""
     microscope, residual = finder.microscope, image.copy()
+    # Only a reported particle is searched for in a frame where it went unseen.
+    paths = reported + [path for path in neighbours if not path.doubt_nm(frame)]
     sources = _subtract(finder, paths, frame, residual)
     late = {i for i in sources if paths[i].doubt_nm(frame)}
 
@@ -52,7 +55,7 @@ def separate(
             if np.sum((found[::-1] - expected) ** 2) < np.sum((found - expected) ** 2):
                 sources[i], sources[j] = sources[j], sources[i]
 
-    for i in range(len(paths)):
+    for i in range(len(reported)):
         if i not in sources:
             yield None
             continue
@@ -67,14 +70,14 @@ def _subtract(
 ) -> dict[int, Source]:
     """Take the particles out of `residual`, the surest first, and return them by their index.
 
-    A reported particle that went unseen is searched for where its path leads.
+    One that went unseen is searched for where its path leads.
     """
     sources = {}
     for doubt_nm, i in sorted((path.doubt_nm(frame), i) for i, path in enumerate(paths)):
         path = paths[i]
         vector, misfit = finder.microscope.seen_through(path.at(frame)), path.misfit_at(frame)
         if doubt_nm:
-            spot = finder.find_near(residual, vector[:3], doubt_nm) if path.number >= 0 else None
+            spot = finder.find_near(residual, vector[:3], doubt_nm, GAP_FALSE_ALARMS)
             if spot is None:
                 continue
             vector, misfit = spot.parameters, spot.misfit

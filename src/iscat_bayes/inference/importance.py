@@ -14,6 +14,9 @@ from iscat_bayes.optics import parameters as p
 MIN_ESS, MAX_PARETO_K = 500, 0.7
 BUDGET_PIXELS = 2e8  # model pixels to spend on a hard frame, about 0.3 s, before giving it up
 ROUNDS, MAX_DRAWS = 12, 32_000
+# A refitted proposal's shares: for the old components together, a missed point, a wide component,
+# and the least for any. They affect how soon the checks pass, and not the posterior.
+KEPT, MISSED, WIDE, FLOOR = 0.6, 0.03, 0.15, 0.02
 
 
 @dataclass(frozen=True)
@@ -87,14 +90,15 @@ def _refitted(
             trust = 1 / (1 + x.shape[1] * (local @ local))
             measured = (local * (x - centre).T) @ (x - centre)
             covariance = trust * measured + (1 - trust) * component.covariance
-            parts.append((0.6 * share.sum() + 0.02, centre, covariance))
+            parts.append((KEPT * share.sum() + FLOOR, centre, covariance))
     # A large weight marks a mode or a tail that the proposal lacks.
     free = list(problem.free)
     for point in x[missed]:
         mode = find_mode(problem.patch, p.updated(problem.start, free, point), problem.priors)
         covariance = mode.covariance[np.ix_(free, free)]
-        parts += [(0.03, point, covariance), (0.02, mode.parameters[free], covariance)]
-    parts.append((0.15, weights @ x, 1.5 * np.cov(x.T, aweights=weights) + covariance))
+        parts += [(MISSED, point, covariance), (FLOOR, mode.parameters[free], covariance)]
+    # One wide component guards the tails; a mode's covariance keeps it from being singular.
+    parts.append((WIDE, weights @ x, 1.5 * np.cov(x.T, aweights=weights) + covariance))
     total = sum(part[0] for part in parts)
     return [Component(share / total, centre, covariance, 6) for share, centre, covariance in parts]
 

@@ -10,7 +10,7 @@ from iscat_bayes.inference.priors import Priors, log_prior
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.patterns import wave
 
-MAX_STEPS = 40
+MAX_STEPS, SETTLED_CHI2 = 40, 0.01
 TRUST = 0.7  # the largest change of the pattern in one step, as a share of the pattern
 MIN_Z_NM = 5.0
 
@@ -52,16 +52,13 @@ def with_best_wave(patch: Patch, parameters: Array) -> Array:
     return unit
 
 
-def find_mode(patch: Patch, start: Array, priors: Priors, tolerance: float = 0.01) -> Mode:
+def find_mode(patch: Patch, start: Array, priors: Priors) -> Mode:
     """Climb from `start` to the nearest mode. A free noise level follows the residuals."""
     free = tuple(i for i in priors if i != p.NOISE)
     columns = list(free)
 
     def settled(parameters: Array) -> tuple[Array, Array, float]:
-        parameters = parameters.copy()
-        parameters[p.Z] = max(parameters[p.Z], MIN_Z_NM)
-        for i in free:
-            parameters[i] = priors[i].nearest_inside(parameters[i])
+        parameters = _inside(parameters, priors, free)
         residual = patch.data - patch.predict(parameters)
         squares, n = float(residual @ residual) + patch.floor, patch.whitener.n_values
         if p.NOISE in priors:
@@ -76,13 +73,14 @@ def find_mode(patch: Patch, start: Array, priors: Priors, tolerance: float = 0.0
         jacobian = patch.jacobian(current, free) / current[p.NOISE]
         information = jacobian @ jacobian.T
         slope = jacobian @ residual / current[p.NOISE] + [priors[i].slope(current[i]) for i in free]
-        spread = inverse(information + np.diag([priors[i].sd ** -2 for i in free]))
-        covariance[np.ix_(free, free)] = spread
+        precision = information + np.diag([priors[i].sd ** -2 for i in free])
+        covariance[np.ix_(free, free)] = spread = inverse(precision)
         step = spread @ slope
-        if step @ slope < tolerance:
+        if step @ slope < SETTLED_CHI2:
             break
         size = max(float(np.linalg.norm(patch.data - residual)) / current[p.NOISE], 2)
         step *= min(1, TRUST * size / np.sqrt(step @ information @ step + 1e-30))
+        step = _along_limits(step, precision, current, priors, free)
         for _ in range(6):
             trial = settled(p.updated(current, free, current[columns] + step))
             if trial[2] > density:
@@ -92,12 +90,33 @@ def find_mode(patch: Patch, start: Array, priors: Priors, tolerance: float = 0.0
             break
         gained = trial[2] - density
         current, residual, density = trial
-        if gained < tolerance / 4:
+        if gained < SETTLED_CHI2 / 4:
             break
     if p.NOISE in priors:
-        precision = 2 * patch.whitener.n_values / current[p.NOISE] ** 2 + priors[p.NOISE].sd ** -2
-        covariance[p.NOISE, p.NOISE] = 1 / precision
+        information = 2 * patch.whitener.n_values / current[p.NOISE] ** 2
+        covariance[p.NOISE, p.NOISE] = 1 / (information + priors[p.NOISE].sd ** -2)
     return Mode(current, covariance, density)
+
+
+def _inside(parameters: Array, priors: Priors, free: p.Indices) -> Array:
+    parameters = parameters.copy()
+    parameters[p.Z] = max(parameters[p.Z], MIN_Z_NM)
+    for i in free:
+        parameters[i] = priors[i].nearest_inside(parameters[i])
+    return parameters
+
+
+def _along_limits(
+    step: Array, precision: Array, current: Array, priors: Priors, free: p.Indices
+) -> Array:
+    """Where a limit stops some parameters, the others go to their best given those."""
+    target = p.updated(current, free, current[list(free)] + step)
+    shortfall = (_inside(target, priors, free) - target)[list(free)]
+    stopped = shortfall != 0
+    if stopped.any():
+        rest = precision[~stopped]
+        shortfall[~stopped] = -inverse(rest[:, ~stopped]) @ rest[:, stopped] @ shortfall[stopped]
+    return step + shortfall
 
 
 def fringe_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:

@@ -13,6 +13,8 @@ Track = dict[int, Spot]  # by frame, in order
 
 GATE_CHI2 = 40
 MEMORY_FRAMES = 12
+# A track that was just seen outbids a lost one, and one with a history a possible false alarm.
+GAP_CHI2, YOUNG_CHI2 = 4, 6
 
 
 def step_nm(spots: Mapping[int, Sequence[Spot]]) -> Array:
@@ -45,9 +47,9 @@ def link(spots: Mapping[int, Sequence[Spot]], step: Array) -> list[Track]:
             ends = [track[at] for track, at in zip(live, last, strict=True)]
             gaps = frame - last
             chi2 = _chi2(ends, found, gaps, step)
-            # A track with a history outbids a lone spot, which may be a false alarm.
             young = np.array([len(track) < 3 for track in live])
-            cost = chi2 + (3 * np.log(gaps) + 4 * (gaps > 1) + 6 * young)[:, None]
+            # A gap spreads the position over a larger volume, in each of three dimensions.
+            cost = chi2 + (3 * np.log(gaps) + GAP_CHI2 * (gaps > 1) + YOUNG_CHI2 * young)[:, None]
             for i, j in zip(*linear_sum_assignment(np.minimum(cost, 2 * GATE_CHI2)), strict=True):
                 if chi2[i, j] < GATE_CHI2:
                     live[i][frame] = found[j]

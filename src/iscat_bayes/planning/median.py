@@ -14,6 +14,7 @@ from iscat_bayes.arrays import Array
 from iscat_bayes.correction.background import Correction
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.search.finder import Finder
 from iscat_bayes.search.microscope import Microscope
 from iscat_bayes.search.settings import Settings
 from iscat_bayes.search.settle import Spots, search_round
@@ -44,8 +45,8 @@ def clear_background(
     for turn in range(ROUNDS):
         images = replace(frames, correction=original.without(mean, guess)).stack(sample)
         search = turn < SEARCH_ROUNDS and sum(map(bool, spots)) < MOSTLY_FOUND * len(spots)
-        before = spots
-        microscope, spots = search_round(microscope, images, spots, settings, searches * search)
+        before, finder = spots, Finder(microscope, settings.survey_false_alarms)
+        microscope, spots = search_round(finder, images, spots, settings, searches * search)
 
         miss, sd = _mean_pattern(microscope, spots) - guess, microscope.noise.sd
         guesses.append(guess.ravel())

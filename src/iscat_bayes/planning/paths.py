@@ -20,6 +20,7 @@ class _Path:
     parameters: Array
     snr: float  # of all its frames together
     number: int = -1  # the `particle` column; a neighbour that is only subtracted has none
+    own_geometry: bool = True  # whether each frame fits its position, or takes it from here
 
     def at(self, frame: float, values: Array | None = None) -> Array:
         """The parameters at a frame, or any other values that are given at `frames`."""

@@ -29,7 +29,7 @@ class Plan:
     correction: Correction
     microscope: Microscope
     sharing: Sharing
-    paths: tuple[Path, ...]  # the particles to report, strongest first
+    paths: tuple[Path, ...]  # the particles to report, by their numbers
     neighbours: tuple[Path, ...]  # those that are only subtracted
     root: Array  # square root of the covariance of what all particles and frames share
 
@@ -43,12 +43,13 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
         for frame, found in spots.items()
     }
     step_nm = linking.step_nm(inside)
-    if dataset.analysis == "pixel":
+    if dataset.analysis == "pixel":  # the stage's longest move is to pass as a step of 3 sd
         step_nm[:2] = np.abs(np.diff(known(dataset.stage_nm))).max() / 3
     if microscope.blurred:
         microscope = replace(microscope, blur_rad=microscope.k * step_nm[0] * dataset.duty**0.5)
     credible, others = _tracks(inside, step_nm, dataset)
-    others += [{f: spot} for f, found in spots.items() for spot in found[len(inside[f]) :]]
+    for frame, found in spots.items():
+        others += [{frame: spot} for spot in found if not microscope.in_field(spot.parameters)]
 
     seen = [spot for track in credible for spot in track.values()]
     redundancy = survey.sharing.redundancy(len(spots))

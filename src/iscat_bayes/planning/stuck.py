@@ -22,8 +22,9 @@ from iscat_bayes.search.settle import pooled, settle
 from iscat_bayes.search.spots import Spot, paint, painted, strongest_first
 
 ROUNDS = 30
+OWN_GEOMETRY_SNR = 8  # a particle that is fainter in one frame takes the movie's position
 # Close neighbours converge slowly, so for them small steps do not yet mean the end.
-CLOSE_RAD, SETTLED_CHI2, CLOSE_SETTLED_CHI2 = 8, 0.1, 0.01
+SLOW_RAD, SETTLED_CHI2, CLOSE_SETTLED_CHI2 = 8, 0.1, 0.01
 
 
 def survey_stuck(
@@ -54,6 +55,7 @@ def survey_stuck(
     particles.sort(key=lambda particle: -particle.spot.snr)
     paths = tuple(_path(particle, bins, microscope, settings) for particle in particles)
     microscope = _with_frame_noise(microscope, frames, sample, paths)
+    paths = tuple(replace(a, own_geometry=_own_geometry(a, microscope, settings)) for a in paths)
     sharing = Sharing(microscope.noise.shared)
     return StuckSurvey(settings, frames.correction, microscope, sharing, paths, covariance)
 
@@ -84,14 +86,16 @@ def _find(
     if not expected:
         microscope = first_guess(microscope, probes, settings)
     # The probes are so many more chances for a false alarm.
-    strict = settings.stricter(len(probes))
+    false_alarms = settings.survey_false_alarms / len(probes)
     microscopes, found = [], []
     for probe in probes[:, None]:
-        settled, (spots,) = settle(microscope.with_noise(probe), probe, strict, expected)
+        settled, (spots,) = settle(
+            microscope.with_noise(probe), probe, settings, false_alarms, expected
+        )
         microscopes.append(settled)
         found.append(spots)
     best = np.argmax([sum(spot.snr**2 for spot in spots) for spots in found])
-    finder = Finder(microscopes[best], strict.survey_false_alarms)
+    finder = Finder(microscopes[best], false_alarms)
 
     same_nm = (4 if len(probes) > 1 else 2) / finder.microscope.k
     spots = []
@@ -102,7 +106,9 @@ def _find(
     for position in np.array(settings.dataset.positions_nm or ()):
         if not _any_within(LISTED_NM, position, spots):
             left = probes[0] - painted(finder.microscope, found[0])
-            if faint := finder.find_near(left, position, LISTED_NM / 2):
+            if faint := finder.find_near(
+                left, position, LISTED_NM / 2, settings.dataset.false_alarms
+            ):
                 spots.append(faint)
     return finder, spots
 
@@ -131,7 +137,7 @@ def _any_within(distance_nm: float, position: Array, spots: list[Spot]) -> bool:
 
 def _settled(before: list[Stuck], after: list[Stuck], k: float) -> bool:
     pairs = combinations([particle.spot.parameters for particle in after], 2)
-    close = any(k * p.apart_nm(*pair) < CLOSE_RAD for pair in pairs)
+    close = any(k * p.apart_nm(*pair) < SLOW_RAD for pair in pairs)
     limit = CLOSE_SETTLED_CHI2 if close else SETTLED_CHI2
     return all(new.chi2_from(old) < limit for old, new in zip(before, after, strict=True))
 
@@ -158,3 +164,13 @@ def _with_frame_noise(
         for path in paths:
             paint(residual, microscope, path.at(frame), path.misfit, -1)
     return microscope.with_noise(residuals, [[path.at(f) for path in paths] for f in sample])
+
+
+def _own_geometry(path: StuckPath, microscope: Microscope, settings: Settings) -> bool:
+    """Decided from the movie's noise, not a frame's, so that all frames are treated alike."""
+    if settings.paper or settings.dataset.analysis == "ejection":
+        return settings.paper
+    vector = microscope.seen_through(path.parameters.mean(axis=0))
+    patch = microscope.patch(microscope.noise.sd, vector)
+    vector[p.NOISE] = microscope.noise.rms(patch.window)
+    return patch.snr(vector) > OWN_GEOMETRY_SNR or len(path.span) == 1

@@ -10,7 +10,7 @@ import numpy as np
 from iscat_bayes.arrays import Array
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.misfit import measure_misfit
-from iscat_bayes.inference.modes import find_mode, square_root
+from iscat_bayes.inference.modes import MIN_Z_NM, find_mode, square_root
 from iscat_bayes.inference.pooling import expand
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.planning.bins import Bins
@@ -19,7 +19,6 @@ from iscat_bayes.search.microscope import Microscope
 from iscat_bayes.search.settings import Settings
 from iscat_bayes.search.spots import Spot, paint
 
-MIN_Z_NM = 10
 LINEAR_PHI_DEG = 20  # beyond such a change of azimuth, the geometry's response to it misleads
 
 
@@ -75,7 +74,7 @@ def improve(left: Bins, microscope: Microscope, particle: Stuck, settings: Setti
     residual = left.mean(_signal(vectors, left, settings))
     local = local.with_noise(residual[None], [[particle.spot.parameters]])
 
-    particle.paint(left, microscope, 1)
+    particle.paint(left, microscope, 1)  # until the end, `left` holds this particle alone
     patches, vectors = _by_bin(left, local, vectors)
     signal = _signal(vectors, left, settings)
     shares = signal * left.sizes / (signal @ left.sizes)
@@ -88,19 +87,24 @@ def improve(left: Bins, microscope: Microscope, particle: Stuck, settings: Setti
     pairs = zip(patches, p.updated(vectors, [p.AMPLITUDE], smooth[:, None]), strict=True)
     fits = [expand(patch, vector, (*own, *linear)) for patch, vector in pairs]
     vectors[:, own], drift = fit_drift(fits, own, tuple(linear), left.centres, shares * signal)
-    vectors[:, p.Z] = np.maximum(vectors[:, p.Z], MIN_Z_NM)
+    vectors[:, p.Z] = np.maximum(vectors[:, p.Z], 2 * MIN_Z_NM)  # clear of the searches' limit
 
-    # The mean image, with the drift taken out.
-    particle = replace(particle, parameters=vectors)
-    particle.paint(left, microscope, -1)
-    mean = left.mean(signal)
-    particle.paint(left, microscope, 1)
-    paint(mean, microscope, shares @ vectors, particle.spot.misfit)
+    mean = _undrifted_mean(left, microscope, replace(particle, parameters=vectors), signal)
     spot = _spot(local.patch(mean, shares @ vectors), shares @ vectors, own, microscope)
     root = square_root(spot.expansion.covariance((*own, *linear)))
     particle = Stuck(vectors, spot, np.concatenate([np.tile(root, (len(left), 1, 1)), drift], 2))
     particle.paint(left, microscope, -1)
     return particle
+
+
+def _undrifted_mean(bins: Bins, microscope: Microscope, particle: Stuck, signal: Array) -> Array:
+    """The bins' weighted mean, as it would be with the particle at its mean position."""
+    particle.paint(bins, microscope, -1)
+    mean = bins.mean(signal)
+    particle.paint(bins, microscope, 1)
+    centre = np.average(particle.parameters, axis=0, weights=signal * bins.sizes)
+    paint(mean, microscope, centre, particle.spot.misfit)
+    return mean
 
 
 def _by_bin(bins: Bins, microscope: Microscope, vectors: Array) -> tuple[list[Patch], Array]:

@@ -34,7 +34,8 @@ def survey(settings: Settings, frames: Frames) -> Survey:
         return survey_stuck(settings, frames, sample, microscope)
 
     few = images[spread_over(range(len(images)), GUESS_FRAMES)]
-    microscope, spots = settle(first_guess(microscope, few, settings), images, settings)
+    microscope = first_guess(microscope, few, settings)
+    microscope, spots = settle(microscope, images, settings, settings.survey_false_alarms)
     if static and not _wanders(microscope, spots):
         usual = sorted(spots, key=len)[len(spots) // 2]
         return survey_stuck(settings, frames, sample, microscope, usual)
@@ -75,6 +76,7 @@ def _unmeasured(settings: Settings, correction: Correction, region: Window) -> M
         Noise(np.ones(correction.bad.shape, np.float32), np.ones((1, 1)), correction.blind_rad_px),
         region,
         whole_region=dataset.crop is not None and dataset.one_particle,
+        fits_offset=not settings.paper and not correction.blind_rad_px,
         blur_rad=np.inf if blurs else 0,
     )
 

@@ -14,6 +14,8 @@ from iscat_bayes.planning.linking import GATE_CHI2, Track
 
 FEWEST_FRAMES, ROUNDS = 5, 20
 LENGTHS = (1, 2, 3, np.inf)  # of the part to exchange: a few frames, or all from there on
+# No spread is believed to be smaller, or one constant quantity would outweigh the others.
+LEAST_STEP_NM2, LEAST_AMPLITUDE_SD, LEAST_PHASE_SD = 1, 0.03, 0.2
 FRAME = -1  # the column of a track's table that follows its parameters
 
 
@@ -67,8 +69,8 @@ def _best_exchange(a: Array, b: Array, step_nm: Array) -> tuple[float, float, fl
 def _consistency(table: Array) -> float:
     """The log-likelihood of a track, at its own step size and spreads of amplitude and phase."""
     gaps, n = np.diff(table[:, FRAME]), len(table)
-    steps = np.mean(np.diff(table[:, p.POSITION], axis=0) ** 2 / gaps[:, None]) + 1
-    amplitude = np.var(np.log(np.abs(table[:, p.AMPLITUDE]))) + 0.03**2
-    phase = 1.02 - np.abs(np.mean(np.exp(1j * table[:, p.PHASE])))
+    steps = np.mean(np.diff(table[:, p.POSITION], axis=0) ** 2 / gaps[:, None]) + LEAST_STEP_NM2
+    amplitude = np.var(np.log(np.abs(table[:, p.AMPLITUDE]))) + LEAST_AMPLITUDE_SD**2
+    phase = 1 - np.abs(np.mean(np.exp(1j * table[:, p.PHASE]))) + LEAST_PHASE_SD**2 / 2
     motion = -1.5 * ((n - 1) * np.log(steps) + np.log(gaps).sum())
     return float(motion - n / 2 * np.log(amplitude * phase))

@@ -20,6 +20,10 @@ PEAK_SHARE, START_SHARE = 0.8, 0.75
 MOST_FAILURES = 15  # peaks to try before an image is taken to hold nothing more
 TRIALS_PER_RAD2 = 6.0  # independent places for noise, per depth and 1/k^2; from blank fields
 REFITS, SETTLED_SD = 6, 0.5
+# Within these lateral distances, in units of 1/k, a second spot is taken for a part of the first.
+SHARP_RAD, BLURRED_RAD, BLURRED_WEAK_RAD = 2, 4.5, 6
+DISTINCT_DEPTH_NM, DISTINCT_DEPTH_SHARE = 300, 0.05
+LEAST_LEFTOVER = 0.03  # of a particle's snr: what its model may miss without the misfit showing
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,9 @@ class Finder:
         starts = [start_at(self.microscope, image, a) for a in peaks if a.snr > 0.6 * peaks[0].snr]
         return [refine(self.microscope, image, start) for start in starts]
 
-    def find_near(self, image: Array, centre_nm: Array, sd_nm: float) -> Spot | None:
+    def find_near(
+        self, image: Array, centre_nm: Array, sd_nm: float, false_alarms: float
+    ) -> Spot | None:
         """A particle where one is expected. Fewer places to look allow a fainter one.
 
         `centre_nm` is (x, y, z), or (x, y) for any depth.
@@ -72,7 +78,7 @@ class Finder:
         spot = refine(microscope, image, start_at(microscope, image, peak))
         any_depth = len(centre_nm) < 3
         planes = len(self.filter.templates.depths_nm) if any_depth else 1 + sd_nm * microscope.k / 2
-        threshold = self._threshold(2 * np.pi * sd_nm**2, planes, 0.1)
+        threshold = self._threshold(2 * np.pi * sd_nm**2, planes, false_alarms)
         distance2 = np.sum((spot.parameters[: len(centre_nm)] - centre_nm) ** 2) / sd_nm**2
         believed = spot.snr**2 - distance2 > threshold**2
         return spot if believed and microscope.in_field(spot.parameters) else None
@@ -140,14 +146,17 @@ class Finder:
         """One particle, misshapen or blurred, can look like two; but not like two that are about
         as strong and far apart in depth."""
         weak = spot.snr < other.snr / 2
-        reach_rad = (6 if weak else 4.5) if self.microscope.blurred else 2
+        reach_rad: float = SHARP_RAD
+        if self.microscope.blurred:
+            reach_rad = BLURRED_WEAK_RAD if weak else BLURRED_RAD
         near = self.microscope.k * p.apart_nm(spot.parameters, other.parameters) < reach_rad
         z_nm = other.parameters[p.Z]
-        return near and (weak or abs(spot.parameters[p.Z] - z_nm) < 300 + 0.05 * z_nm)
+        level = abs(spot.parameters[p.Z] - z_nm) < DISTINCT_DEPTH_NM + DISTINCT_DEPTH_SHARE * z_nm
+        return near and (weak or level)
 
     def _leftover_snr(self, spot: Spot, other: Spot) -> float:
         """How strong a false particle the other's imperfect model could leave at the spot."""
         reach_nm = self.microscope.window_nm(other.parameters[p.Z])
         if p.apart_nm(spot.parameters, other.parameters) >= reach_nm:
             return 0.0
-        return max(other.misfit.share(other.snr) / 2, 0.03) * other.snr
+        return max(other.misfit.share(other.snr) / 2, LEAST_LEFTOVER) * other.snr

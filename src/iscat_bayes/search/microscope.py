@@ -28,6 +28,7 @@ class Microscope:
     noise: Noise
     region: Window  # the pixels in use
     whole_region: bool = False  # fit all of them, instead of a window around the particle
+    fits_offset: bool = True  # not where the correction has absorbed it
     blur_rad: float = 0.0  # k times the rms travel in an exposure; infinite until measured
 
     @property
@@ -36,11 +37,8 @@ class Microscope:
 
     @property
     def nuisance(self) -> Priors:
-        """The noise level, and the offset unless the background has absorbed it."""
         noise = {p.NOISE: Prior("uniform", lower=0)}
-        if self.noise.blind_rad_px or not self.optics.scattered_intensity:
-            return noise
-        return noise | {p.OFFSET: Prior("normal", 0, 0.1)}
+        return noise | {p.OFFSET: Prior("normal", 0, 0.1)} if self.fits_offset else noise
 
     @property
     def linear(self) -> Priors:

@@ -9,12 +9,14 @@ import numpy as np
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.calibrations import Calibrations
-from iscat_bayes.config.model import Angles, Dataset, Spread
+from iscat_bayes.config.model import Angles, Dataset, From, Spread
 from iscat_bayes.errors import known
 from iscat_bayes.inference.priors import Prior, Priors
 from iscat_bayes.movies import Movie, open_movie
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.ipsf import Optics
+
+TRIALS_PER_UNKNOWN = 8  # about as many distinct patterns as one free angle, or the scale, offers
 
 
 @dataclass(frozen=True)
@@ -44,14 +46,32 @@ class Settings:
         name = zlib.crc32(self.dataset.name.encode())
         return np.random.default_rng([self.dataset.seed, name, len(keys), *keys])
 
+    @property
+    def unfades(self) -> bool:
+        """Whether the amplitude is to be corrected for blur, which fades each frame differently."""
+        d = self.dataset
+        moves_in_z = not isinstance(d.priors.z_nm, float | From)
+        return d.analysis == "track" and not self.paper and bool(d.exposure_ms) and moves_in_z
+
     @cached_property
-    def fixed(self) -> dict[int, float]:
+    def given(self) -> dict[int, float | Spread]:
+        """By parameter, the value or the prior that a frame's fit is held to."""
         d = self.dataset
         values = {**dict(d.priors), "scale": d.scale}
         if isinstance(d.misalignment, Angles):
             values |= dict(d.misalignment)
         values |= {name: mean for name, (mean, _) in self.calibrations.items()}
-        return {i: v for i, n in enumerate(p.NAMES) if isinstance(v := values.get(n), float | int)}
+        if self.unfades:
+            del values["amplitude"]
+        by_index = enumerate(map(values.get, p.NAMES))
+        return {i: value for i, value in by_index if isinstance(value, float | int | Spread)}
+
+    @cached_property
+    def fixed(self) -> dict[int, float]:
+        return {i: value for i, value in self.given.items() if not isinstance(value, Spread)}
+
+    def has_prior(self, index: int) -> bool:
+        return isinstance(self.given.get(index), Spread)
 
     def unfixed(self, indices: Iterable[int]) -> p.Indices:
         return tuple(i for i in indices if i not in self.fixed)
@@ -66,11 +86,7 @@ class Settings:
 
     def free(self, defaults: Priors) -> Priors:
         """The defaults, less what is fixed, and as changed by the config."""
-        given = self.dataset.priors
-        return {
-            i: adjusted(defaults[i], getattr(given, p.NAMES[i], None))
-            for i in self.unfixed(defaults)
-        }
+        return {i: adjusted(defaults[i], self.given.get(i)) for i in self.unfixed(defaults)}
 
     def microscope_priors(self, parameters: Array) -> Priors:
         """For the angles and the scale where they are unknown, to be inferred once per movie."""
@@ -83,12 +99,7 @@ class Settings:
     def survey_false_alarms(self) -> float:
         """Stricter where the angles or the scale are searched too, which noise can exploit."""
         unknown = self.microscope_priors(p.vector())
-        return self.dataset.false_alarms / 8 ** len(unknown)
-
-    def stricter(self, factor: float) -> "Settings":
-        """With fewer false alarms."""
-        rate = self.dataset.false_alarms / factor
-        return replace(self, dataset=self.dataset.model_copy(update={"false_alarms": rate}))
+        return self.dataset.false_alarms / TRIALS_PER_UNKNOWN ** len(unknown)
 
     @property
     def angles_per_frame(self) -> bool:

@@ -17,13 +17,15 @@ ROUNDS = 5
 
 
 def settle(
-    microscope: Microscope, images: Array, settings: Settings, expected: Sequence[Spot] = ()
+    microscope: Microscope,
+    images: Array,
+    settings: Settings,
+    false_alarms: float,
+    expected: Sequence[Spot] = (),
 ) -> tuple[Microscope, Spots]:
     """Start from a noise estimate that still holds the particles, and any that are `expected`."""
     # The best fit is taken out on trial; it stays only if it stands out from what is left.
-    blunt, sharp = (
-        Finder(m, settings.survey_false_alarms) for m in (microscope.blunted(), microscope)
-    )
+    blunt, sharp = Finder(microscope.blunted(), false_alarms), Finder(microscope, false_alarms)
 
     def on_trial(image: Array) -> list[Spot]:
         fits = [refine(blunt.microscope, image, s.parameters) for s in sharp.best_fits(image)]
@@ -33,7 +35,8 @@ def settle(
     microscope = _with_residual_noise(microscope, images, spots)
     for turn in range(ROUNDS):
         before = sum(map(len, spots))
-        microscope, spots = search_round(microscope, images, spots, settings, SEARCHES)
+        finder = Finder(microscope, false_alarms)
+        microscope, spots = search_round(finder, images, spots, settings, SEARCHES)
         if not any(spots) or (turn and sum(map(len, spots)) <= before):
             break
     return microscope, spots
@@ -51,10 +54,10 @@ def pooled(
 
 
 def search_round(
-    microscope: Microscope, images: Array, spots: Spots, settings: Settings, searches: int
+    finder: Finder, images: Array, spots: Spots, settings: Settings, searches: int
 ) -> tuple[Microscope, Spots]:
     """Refit the particles and look for more; then measure the noise and the optics again."""
-    finder = Finder(microscope, settings.survey_false_alarms)
+    microscope = finder.microscope
     spots = [
         finder.find(image, old, searches) if usable(microscope.region.cut(image)) else []
         for image, old in zip(images, spots, strict=True)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from iscat_bayes.analyses.tables import CROP
 from iscat_bayes.arrays import Array, spread_over
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.fitting.paper import paper_crop_px
@@ -15,6 +14,7 @@ from iscat_bayes.optics import parameters as p
 from iscat_bayes.planning.locate import locate
 from iscat_bayes.planning.plan import reported_numbers
 from iscat_bayes.planning.surveyed import StuckSurvey, Survey
+from iscat_bayes.results import CROP
 
 COLUMNS = ["frame", "x_nm", "y_nm", "z_nm", "snr", "reported"]
 
