@@ -86,6 +86,12 @@ def test_init_keeps_text_as_text(stem):
     assert (loaded().movie, loaded().dark, loaded().wavelength_nm) == (f"{stem}.tif", 100, 635)
 
 
+def test_init_asks_for_the_stage_positions_of_a_pixel_calibration(capsys):
+    cli.main(["init", "movie.tif", "--analysis", "pixel", "--scale", "fit", *OPTICS])
+    assert "Fill in stage_nm" in capsys.readouterr().out
+    assert read_config("config.yaml")["datasets"][0]["scale"] == "fit"
+
+
 def test_init_takes_metadata():
     metadata = {"axes": "TYX", "unit": "um", "finterval": 0.004}
     frames = np.ones((5, 16, 16), np.uint16)

@@ -75,3 +75,19 @@ def test_a_numerical_error_costs_only_its_frame(monkeypatch):
 
     monkeypatch.setattr(refined, "sample", failing)
     assert run(movie([0.3] * 4)).frames.status.tolist() == ["ok", "ok", "fit failed", "ok"]
+
+
+@pytest.mark.parametrize(
+    ("truth", "name"), [({"scale": 0.97}, "scale"), ({"theta_deg": 6.5}, "theta_deg"), ({}, None)]
+)
+def test_rings_that_disagree_with_a_fixed_value_are_warned_of(truth, name):
+    warnings = [w for w in run(movie([0.3] * 4, **truth)).warnings if "The rings give" in w]
+    assert [warning.split("`")[1] for warning in warnings] == ([name] if name else [])
+    if name:
+        assert float(warnings[0].split()[5].rstrip(",")) == pytest.approx(truth[name], rel=0.03)
+
+
+def test_a_medium_that_matches_the_glass_gives_no_uncalibrated_size():
+    results = run(contrast(), glass_index=1.33)
+    assert not results.summary.quantity.str.contains("diameter").any()
+    assert "needs a `calibration`" in results.warnings[-1]

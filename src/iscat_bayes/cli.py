@@ -23,6 +23,7 @@ INIT_OPTIONS = {
     "wavelength_nm": "wavelength in vacuum",
     "medium_index": "refractive index around the particle (water: 1.33)",
     "pixel_nm": "pixel size in the sample (default: from the movie's metadata)",
+    "scale": "factor on the wavenumber (default 1), or fit",
     "frame_interval_ms": "time between frames (default: from the movie's metadata)",
     "exposure_ms": "exposure time, for a track",
     "focus_step_nm": "stage travel per frame, for a sweep",

@@ -20,12 +20,14 @@ NEEDED_BY = {
     "sweep": ("focus_step_nm",),
     "track": ("frame_interval_ms", "exposure_ms"),
     "ejection": ("frame_interval_ms",),
+    "pixel": ("stage_nm",),
 }
 # Shown commented out, unless given or needed.
 EXAMPLES = {
     "frame_interval_ms": "",
     "exposure_ms": "",
     "focus_step_nm": "",
+    "scale": "fit",
     "method": "paper",
     "content": "contrast",
     "dark": "100",

@@ -40,3 +40,6 @@ def print_outcome():
         print(Path("logs/truth.txt").read_text("utf-8"))
     if Path("results/report.html").exists():
         print("Open results/report.html for the results.")
+    else:
+        for preview in sorted(Path("results").glob("*/preview.png")):
+            print(f"Open {preview} for a first look.")

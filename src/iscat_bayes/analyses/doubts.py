@@ -15,6 +15,7 @@ from iscat_bayes.planning.plan import Plan
 NOTABLE_MISFIT = 0.1
 MISFIT_PER_RAD, MOST_BLUR_MISFIT = 0.2, 0.4  # what motion blur alone leaves
 CLEAR_MISFIT = 2  # a reduced chi-squared that noise does not reach in most frames
+DISSENT_SD, NOTABLE_DISSENT = 3.5, {p.THETA: 0.3, p.PHI: 5, p.SCALE: 0.01}
 RESOLVED_RAD = 5  # in units of 1/k
 
 
@@ -23,6 +24,8 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
     if bad:
         reasons = ", ".join(f"{status}: {n}" for status, n in bad.most_common())
         yield f"{bad.total()} of {len(particle.fits)} frames are left out ({reasons})."
+    if bad["poor fit"] > len(particle.fits) / 2:
+        yield "Most fits are poor. Check the wavelength and pixel size, or try `scale: fit`."
     if not particle.ok:
         return
     for i in () if particle.path.own_geometry else p.POSITION:
@@ -96,6 +99,22 @@ def dataset_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
             "of it, and the fit is biased. Give a `background` without the particle."
         )
     yield from _limit_warnings(plan)
+    if not plan.settings.paper:  # its filter distorts the rings
+        yield from _dissent_warnings(plan)
+
+
+def _dissent_warnings(plan: Plan) -> Iterator[str]:
+    """The position absorbs most of a wrong angle or scale, so the misfit hardly shows it."""
+    settings = plan.settings
+    for i, (mean, sd) in plan.preferred.items():
+        if i in settings.fixed:
+            given, key = settings.fixed[i], "scale" if i == p.SCALE else "misalignment"
+            error = np.sqrt(sd**2 + settings.calibration_covariance[i, i])
+            if abs(p.wrapped(mean - given, 360)) > max(DISSENT_SD * error, NOTABLE_DISSENT[i]):
+                yield (
+                    f"The rings give `{p.NAMES[i]}` near {mean:.3g}, not {given:.3g}, which biases "
+                    f"{'z' if i == p.SCALE else 'x and y'}. Check the optics, or set `{key}: fit`."
+                )
 
 
 def _limit_warnings(plan: Plan) -> Iterator[str]:

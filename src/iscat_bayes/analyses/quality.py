@@ -25,6 +25,7 @@ def _microscope(particle: Particle) -> Estimates:
     if beam.covariance.any():
         errors = particle.xi[:, p.BEAM] @ square_root(beam.covariance).T
         found |= {p.NAMES[i]: v for i, v in zip(p.BEAM, (beam.values + errors).T, strict=True)}
+        found["beam_stray"] = np.maximum(found["beam_stray"], 0)
     return found | {"noise": particle.average(p.NOISE)}
 
 

@@ -14,6 +14,7 @@ from iscat_bayes.search.settings import Settings
 
 POLYSTYRENE_INDEX = 1.586
 KDA_PER_NM3 = 0.602214  # at 1 g/cm^3
+MATCHED_INDEX = 0.005  # with no Fresnel reflection, theory knows no reference wave
 RAYLEIGH_LIMIT = 0.75  # of k times the radius
 
 
@@ -38,6 +39,8 @@ def size_estimates(
     elif dataset.calibration:
         names = [name for name in FACTORS if name in calibrations]
         factors = {name: rng.normal(*calibrations[name], SUMMARY_DRAWS) for name in names}
+    elif abs(dataset.glass_index - dataset.medium_index) < MATCHED_INDEX:
+        return {}, ["The medium's index is `glass_index`, so a size needs a `calibration`."]
     else:
         prefix = "uncalibrated_"
         theory = amplitude_per_nm3(dataset.wavelength_nm, dataset.medium_index, dataset.glass_index)

@@ -164,7 +164,8 @@ class Dataset(Section):
     side: Literal["above", "below"] = "above"
     """The particle's side of the focal plane. It sets the sign of `height_nm`."""
     scale: Annotated[float, Field(ge=0.5, le=2)] | Literal["fit"] | From = 1.0
-    """Factor on the wavenumber, which stretches the rings. `pixel` always fits it."""
+    """Factor on the wavenumber, which stretches the rings. An error in it biases z, so fit it
+    once for each microscope. `pixel` always fits it."""
     content: Literal["raw", "contrast"] = "raw"
     """`contrast` is for frames already corrected, with the background at 0 or 1."""
     layout: Layout = Layout()

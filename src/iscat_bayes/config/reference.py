@@ -61,8 +61,8 @@ Paths are relative to the working directory. Letter case and stray spaces do not
 and keywords, and a key without a value counts as absent. All problems are reported together,
 before any fitting. [schema.json](schema.json) gives editors the same keys for completion.
 
-`iscat-bayes run` reads UTF-8, UTF-16 and files indented with tabs. Plain `snakemake --configfile`
-parses the file itself first, and needs UTF-8 and spaces.
+`iscat-bayes run` reads UTF-8, UTF-16 and files indented with tabs alone. Plain
+`snakemake --configfile` parses the file itself first, and needs UTF-8 and spaces.
 """
 
 LIMITS = f"""\
@@ -128,7 +128,9 @@ def _calibrations() -> str:
         sources[f"`{dotted}`"] = f"A {either([f'`{a}`' for a in analyses])} dataset"
     sources["`misalignment`, `priors.theta_deg`, `priors.phi_deg`"] = "Any dataset"
     sources["`scale`"] = "A dataset with `scale: fit`"
-    sources["`calibration`"] = "A dataset with a `standard`, at the same wavelength and medium"
+    sources["`calibration`"] = (
+        "A dataset with a `standard`, with the same wavelength, medium and `method`"
+    )
     rows = "".join(f"| {key} | {source} |\n" for key, source in sources.items())
     return f"## `{{from: dataset}}`\n\n{model.From.__doc__}\n\n| Key | Source |\n|---|---|\n{rows}"
 

@@ -17,10 +17,11 @@ from iscat_bayes.planning.surveyed import Sharing, StuckSurvey, Survey
 from iscat_bayes.planning.untangle import untangle
 from iscat_bayes.search.microscope import Microscope
 from iscat_bayes.search.settings import Settings
-from iscat_bayes.search.settle import pooled
+from iscat_bayes.search.settle import pooled, preferred
 from iscat_bayes.search.spots import Spot
 
 Located = Mapping[int, Sequence[Spot]]  # by frame
+Preferred = dict[int, tuple[float, float]]  # the rings' own angles and scale, as a check
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,13 @@ class Plan:
     paths: tuple[Path, ...]  # the particles to report, by their numbers
     neighbours: tuple[Path, ...]  # those that are only subtracted
     root: Array  # square root of the covariance of what all particles and frames share
+    preferred: Preferred
 
 
 def make_plan(survey: Survey, spots: Located) -> Plan:
     if isinstance(survey, StuckSurvey):
-        return _plan(survey, survey.paths, (), survey.covariance)
+        rings = preferred(survey.microscope, survey.spots)
+        return _plan(survey, survey.paths, (), survey.covariance, rings)
     microscope, dataset = survey.microscope, survey.settings.dataset
     inside = {
         frame: [spot for spot in found if microscope.in_field(spot.parameters)]
@@ -55,7 +58,8 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
     redundancy = survey.sharing.redundancy(len(spots))
     microscope, covariance = pooled(microscope, seen, survey.settings, redundancy)
     paths, rest = ([_path(track, step_nm) for track in tracks] for tracks in (credible, others))
-    return _plan(replace(survey, microscope=microscope), paths, rest, covariance)
+    rings = preferred(microscope, seen, redundancy)
+    return _plan(replace(survey, microscope=microscope), paths, rest, covariance, rings)
 
 
 def reported_numbers(starts: list[Array], survey: Survey) -> dict[int, int]:
@@ -73,7 +77,11 @@ def reported_numbers(starts: list[Array], survey: Survey) -> dict[int, int]:
 
 
 def _plan(
-    survey: Survey, candidates: Sequence[Path], rest: Sequence[Path], covariance: Array
+    survey: Survey,
+    candidates: Sequence[Path],
+    rest: Sequence[Path],
+    covariance: Array,
+    rings: Preferred,
 ) -> Plan:
     """`candidates` may be reported; `covariance` is that of the fitted optics."""
     settings, dataset = survey.settings, survey.settings.dataset
@@ -97,6 +105,7 @@ def _plan(
         tuple(reported),
         neighbours,
         square_root(covariance),
+        rings,
     )
 
 

@@ -57,7 +57,8 @@ def survey_stuck(
     microscope = _with_frame_noise(microscope, frames, sample, paths)
     paths = tuple(replace(a, own_geometry=_own_geometry(a, microscope, settings)) for a in paths)
     sharing = Sharing(microscope.noise.shared)
-    return StuckSurvey(settings, frames.correction, microscope, sharing, paths, covariance)
+    fits = tuple(particle.spot for particle in particles)
+    return StuckSurvey(settings, frames.correction, microscope, sharing, paths, fits, covariance)
 
 
 def _telling_frames(settings: Settings) -> Sequence[int]:

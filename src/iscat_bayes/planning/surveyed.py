@@ -7,6 +7,7 @@ from iscat_bayes.correction.background import Correction
 from iscat_bayes.planning.paths import StuckPath
 from iscat_bayes.search.microscope import Microscope
 from iscat_bayes.search.settings import Settings
+from iscat_bayes.search.spots import Spot
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class _Survey:
 @dataclass(frozen=True)
 class StuckSurvey(_Survey):
     paths: tuple[StuckPath, ...]  # strongest first
+    spots: tuple[Spot, ...]  # their fits to the mean image
     covariance: Array  # of the optics that were fitted with them
 
 

@@ -64,6 +64,7 @@ def _section(folder: Path, captions: Mapping[str, str]) -> dict[str, Any]:
         "warnings": results.warnings,
         "headline": headline,
         "others": others,
+        "uncalibrated": results.summary.quantity.str.startswith("uncalibrated_").any(),
         "statuses": counts(results, "status"),
         "samplers": counts(results, "sampler"),
         "figures": [

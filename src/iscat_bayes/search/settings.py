@@ -90,10 +90,7 @@ class Settings:
 
     def microscope_priors(self, parameters: Array) -> Priors:
         """For the angles and the scale where they are unknown, to be inferred once per movie."""
-        phi = Prior("normal", parameters[p.PHI], 180)
-        return self.free(
-            {p.THETA: Prior("normal", 0, 20), p.PHI: phi, p.SCALE: Prior("normal", 1, 0.2, 0.4)}
-        )
+        return self.free(ring_priors(parameters))
 
     @property
     def survey_false_alarms(self) -> float:
@@ -104,6 +101,14 @@ class Settings:
     @property
     def angles_per_frame(self) -> bool:
         return self.paper and self.dataset.analysis in ("static", "sweep")
+
+
+def ring_priors(parameters: Array) -> Priors:
+    return {
+        p.THETA: Prior("normal", 0, 20),
+        p.PHI: Prior("normal", parameters[p.PHI], 180),
+        p.SCALE: Prior("normal", 1, 0.2, 0.4),
+    }
 
 
 def adjusted(prior: Prior, setting: object) -> Prior:

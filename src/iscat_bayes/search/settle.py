@@ -9,7 +9,7 @@ from iscat_bayes.inference.pooling import pool
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.search.finder import SEARCHES, Finder
 from iscat_bayes.search.microscope import Microscope
-from iscat_bayes.search.settings import Settings
+from iscat_bayes.search.settings import Settings, ring_priors
 from iscat_bayes.search.spots import Spot, painted, refine, strongest_first
 
 Spots = list[list[Spot]]  # of each image
@@ -51,6 +51,19 @@ def pooled(
     step, covariance = pool([spot.expansion for spot in spots], own, priors, redundancy)
     parameters = settings.with_fixed(p.stepped(microscope.parameters, step), p.MICROSCOPE)
     return replace(microscope, parameters=parameters), covariance
+
+
+def preferred(
+    microscope: Microscope, spots: Sequence[Spot], redundancy: float = 1.0
+) -> dict[int, tuple[float, float]]:
+    """Mean and sd of the angles and the scale as the spots alone would have them, fixed or not."""
+    if not spots:
+        return {}
+    own, start = (*p.GEOMETRY, *microscope.linear), spots[0].parameters
+    fits = [spot.expansion for spot in spots]
+    step, covariance = pool(fits, own, ring_priors(start), redundancy)
+    best = p.stepped(start, step)
+    return {i: (float(best[i]), float(covariance[i, i] ** 0.5)) for i in p.RINGS}
 
 
 def search_round(
