@@ -20,9 +20,17 @@ def test_the_summary_keeps_to_the_priors():
     frames = movie([0.3] * 8)
     assert summary(run(frames, priors={"z_nm": {"lower": 720}})).lo95.z_nm > 720
     narrow = summary(run(frames, priors={"amplitude": {"mean": 0.28, "sd": 0.0005}}))
-    assert narrow["mean"].amplitude == pytest.approx(0.28, abs=0.002)
+    free = summary(run(frames)).loc["amplitude"]
+    product = np.average([free["mean"], 0.28], weights=[free.sd**-2, 0.0005**-2])
+    assert narrow["mean"].amplitude == pytest.approx(product, abs=1e-4)
     fixed = summary(run(frames, priors={"amplitude": 0.29})).loc["amplitude"]
     assert (fixed["mean"], fixed.sd) == pytest.approx((0.29, 0), abs=1e-9)
+
+
+def test_a_prior_counts_once_and_not_in_every_faint_frame():
+    results = run(movie([0.008] * 60), priors={"amplitude": {"mean": 0.02, "sd": 0.004}})
+    assert results.frames.amplitude.mean() > 0.01
+    assert sigmas(results, "amplitude", 0.008) < 3
 
 
 def test_a_particle_that_leaves_is_missed_even_with_x_fixed():

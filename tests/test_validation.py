@@ -42,3 +42,11 @@ def test_refined_intervals_hold_in_real_residuals():
     )
     assert frames.loc["refined"].coverage.mean() >= 0.85
     assert frames.loc["paper"].coverage.mean() < 0.75
+
+
+@pytest.mark.parametrize("case", [12, 42])
+def test_a_deep_particle_is_not_caught_by_its_outer_rings(case):
+    trial = run_case("extremes", case, methods=["refined"])
+    counts = trial.query("level == 'count'").set_index("quantity")["mean"]
+    assert trial.query("quantity == 'z_nm'").truth.min() > 15_000
+    assert (counts.frames_ok, counts.false_particles) == (8, 0)

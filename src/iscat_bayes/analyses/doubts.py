@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from iscat_bayes.analyses.particle import Particle
+from iscat_bayes.config.model import Spread
 from iscat_bayes.errors import known
 from iscat_bayes.fitting.paper import PAPER_ANGLES
 from iscat_bayes.optics import parameters as p
@@ -15,6 +16,7 @@ from iscat_bayes.planning.plan import Plan
 NOTABLE_MISFIT = 0.1
 MISFIT_PER_RAD, MOST_BLUR_MISFIT = 0.2, 0.4  # what motion blur alone leaves
 CLEAR_MISFIT = 2  # a reduced chi-squared that noise does not reach in most frames
+# The rings contradict a fixed value if they differ by this many sd, and by enough to matter.
 DISSENT_SD, NOTABLE_DISSENT = 3.5, {p.THETA: 0.3, p.PHI: 5, p.SCALE: 0.01}
 RESOLVED_RAD = 5  # in units of 1/k
 
@@ -29,7 +31,7 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
     if not particle.ok:
         return
     for i in () if particle.path.own_geometry else p.POSITION:
-        if particle.plan.settings.has_prior(i):
+        if isinstance(particle.plan.settings.given.get(i), Spread):
             yield (
                 f"`priors.{p.NAMES[i]}` has no effect, since the position is fitted to the whole "
                 "movie. To impose a value, give a number."
@@ -56,9 +58,8 @@ def _at_focus(particle: Particle) -> bool:
     path = particle.path
     if not isinstance(path, StuckPath) or path.own_geometry:
         return False
-    return bool(
-        path.parameters[:, p.Z].mean() < 2 * np.linalg.norm(path.roots[:, p.Z].mean(axis=0))
-    )
+    z_nm, z_root = path.parameters[:, p.Z].mean(), path.roots[:, p.Z].mean(axis=0)
+    return bool(z_nm < 2 * np.linalg.norm(z_root))
 
 
 def _misfit_share(particle: Particle) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from iscat_bayes.arrays import Array
-from iscat_bayes.config.model import Dataset
+from iscat_bayes.config.model import Dataset, Spread
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.errors import known
 from iscat_bayes.fitting.fits import FrameFit, Outcome
@@ -143,20 +143,39 @@ class Particle:
         A stuck particle's come from the fit to its mean image, whose noise is measured directly.
         """
         path, settings = self.path, self.plan.settings
-        if not isinstance(path, StuckPath) or settings.paper or len(self.fits) == 1:
+        if not isinstance(path, StuckPath) or settings.paper or self._frames_know_better:
             return {p.NAMES[i]: self.average(i) for i in indices}
-        # That image misleads if it holds bad frames, its error leaves out close neighbours', and
-        # its fit knows of no prior. Where the frames have their own say, they then decide.
-        by_frame = p.PARTICLE if path.own_geometry else (p.AMPLITUDE,)
-        held = p.AMPLITUDE in settings.given or any(map(settings.has_prior, by_frame))
-        doubtful = len(self.ok) < len(self.fits) or self.nearest_rad < OVERLAP_RAD
-        averaged = by_frame if held or (doubtful and path.own_geometry) else ()
-        mean = settings.with_fixed(path.parameters.mean(axis=0))
+        mean = path.parameters.mean(axis=0)
         root = np.concatenate([path.response @ self.plan.root, path.roots.mean(axis=0)], axis=1)
-        return {
-            p.NAMES[i]: self.average(i) if i in averaged else mean[i] + self.shared(root[i])
-            for i in indices
-        }
+        estimates: Estimates = {}
+        for i in indices:
+            draws, given = mean[i] + self.shared(root[i]), settings.given.get(i)
+            if i in settings.fixed:
+                draws = settings.fixed[i] + self.shared(self.plan.root[i])
+            elif isinstance(given, Spread) and (path.own_geometry or i == p.AMPLITUDE):
+                draws = _under_prior(draws, given)
+            estimates[p.NAMES[i]] = draws
+        return estimates
+
+    @property
+    def _frames_know_better(self) -> bool:
+        """A mean image misleads if it holds bad frames, and leaves out close neighbours' error."""
+        doubtful = len(self.ok) < len(self.fits) or self.nearest_rad < OVERLAP_RAD
+        return len(self.fits) == 1 or (doubtful and self.path.own_geometry)
+
+
+def _under_prior(draws: Array, prior: Spread) -> Array:
+    """Gaussian draws from a flat prior, each moved to the same quantile under the user's."""
+    from scipy.stats import norm, truncnorm  # slow to import
+
+    mean, sd = draws.mean(), draws.std()
+    quantiles = norm.cdf(draws, mean, sd)
+    if prior.mean is not None and prior.sd is not None:
+        pull = sd**2 / (sd**2 + prior.sd**2)
+        mean, sd = mean + pull * (prior.mean - mean), sd * np.sqrt(1 - pull)
+    lower = -np.inf if prior.lower is None else (prior.lower - mean) / sd
+    upper = np.inf if prior.upper is None else (prior.upper - mean) / sd
+    return truncnorm.ppf(quantiles, lower, upper, mean, sd)
 
 
 def excess_variance(residuals: Array) -> tuple[float, float]:

@@ -48,9 +48,8 @@ def started(bins: Bins, microscope: Microscope, spots: list[Spot]) -> list[Stuck
     left = subtracted(bins, microscope, particles)
     for i, particle in enumerate(particles):
         particle.paint(left, microscope, 1)
-        particles[i] = replace(
-            particle, parameters=_by_bin(left, microscope, particle.parameters)[1]
-        )
+        _, vectors = _by_bin(left, microscope, particle.parameters)
+        particles[i] = replace(particle, parameters=vectors)
         particles[i].paint(left, microscope, -1)
     return particles
 

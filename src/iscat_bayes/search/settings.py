@@ -70,9 +70,6 @@ class Settings:
     def fixed(self) -> dict[int, float]:
         return {i: value for i, value in self.given.items() if not isinstance(value, Spread)}
 
-    def has_prior(self, index: int) -> bool:
-        return isinstance(self.given.get(index), Spread)
-
     def unfixed(self, indices: Iterable[int]) -> p.Indices:
         return tuple(i for i in indices if i not in self.fixed)
 
