@@ -8,10 +8,12 @@ from common import jobs, print_table, run_workflow  # isort: skip
 import shutil
 import tempfile
 from pathlib import Path
+from statistics import median
 
 import yaml
 
 DEFAULT = Path(__file__).parents[1] / "config" / "config.yaml"
+REPEATS = 3
 
 
 def paper_workload():
@@ -38,18 +40,24 @@ def afresh(folder, config, cores):
     return run_workflow(folder, config, "--cores", cores)
 
 
+def spread(values):
+    return f"{median(values):.3g} ({min(values):.3g} to {max(values):.3g})"
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        seconds = afresh(folder, paper_workload(), 2)
+        whole = [afresh(folder, paper_workload(), 2) for _ in range(REPEATS)]
         by_rule = jobs(folder).groupby("rule").s.agg(["size", "sum"]).sort_values("sum")[::-1]
-        print_table(["Rule", "Jobs", "Seconds"], by_rule.reset_index().values.tolist())
-        one, two = (afresh(folder, long_sweep(), cores) for cores in (1, 2))
+        print_table(["Rule, in the last run", "Jobs", "Seconds"], by_rule.reset_index().values)
+        # In turns, so that a slow spell of the machine weighs on both.
+        pairs = [[afresh(folder, long_sweep(), cores) for cores in (1, 2)] for _ in range(REPEATS)]
     rows = [
-        ["The paper's workload, 2 cores", seconds],
-        ["A sweep of 2,000 frames, 1 core", one],
-        [f"The same on 2 cores ({one / two:.2f} times as fast)", two],
+        ["The paper's workload on 2 cores, s", spread(whole)],
+        ["A sweep of 2,000 frames on 1 core, s", spread([one for one, _ in pairs])],
+        ["The same on 2 cores, s", spread([two for _, two in pairs])],
+        ["Gain from the second core", spread([one / two for one, two in pairs])],
     ]
-    print_table(["Run", "Seconds"], rows)
+    print_table(["Run", f"Median (range) of {REPEATS}"], rows)
 
 
 if __name__ == "__main__":
