@@ -84,9 +84,9 @@ def _amplitude_changes(particle: Particle) -> bool:
     values, sds = particle.values(p.AMPLITUDE)
     if len(values) < 2 or not sds.all():
         return False
-    parts = np.array_split(values, min(PARTS, len(values)))
+    parts = _parts(values)
     chi2 = sum(len(part) * (part.mean() - values.mean()) ** 2 for part in parts) / np.mean(sds**2)
-    large = np.ptp([part.mean() for part in parts]) > NOTABLE_CHANGE * abs(values.mean())
+    large = _range(values) > NOTABLE_CHANGE * abs(values.mean())
     return bool(large and chdtrc(len(parts) - 1, chi2) < CHANGE_P)
 
 
@@ -94,10 +94,15 @@ def _systematic(z_nm: Array, amplitude: Array) -> dict[str, float]:
     """How far what should stay constant strays: the range of its means over parts of the sweep."""
     if len(z_nm) < 2 * PARTS:
         return {}
-    return {
-        f"range_{name}": float(np.ptp([part.mean() for part in np.array_split(values, PARTS)]))
-        for name, values in (("z_absolute_nm", z_nm), ("amplitude", amplitude))
-    }
+    return {"range_z_absolute_nm": _range(z_nm), "range_amplitude": _range(amplitude)}
+
+
+def _parts(values: Array) -> list[Array]:
+    return np.array_split(values, min(PARTS, len(values)))
+
+
+def _range(values: Array) -> float:
+    return float(np.ptp([part.mean() for part in _parts(values)]))
 
 
 def _scatter(particle: Particle) -> dict[str, float]:

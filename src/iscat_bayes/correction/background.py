@@ -138,7 +138,7 @@ def _background_source(dataset: Dataset, movie: Movie) -> tuple[Movie, range]:
 
 
 def _affordable(movie: Movie, span: range, most: int) -> Sequence[int]:
-    return spread_over(span, min(most, max(9, STACK_PIXELS // int(np.prod(movie.shape)))))
+    return spread_over(span, min(most, movie.frames_within(STACK_PIXELS, 9)))
 
 
 def _dark(dataset: Dataset, sample: Array) -> Array:

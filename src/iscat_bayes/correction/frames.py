@@ -1,6 +1,5 @@
 """A dataset's corrected frames, read as they are needed."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -18,12 +17,8 @@ class Frames:
     movie: Movie
     correction: Correction
 
-    def affordable(self, most: int, pixels: int) -> int:
-        """How many frames to hold at once, within a budget of pixels."""
-        return min(most, max(4, pixels // math.prod(self.movie.shape)))
-
     def stream(self, frames: Sequence[int]) -> Iterator[Array]:
-        batch = max(1, BATCH_PIXELS // math.prod(self.movie.shape))
+        batch = self.movie.frames_within(BATCH_PIXELS, 1)
         for start in range(0, len(frames), batch):
             yield from map(self.correction, self.movie.read(frames[start : start + batch]))
 

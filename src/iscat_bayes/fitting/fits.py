@@ -54,8 +54,7 @@ Outcome = FrameFit | Unfitted
 
 
 def stored_draws(plan: Plan) -> int:
-    rows = sum(len(path.span) for path in plan.paths)
-    return int(np.clip(STORED_DRAWS // max(rows, 1), 25, DRAWS))
+    return int(np.clip(STORED_DRAWS // max(plan.n_rows, 1), 25, DRAWS))
 
 
 def frame_fit(

@@ -30,6 +30,10 @@ class Movie:
     pixel_nm: float | None = None
     frame_interval_ms: float | None = None
 
+    def frames_within(self, pixels: int, fewest: int) -> int:
+        """How many frames to hold at once, given a budget of pixels."""
+        return max(fewest, pixels // (self.shape[0] * self.shape[1]))
+
     def read(self, frames: Sequence[int] | np.ndarray) -> np.ndarray:
         """A new float32 array (frames, rows, columns). A camera's status line reads as NaN."""
         images = np.empty((len(frames), *self.shape), np.float32)

@@ -34,7 +34,8 @@ class Bins:
 
 
 def bin_movie(frames: Frames, span: Sequence[int]) -> Bins:
-    parts = np.array_split(np.array(span), min(len(span), frames.affordable(BINS, BIN_PIXELS)))
+    count = min(len(span), BINS, frames.movie.frames_within(BIN_PIXELS, 4))
+    parts = np.array_split(np.array(span), count)
     images = np.array([frames.mean(part.tolist()) for part in progress(parts, "bin of time")])
     kept = np.isfinite(images).any(axis=(1, 2))
     centres, sizes = np.array([(part.mean(), len(part)) for part in parts]).T

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,11 +18,10 @@ from iscat_bayes.planning.surveyed import Sharing, StuckSurvey, Survey
 from iscat_bayes.planning.untangle import untangle
 from iscat_bayes.search.microscope import Microscope
 from iscat_bayes.search.settings import Settings
-from iscat_bayes.search.settle import pooled, preferred
+from iscat_bayes.search.settle import Preferred, pooled, preferred
 from iscat_bayes.search.spots import Spot
 
 Located = Mapping[int, Sequence[Spot]]  # by frame
-Preferred = dict[int, tuple[float, float]]  # the rings' own angles and scale, as a check
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,12 @@ class Plan:
     paths: tuple[Path, ...]  # the particles to report, by their numbers
     neighbours: tuple[Path, ...]  # those that are only subtracted
     root: Array  # square root of the covariance of what all particles and frames share
-    preferred: Preferred
+    preferred: Preferred  # the rings' own angles and scale, as a check
+
+    @cached_property
+    def n_rows(self) -> int:
+        """One for each reported particle in each of its frames."""
+        return sum(len(path.span) for path in self.paths)
 
 
 def make_plan(survey: Survey, spots: Located) -> Plan:

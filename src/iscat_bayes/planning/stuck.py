@@ -83,9 +83,8 @@ def _find(
 ) -> tuple[Finder, list[Spot]]:
     """The particles in any probe, and the finder of the probe that showed them best."""
     probes = _probes(bins, settings)
-    microscope = microscope.with_noise(probes[:1])
     if not expected:
-        microscope = first_guess(microscope, probes, settings)
+        microscope = first_guess(microscope.with_noise(probes[:1]), probes, settings)
     # The probes are so many more chances for a false alarm.
     false_alarms = settings.survey_false_alarms / len(probes)
     microscopes, found = [], []

@@ -55,7 +55,8 @@ def survey(settings: Settings, frames: Frames) -> Survey:
 
 def _sample(settings: Settings, frames: Frames, region: Window) -> tuple[list[int], Array]:
     """Some usable frames from all over the movie, by number and as images."""
-    sample = spread_over(settings.frames, frames.affordable(SAMPLE_FRAMES, SAMPLE_PIXELS))
+    count = min(SAMPLE_FRAMES, frames.movie.frames_within(SAMPLE_PIXELS, 4))
+    sample = spread_over(settings.frames, count)
     images = frames.stack(sample)
     good = [usable(region.cut(image)) for image in images]
     if not any(good):

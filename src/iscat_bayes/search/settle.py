@@ -13,6 +13,7 @@ from iscat_bayes.search.settings import Settings, ring_priors
 from iscat_bayes.search.spots import Spot, painted, refine, strongest_first
 
 Spots = list[list[Spot]]  # of each image
+Preferred = dict[int, tuple[float, float]]  # mean and sd, by parameter
 ROUNDS = 5
 
 
@@ -53,10 +54,8 @@ def pooled(
     return replace(microscope, parameters=parameters), covariance
 
 
-def preferred(
-    microscope: Microscope, spots: Sequence[Spot], redundancy: float = 1.0
-) -> dict[int, tuple[float, float]]:
-    """Mean and sd of the angles and the scale as the spots alone would have them, fixed or not."""
+def preferred(microscope: Microscope, spots: Sequence[Spot], redundancy: float = 1.0) -> Preferred:
+    """The angles and the scale as the spots alone would have them, fixed or not."""
     if not spots:
         return {}
     own, start = (*p.GEOMETRY, *microscope.linear), spots[0].parameters
