@@ -12,10 +12,10 @@ from scipy.optimize import least_squares
 
 import iscat_bayes
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.ipsf import Optics, ipsf
+from iscat_bayes.optics.lens_free import LensFree
 
 N_FRAMES = 100
-PAPER_OPTICS = Optics(635, 1.33, 73, scattered_intensity=False)
+PAPER_OPTICS = LensFree(635, 1.33, 73, scattered_intensity=False)
 Y_NM, X_NM = np.indices((100, 100)) * 73.0
 # The two references are handed a start that the product has to search for.
 NEAR = np.array([3680, 3570, 1420, 0.0, 0.25, 5.0, 45.0])
@@ -23,7 +23,7 @@ SWEEP = OPTICS | {"analysis": "sweep", "focus_step_nm": 10, "dark": 100, "backgr
 
 
 def model(free, xp):
-    return ipsf(PAPER_OPTICS, [*free, *p.vector()[7:]], X_NM, Y_NM, xp)
+    return PAPER_OPTICS.contrast([*free, *p.vector()[7:]], X_NM, Y_NM, xp)
 
 
 def plain_pymc(contrast):

@@ -11,7 +11,7 @@ import yaml
 import iscat_bayes
 from iscat_bayes.config.model import Simulation
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.ipsf import Optics, ipsf
+from iscat_bayes.optics.lens_free import LensFree
 from iscat_bayes.simulation.movie import record
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
@@ -26,7 +26,7 @@ PARTICLE = {"x_nm": 2300, "y_nm": 1900, "z_nm": 700, "phase_rad": 0.5, "amplitud
 def contrast(shape=(56, 64), noise=0.01, seed=0, **changes):
     """One corrected frame in white noise."""
     y, x = np.indices(shape) * 73.0
-    image = ipsf(Optics(635, 1.33, 73), p.vector(**PARTICLE | ANGLES | changes), x, y)
+    image = LensFree(635, 1.33, 73).contrast(p.vector(**PARTICLE | ANGLES | changes), x, y)
     return image + noise * np.random.default_rng(seed).standard_normal(shape)
 
 

@@ -6,7 +6,7 @@ from iscat_bayes.arrays import Window
 from iscat_bayes.correction.noise import Noise
 from iscat_bayes.detection.templates import Templates
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.ipsf import Optics, ipsf
+from iscat_bayes.optics.lens_free import LensFree
 from iscat_bayes.search.microscope import Microscope
 
 
@@ -27,9 +27,9 @@ def test_a_correlation_at_full_resolution_is_the_plain_sum():
 
 @pytest.mark.parametrize("pixel_nm", [25, 73, 110])
 def test_the_highest_peak_is_the_particle_at_any_pixel_size(pixel_nm):
-    optics, shape = Optics(635, 1.33, pixel_nm), (4200 // pixel_nm, 4700 // pixel_nm)
+    optics, shape = LensFree(635, 1.33, pixel_nm), (4200 // pixel_nm, 4700 // pixel_nm)
     y, x = np.indices(shape) * float(pixel_nm)
-    image = ipsf(optics, p.vector(**PARTICLE | ANGLES), x, y)
+    image = optics.contrast(p.vector(**PARTICLE | ANGLES), x, y)
     image += contrast(shape, amplitude=0)
     noise = Noise(np.ones(shape, np.float32), np.ones((1, 1)))
     microscope = Microscope(optics, p.vector(**ANGLES), noise, Window.whole(shape))

@@ -20,7 +20,7 @@ from iscat_bayes.inference.nuts import Nuts
 from iscat_bayes.inference.posterior import Problem
 from iscat_bayes.inference.priors import Prior
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.ipsf import Optics, ipsf
+from iscat_bayes.optics.lens_free import LensFree
 
 QUANTITIES = ["x_nm", "y_nm", "z_nm", "phase_rad", "amplitude", "noise"]
 FIXED_PHASE = {"z_nm": 1500, "amplitude": 0.06, "x_nm": 1100, "y_nm": 1200}
@@ -29,7 +29,7 @@ FIXED_PHASE = {"z_nm": 1500, "amplitude": 0.06, "x_nm": 1100, "y_nm": 1200}
 def tracking_problem(free):
     """A small, faint frame with its phase fixed, in which fringes of z compete."""
     data = contrast((32, 32), noise=0.01, seed=3, **FIXED_PHASE)
-    patch = Patch(Optics(635, 1.33, 73), Window(0, 32, 0, 32), data, white(np.isfinite(data)))
+    patch = Patch(LensFree(635, 1.33, 73), Window(0, 32, 0, 32), data, white(np.isfinite(data)))
     priors = {
         p.X: Prior("normal", 1100, 150),
         p.Y: Prior("normal", 1200, 150),
@@ -52,7 +52,7 @@ def test_fringe_weights_match_quadrature():
     problem = tracking_problem([p.Z])
     z_nm = np.arange(900.0, 2200)
     y, x = np.indices((32, 32)) * 73.0
-    models = [ipsf(problem.patch.optics, p.updated(problem.start, [p.Z], z), x, y) for z in z_nm]
+    models = [problem.patch.optics.contrast(p.updated(problem.start, [p.Z], z), x, y) for z in z_nm]
     squares = np.sum((models - problem.patch.contrast) ** 2, axis=(1, 2))
     exact = fringe_shares(z_nm, softmax(-0.5 * (squares / 0.01**2 + ((z_nm - 1740) / 150) ** 2)))
     assert np.sort(exact)[-2] > 0.1

@@ -10,8 +10,7 @@ from iscat_bayes.correction.noise import white
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics import physics
-from iscat_bayes.optics.ipsf import Optics, ipsf
-from iscat_bayes.optics.kernel import render
+from iscat_bayes.optics.lens_free import LensFree
 from iscat_bayes.simulation.movie import intensity, scatterers
 
 WINDOW = Window(3, 43, 10, 74)
@@ -35,16 +34,16 @@ vectors = st.builds(
 
 def plain(optics, vector):
     x, y = WINDOW.axes_nm(optics.pixel_nm)
-    return ipsf(optics, vector, x, y[:, None])
+    return optics.contrast(vector, x, y[:, None])
 
 
 @settings(deadline=None, derandomize=True, max_examples=200)
 @given(vectors, st.floats(400, 750), st.booleans(), st.sampled_from([0, -0.05]))
 def test_kernel_is_the_readable_model(vector, wavelength_nm, squared, offset):
-    optics = Optics(wavelength_nm, 1.33, 73, squared)
+    optics = LensFree(wavelength_nm, 1.33, 73, squared)
     vector[p.OFFSET] = offset
     expected = plain(optics, vector)
-    assert np.abs(render(optics, vector, WINDOW) - expected).max() < 1e-4 * np.abs(expected).max()
+    assert np.abs(optics.render(vector, WINDOW) - expected).max() < 1e-4 * np.abs(expected).max()
 
 
 def test_model_is_the_squared_sum_of_the_simulated_fields():
@@ -55,19 +54,19 @@ def test_model_is_the_squared_sum_of_the_simulated_fields():
     )  # fmt: skip
     seen = intensity(simulation, scatterers(simulation), 0) / intensity(simulation, [], 0) - 1
     vector = p.vector(**PARTICLE | ANGLES | BEAM | {"amplitude": 2})
-    np.testing.assert_allclose(WINDOW.cut(seen), plain(Optics(635, 1.33, 73), vector), atol=2e-5)
+    np.testing.assert_allclose(WINDOW.cut(seen), plain(LensFree(635, 1.33, 73), vector), atol=2e-5)
 
 
 def test_centre_follows_the_papers_equation_10():
-    optics = Optics(635, 1.33, 73, scattered_intensity=False)
+    optics = LensFree(635, 1.33, 73, scattered_intensity=False)
     k, z = 2 * np.pi * 1.33 / 635, 300
-    centre = ipsf(optics, p.vector(z_nm=z, amplitude=0.3, phase_rad=1), 0.0, 0.0)
+    centre = optics.contrast(p.vector(z_nm=z, amplitude=0.3, phase_rad=1), 0.0, 0.0)
     assert centre == pytest.approx(2 * 0.3 * np.sqrt(2) / (k * z) * np.cos(1 + 2 * k * z))
 
 
 @pytest.mark.parametrize("index", range(p.NOISE), ids=p.NAMES[: p.NOISE])
 def test_derivatives_match_fine_differences_in_double_precision(index):
-    optics, vector = Optics(635, 1.33, 73), p.vector(**PARTICLE | ANGLES | BEAM)
+    optics, vector = LensFree(635, 1.33, 73), p.vector(**PARTICLE | ANGLES | BEAM)
     patch = Patch(optics, WINDOW, np.zeros(WINDOW.shape), white(np.ones(WINDOW.shape, bool)))
     step = 1e-6 * max(abs(vector[index]), 1) * np.eye(len(vector))[index]
     expected = (plain(optics, vector + step) - plain(optics, vector - step)) / (2 * step[index])
@@ -77,7 +76,7 @@ def test_derivatives_match_fine_differences_in_double_precision(index):
 
 def test_amplitude_alone_takes_a_shortcut_to_the_same_likelihood():
     data = WINDOW.cut(contrast((43, 74)))
-    patch = Patch(Optics(635, 1.33, 73), WINDOW, data, white(np.isfinite(data)))
+    patch = Patch(LensFree(635, 1.33, 73), WINDOW, data, white(np.isfinite(data)))
     many = np.tile(p.vector(**PARTICLE | ANGLES), (20, 1))
     many[:, [p.AMPLITUDE, p.OFFSET]] = np.random.default_rng(0).normal(0, [0.5, 0.01], (20, 2))
     one_by_one = [patch.sum_of_squares(vector) for vector in many]

@@ -34,6 +34,11 @@ class Window:
         columns, rows = np.arange(self.left, self.right), np.arange(self.top, self.bottom)
         return columns * pixel_nm, rows * pixel_nm
 
+    def offsets_nm(self, centre_nm: Array, pixel_nm: float) -> tuple[Array, Array]:
+        """From a point (x, y, ...) to each column, and as a column vector to each row."""
+        x_nm, y_nm = self.axes_nm(pixel_nm)
+        return x_nm - centre_nm[0], y_nm[:, None] - centre_nm[1]
+
     def grown(self, margin: int) -> "Window":
         return Window(
             self.top - margin, self.bottom + margin, self.left - margin, self.right + margin

@@ -11,7 +11,6 @@ import numpy as np
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.patterns import wave
 from iscat_bayes.search.microscope import Microscope
 
 PATHS, MOMENTS, DIRECTIONS = 2000, 16, 48
@@ -92,20 +91,14 @@ def blur_of(microscope: Microscope, parameters: Array, travel_nm: float) -> Blur
 def _scattering_vectors(microscope: Microscope, parameters: Array) -> Array:
     """How the phase at a pixel follows the particle, for pixels that weigh equally in a fit."""
     optics, window = microscope.optics, microscope.window(parameters)
-    x_nm, y_nm = window.axes_nm(optics.pixel_nm)
-    radius = np.hypot(x_nm - parameters[p.X], y_nm[:, None] - parameters[p.Y]).ravel()
-    sine = radius / np.hypot(radius, parameters[p.Z])
-    spectrum = microscope.noise.spectrum
-    frequency = microscope.k * optics.pixel_nm * sine
-    power = np.interp(
-        frequency, np.pi * np.arange(spectrum.shape[1]) / spectrum.shape[1], spectrum[1]
-    )
-    weight = (
-        np.abs(wave(optics, parameters, window)) / window.cut(microscope.noise.sd)
-    ).ravel() ** 2 / power
+    k, spectrum = optics.wavenumber * parameters[p.SCALE], microscope.noise.spectrum
+    sine, weight = optics.rays(parameters, window, 1 / window.cut(microscope.noise.sd))
+    frequencies = np.pi * np.arange(spectrum.shape[1]) / spectrum.shape[1]
+    weight = weight / np.interp(k * optics.pixel_nm * sine, frequencies, spectrum[1])
     order = np.argsort(sine)
     quantiles = (np.arange(DIRECTIONS) + 0.5) / DIRECTIONS
     sine = np.interp(quantiles, np.cumsum(weight[order]) / weight.sum(), sine[order])
     azimuth = np.arange(DIRECTIONS) * np.pi * (3 - np.sqrt(5))
-    directions = [-sine * np.cos(azimuth), -sine * np.sin(azimuth), 1 + np.sqrt(1 - sine**2)]
-    return microscope.k * np.column_stack(directions)
+    cosine = np.sqrt(np.maximum(1 - sine**2, 0))  # an evanescent wave's phase ignores the height
+    directions = [-sine * np.cos(azimuth), -sine * np.sin(azimuth), 1 + cosine]
+    return k * np.column_stack(directions)

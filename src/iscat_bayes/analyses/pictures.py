@@ -10,7 +10,6 @@ from iscat_bayes.arrays import Array, Window, spread_over
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.fitting.fits import FrameFit
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.kernel import render
 from iscat_bayes.planning.paths import StuckPath
 from iscat_bayes.planning.plan import Plan
 
@@ -109,5 +108,5 @@ def _model(plan: Plan, frame: int, fits: Sequence[FrameFit], view: Window) -> Ar
     vectors += [path.at(frame) for path in present if not path.doubt_nm(frame)]
     image = np.zeros(view.shape, np.float32)
     for vector in vectors:
-        image += render(plan.microscope.optics, p.updated(vector, [p.OFFSET], 0), view)
+        image += plan.microscope.optics.render(p.updated(vector, [p.OFFSET], 0), view)
     return image

@@ -42,7 +42,7 @@ def sharpen(particle: Particle) -> Sharpened:
     for fit, cases, blur in zip(fits, together, blurs, strict=True):
         fit = _with_phase(fit, cases, phase, phase_root, particle.rng)
         revised[fit.frame] = _unfaded(fit, blur, amplitude, len(fits), particle.rng)
-    half_fringe_nm = np.pi / particle.plan.microscope.k / 2
+    half_fringe_nm = particle.plan.microscope.optics.fringe_nm(particle.typical) / 2
     return Sharpened(
         replace(particle, fits=[revised.get(fit.frame, fit) for fit in particle.fits]),
         phase + particle.shared(phase_root),
@@ -75,7 +75,7 @@ def _blurs(particle: Particle, step_nm: float) -> list[Blur]:
     missing = np.diff(particle.frame_numbers) - 1
     faded = missing[missing <= FADED_FRAMES].sum()
     travel_nm = step_nm * particle.dataset.duty**0.5
-    levels = np.round(np.log(particle.values(p.Z)[0]) / np.log(DEPTH_RATIO))
+    levels = np.round(np.log(np.abs(particle.values(p.Z)[0])) / np.log(DEPTH_RATIO))
     blurs = {}
     for level in np.unique(levels):
         vector = p.updated(particle.typical, [p.Z], DEPTH_RATIO**level)

@@ -12,9 +12,9 @@ from iscat_bayes.figures.images import GREYS, colour_bar, show_pixels
 from iscat_bayes.figures.names import MODEL_FIGURES
 from iscat_bayes.figures.scales import contrast_limits
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.ipsf import Optics, ipsf
+from iscat_bayes.optics.lens_free import LensFree
 
-OPTICS = Optics(wavelength_nm=635, medium_index=1.33, pixel_nm=20, scattered_intensity=False)
+OPTICS = LensFree(wavelength_nm=635, medium_index=1.33, pixel_nm=20, scattered_intensity=False)
 PARTICLE = {"z_nm": 300, "amplitude": 0.3, "phase_rad": np.pi / 2}
 TILT = {"theta_deg": 15, "phi_deg": 45}
 AXIS_NM = np.arange(-4000, 4001, OPTICS.pixel_nm)
@@ -32,7 +32,7 @@ def save_model_figures(folder: str | Path) -> None:
 
 
 def pattern(y_nm: Array | float = AXIS_NM[:, None], **changes: float) -> Array:
-    return ipsf(OPTICS, p.vector(**PARTICLE | changes), AXIS_NM, y_nm)
+    return OPTICS.contrast(p.vector(**PARTICLE | changes), AXIS_NM, y_nm)
 
 
 def cone(figure: Figure) -> None:

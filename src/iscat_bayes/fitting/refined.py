@@ -73,7 +73,9 @@ class RefinedFitter:
             priors |= {
                 p.X: Prior("normal", start[p.X], 200),
                 p.Y: Prior("normal", start[p.Y], 200),
-                p.Z: Prior("normal", start[p.Z], 200 + 0.2 * start[p.Z], 0),
+                p.Z: Prior(
+                    "normal", start[p.Z], 200 + 0.2 * abs(start[p.Z]), patch.optics.z_floor_nm
+                ),
                 p.PHASE: FLAT,
             }
         priors = settings.free(priors)

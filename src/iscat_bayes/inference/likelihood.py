@@ -8,8 +8,7 @@ import numpy as np
 from iscat_bayes.arrays import Array, Window
 from iscat_bayes.correction.noise import Whitener
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.ipsf import Optics
-from iscat_bayes.optics.kernel import render
+from iscat_bayes.optics.model import Optics
 
 BLOCK_PIXELS = 160_000  # rendered at once, so that they stay in the cache
 _SHAPE = np.arange(p.OFFSET) != p.AMPLITUDE
@@ -36,7 +35,7 @@ class Patch:
 
     def predict(self, parameters: Array) -> Array:
         """The whitened model, a row per parameter vector."""
-        weighted = render(self.optics, parameters, self.window, self.whitener.weight)
+        weighted = self.optics.render(parameters, self.window, self.whitener.weight)
         return self.whitener.modes(weighted)
 
     def sum_of_squares(self, parameters: Array) -> Array:
@@ -68,7 +67,7 @@ class Patch:
         steps = self._steps(parameters)[list(indices)]
         shifts = np.eye(len(p.NAMES))[list(indices)] * steps[:, None]
         vectors = parameters + np.concatenate([shifts, -shifts])
-        up, down = np.split(render(self.optics, vectors, self.window, self.whitener.weight), 2)
+        up, down = np.split(self.optics.render(vectors, self.window, self.whitener.weight), 2)
         return self.whitener.modes(up - down) / (2 * steps[:, None])
 
     def snr(self, parameters: Array) -> float:
@@ -95,7 +94,7 @@ class Patch:
 
     def _steps(self, parameters: Array) -> Array:
         k = self.optics.wavenumber * parameters[p.SCALE]
-        z, width = parameters[p.Z], parameters[p.BEAM_WIDTH]
+        z, width = abs(parameters[p.Z]), parameters[p.BEAM_WIDTH]
         reach_nm = max(self.window.shape) * self.optics.pixel_nm / 2
         tilt_deg = np.degrees(STEP_RAD / (k * reach_nm))
         return p.vector(

@@ -7,9 +7,7 @@ import numpy as np
 from iscat_bayes.arrays import Array, Window
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.ipsf import Optics
-from iscat_bayes.optics.kernel import render
-from iscat_bayes.optics.patterns import wave
+from iscat_bayes.optics.model import Optics
 
 KNOTS = 7
 
@@ -64,7 +62,7 @@ def _ring_modes(patch: Patch, parameters: Array, radii_nm: Array) -> Array:
     """Whitened rows, by azimuth (1, cos, sin), then by quadrature, then by band."""
     dx, dy = _offsets_nm(patch.optics, parameters, patch.window)
     radius = np.sqrt(dx**2 + dy**2) + np.float32(1e-3)
-    pattern = wave(patch.optics, parameters, patch.window) * patch.whitener.weight
+    pattern = patch.optics.wave(parameters, patch.window) * patch.whitener.weight
     rings = np.array([pattern.real, -pattern.imag])
     rings = np.array([rings, rings * (dx / radius), rings * (dy / radius)])
     place = np.interp(radius, radii_nm, np.arange(KNOTS)).astype(np.float32)
@@ -85,15 +83,14 @@ def appearance(optics: Optics, parameters: Array, misfit: Misfit | None, window:
     Real rings fade faster than the model's. Subtracting the bare model would leave the difference
     behind, to be found as more particles.
     """
-    image = render(optics, parameters, window) - np.float32(parameters[p.OFFSET])
+    image = optics.render(parameters, window) - np.float32(parameters[p.OFFSET])
     if misfit is not None and misfit.significant:
         radius = np.hypot(*_offsets_nm(optics, parameters, window))
         envelope = np.interp(radius, misfit.radii_nm, misfit.envelope)
-        image += (wave(optics, parameters, window) * envelope).real
+        image += (optics.wave(parameters, window) * envelope).real
     return image
 
 
 def _offsets_nm(optics: Optics, parameters: Array, window: Window) -> tuple[Array, Array]:
-    x_nm, y_nm = window.axes_nm(optics.pixel_nm)
-    dx, dy = x_nm - parameters[p.X], y_nm[:, None] - parameters[p.Y]
+    dx, dy = window.offsets_nm(parameters, optics.pixel_nm)
     return dx.astype(np.float32), dy.astype(np.float32)

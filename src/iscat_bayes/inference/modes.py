@@ -8,11 +8,9 @@ from iscat_bayes.arrays import Array
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.priors import Priors, log_prior
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.patterns import wave
 
 MAX_STEPS, SETTLED_CHI2 = 40, 0.01
 TRUST = 0.7  # the largest change of the pattern in one step, as a share of the pattern
-MIN_Z_NM = 5.0
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ def square_root(covariance: Array) -> Array:
 def with_best_wave(patch: Patch, parameters: Array) -> Array:
     """The same position with the amplitude and phase that fit best, which is a linear problem."""
     unit = p.updated(parameters, [p.AMPLITUDE, p.OFFSET], np.array([1, 0]))
-    pattern = wave(patch.optics, unit, patch.window)
+    pattern = patch.optics.wave(unit, patch.window)
     basis = patch.whitener(np.array([pattern.real, pattern.imag])).astype(float)
     cosine, sine = inverse(basis @ basis.T) @ (basis @ patch.data)
     unit[p.PHASE] += np.arctan2(sine, cosine)
@@ -58,7 +56,7 @@ def find_mode(patch: Patch, start: Array, priors: Priors) -> Mode:
     columns = list(free)
 
     def settled(parameters: Array) -> tuple[Array, Array, float]:
-        parameters = _inside(parameters, priors, free)
+        parameters = _inside(patch, parameters, priors, free)
         residual = patch.data - patch.predict(parameters)
         squares, n = float(residual @ residual) + patch.floor, patch.whitener.n_values
         if p.NOISE in priors:
@@ -80,7 +78,7 @@ def find_mode(patch: Patch, start: Array, priors: Priors) -> Mode:
             break
         size = max(float(np.linalg.norm(patch.data - residual)) / current[p.NOISE], 2)
         step *= min(1, TRUST * size / np.sqrt(step @ information @ step + 1e-30))
-        step = _along_limits(step, precision, current, priors, free)
+        step = _along_limits(patch, step, precision, current, priors, free)
         for _ in range(6):
             trial = settled(p.updated(current, free, current[columns] + step))
             if trial[2] > density:
@@ -98,20 +96,20 @@ def find_mode(patch: Patch, start: Array, priors: Priors) -> Mode:
     return Mode(current, covariance, density)
 
 
-def _inside(parameters: Array, priors: Priors, free: p.Indices) -> Array:
+def _inside(patch: Patch, parameters: Array, priors: Priors, free: p.Indices) -> Array:
     parameters = parameters.copy()
-    parameters[p.Z] = max(parameters[p.Z], MIN_Z_NM)
+    parameters[p.Z] = np.clip(parameters[p.Z], *patch.optics.z_limits_nm)
     for i in free:
         parameters[i] = priors[i].nearest_inside(parameters[i])
     return parameters
 
 
 def _along_limits(
-    step: Array, precision: Array, current: Array, priors: Priors, free: p.Indices
+    patch: Patch, step: Array, precision: Array, current: Array, priors: Priors, free: p.Indices
 ) -> Array:
     """Where a limit stops some parameters, the others go to their best given those."""
     target = p.updated(current, free, current[list(free)] + step)
-    shortfall = (_inside(target, priors, free) - target)[list(free)]
+    shortfall = (_inside(patch, target, priors, free) - target)[list(free)]
     stopped = shortfall != 0
     if stopped.any():
         rest = precision[~stopped]
@@ -127,10 +125,11 @@ def fringe_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
     """
     if p.PHASE in priors or p.Z not in priors:
         return [find_mode(patch, start, priors)]
-    k = patch.optics.wavenumber * start[p.SCALE]
-    reach_nm = max(2.5 * np.pi / k, min(4 * priors[p.Z].sd, 5 * np.pi / k))
-    depths = start[p.Z] + np.arange(-reach_nm, reach_nm, np.pi / k / 8)
-    grid = p.updated(np.tile(start, (len(depths), 1)), [p.Z], depths[:, None])[depths > MIN_Z_NM]
+    fringe_nm = patch.optics.fringe_nm(start)
+    reach_nm = np.clip(4 * priors[p.Z].sd, 2.5 * fringe_nm, 5 * fringe_nm)
+    depths = start[p.Z] + np.arange(-reach_nm, reach_nm, fringe_nm / 8)
+    depths = depths[depths > patch.optics.z_limits_nm[0]]
+    grid = p.updated(np.tile(start, (len(depths), 1)), [p.Z], depths[:, None])
     # At a fixed, positive amplitude the sum of squares dips once per fringe.
     cost = np.pad(patch.sum_of_squares(grid), 1, constant_values=np.inf)
     dips = (cost[1:-1] < cost[:-2]) & (cost[1:-1] <= cost[2:])
@@ -140,7 +139,8 @@ def fringe_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
     )
     modes: list[Mode] = []
     for mode in climbed:
-        distinct = all(abs(mode.parameters[p.Z] - m.parameters[p.Z]) > 1 / k for m in modes)
+        gaps_nm = [abs(mode.parameters[p.Z] - m.parameters[p.Z]) for m in modes]
+        distinct = min(gaps_nm, default=np.inf) > fringe_nm / np.pi
         if distinct and mode.log_mass(free) > climbed[0].log_mass(free) - 12:
             modes.append(mode)
     return modes or climbed[:1]

@@ -48,7 +48,8 @@ class Problem:
     def log_density(self, parameters: Array) -> Array:
         density = log_prior(self.priors, parameters)
         off_ridge = np.abs(parameters[:, p.PHASE] - self.ridge(parameters[:, p.Z])) > np.pi
-        possible = np.isfinite(density) & ~off_ridge & (parameters[:, p.Z] > 0)
+        possible = np.isfinite(density) & ~off_ridge
+        possible &= parameters[:, p.Z] > self.patch.optics.z_floor_nm
         density[possible] += self.patch.log_likelihood(parameters[possible])
         return np.where(possible & np.isfinite(density), density, -np.inf)
 

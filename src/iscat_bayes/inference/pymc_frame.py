@@ -13,7 +13,7 @@ from iscat_bayes.errors import known
 from iscat_bayes.inference.nuts import Chains, Nuts
 from iscat_bayes.inference.posterior import DRAWS, Posterior, Problem
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.ipsf import Optics, ipsf
+from iscat_bayes.optics.model import Optics
 
 MIN_ESS, MAX_R_HAT = 200, 1.05
 
@@ -27,6 +27,7 @@ class Form:
     optics: Optics
     families: tuple[tuple[int, str], ...]
     correlated: bool
+    constants: tuple[tuple[str, int], ...]  # the optics' arrays, and their dimensions
 
 
 class NoParticles(Exception):
@@ -81,7 +82,14 @@ def sample_smc(problem: Problem, rng: np.random.Generator) -> Posterior:
 
 def _form(problem: Problem) -> Form:
     families = tuple((i, problem.priors[i].family) for i in problem.free)
-    return Form(problem.patch.optics, families, problem.patch.whitener.gain is not None)
+    constants = tuple((name, np.ndim(value)) for name, value in _constants(problem).items())
+    return Form(problem.patch.optics, families, problem.patch.whitener.gain is not None, constants)
+
+
+def _constants(problem: Problem) -> dict[str, Array]:
+    optics, window = problem.patch.optics, problem.patch.window
+    reach_nm = np.hypot(*window.offsets_nm(problem.start, optics.pixel_nm)).max()
+    return optics.constants(problem.start, reach_nm)
 
 
 def _data(problem: Problem) -> dict[str, Array]:
@@ -91,7 +99,7 @@ def _data(problem: Problem) -> dict[str, Array]:
     for i, prior in problem.priors.items():
         priors[i] = prior.mean, prior.sd, *prior.limits
     free = list(problem.free)
-    data = {
+    data = _constants(problem) | {
         "x": x_nm,
         "y": y_nm,
         "weight": whitener.weight,
@@ -119,6 +127,7 @@ def _model(form: Form, from_prior: bool) -> pm.Model:
         data = {name: pm.Data(name, 1.0) for name in scalars}
         data |= {name: pm.Data(name, np.ones(len(p.NAMES))) for name in vectors}
         data |= {name: pm.Data(name, np.ones((len(p.NAMES), 4))) for name in matrices}
+        data |= {name: pm.Data(name, np.ones((2,) * ndim)) for name, ndim in form.constants}
         values = _parameters(form, data, from_prior)
         pm.Deterministic("parameters", pt.stack(values))
         pm.Potential("likelihood", _log_likelihood(form, data, values))
@@ -154,7 +163,7 @@ def _parameters(form: Form, data: Tensors, from_prior: bool) -> list[TensorVaria
 
 
 def _log_likelihood(form: Form, data: Tensors, values: list[TensorVariable]) -> TensorVariable:
-    image = ipsf(form.optics, values, data["x"][None, :], data["y"][:, None], pt)
+    image = form.optics.contrast(values, data["x"][None, :], data["y"][:, None], pt, data)
     whitened = image * data["weight"]
     if form.correlated:
         whitened = data["gain"] * (data["rows"] @ whitened @ data["columns"].T)

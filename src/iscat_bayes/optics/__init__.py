@@ -1,1 +1,1 @@
-"""What a point scatterer looks like."""
+"""What a point scatterer looks like. The rest of the library asks `model.Optics`, and no more."""

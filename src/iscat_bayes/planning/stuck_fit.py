@@ -10,9 +10,10 @@ import numpy as np
 from iscat_bayes.arrays import Array
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.misfit import measure_misfit
-from iscat_bayes.inference.modes import MIN_Z_NM, find_mode, square_root
+from iscat_bayes.inference.modes import find_mode, square_root
 from iscat_bayes.inference.pooling import expand
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.model import CLEARANCE_NM
 from iscat_bayes.planning.bins import Bins
 from iscat_bayes.planning.drift import fit_drift
 from iscat_bayes.search.microscope import Microscope
@@ -86,7 +87,7 @@ def improve(left: Bins, microscope: Microscope, particle: Stuck, settings: Setti
     pairs = zip(patches, p.updated(vectors, [p.AMPLITUDE], smooth[:, None]), strict=True)
     fits = [expand(patch, vector, (*own, *linear)) for patch, vector in pairs]
     vectors[:, own], drift = fit_drift(fits, own, tuple(linear), left.centres, shares * signal)
-    vectors[:, p.Z] = np.maximum(vectors[:, p.Z], 2 * MIN_Z_NM)  # clear of the searches' limit
+    vectors[:, p.Z] = np.maximum(vectors[:, p.Z], microscope.optics.z_limits_nm[0] + CLEARANCE_NM)
 
     mean = _undrifted_mean(left, microscope, replace(particle, parameters=vectors), signal)
     spot = _spot(local.patch(mean, shares @ vectors), shares @ vectors, own, microscope)

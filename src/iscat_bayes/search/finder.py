@@ -10,7 +10,6 @@ from iscat_bayes.arrays import Array
 from iscat_bayes.detection.matched_filter import MatchedFilter, threshold_snr
 from iscat_bayes.detection.templates import MARGIN_PX
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.patterns import depths_nm
 from iscat_bayes.search.microscope import Microscope
 from iscat_bayes.search.spots import Spot, paint, painted, refine, start_at, strongest_first
 
@@ -39,7 +38,7 @@ class Finder:
     def threshold(self) -> float:
         microscope = self.microscope
         area_nm2 = np.prod(microscope.region.shape) * microscope.optics.pixel_nm**2
-        depths = depths_nm(microscope.k, microscope.window_nm(0) / 2)
+        depths = microscope.optics.depths_nm(microscope.parameters, microscope.window_nm(0) / 2)
         return self._threshold(area_nm2, len(depths), self.false_alarms)
 
     def find(
@@ -151,7 +150,9 @@ class Finder:
             reach_rad = BLURRED_WEAK_RAD if weak else BLURRED_RAD
         near = self.microscope.k * p.apart_nm(spot.parameters, other.parameters) < reach_rad
         z_nm = other.parameters[p.Z]
-        level = abs(spot.parameters[p.Z] - z_nm) < DISTINCT_DEPTH_NM + DISTINCT_DEPTH_SHARE * z_nm
+        level = abs(spot.parameters[p.Z] - z_nm) < DISTINCT_DEPTH_NM + DISTINCT_DEPTH_SHARE * abs(
+            z_nm
+        )
         return near and (weak or level)
 
     def _leftover_snr(self, spot: Spot, other: Spot) -> float:

@@ -14,10 +14,8 @@ from iscat_bayes.detection.templates import Templates
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.ipsf import Optics
-from iscat_bayes.optics.patterns import band_rad_px, depths_nm, wave
+from iscat_bayes.optics.model import Optics
 
-RINGS_RAD = 48  # a window reaches at least this far, in units of 1/k: about eight rings
 GRID_RAD = 1.4  # the search's step; a peak between its points reads up to 15 % low
 
 
@@ -33,7 +31,8 @@ class Microscope:
 
     @property
     def k(self) -> float:
-        return self.optics.wavenumber * self.parameters[p.SCALE]
+        """Of the finest rings, in rad/nm."""
+        return self.optics.ring_wavenumber(self.parameters)
 
     @property
     def nuisance(self) -> Priors:
@@ -67,8 +66,7 @@ class Microscope:
         return self.region.grown(margin_px).holds(row, column)
 
     def window_px(self, z_nm: float) -> int:
-        radius_nm = max(RINGS_RAD / self.optics.wavenumber, 0.75 * z_nm)
-        return int(np.clip(20 * round(radius_nm / self.optics.pixel_nm / 10), 100, 200))
+        return self.optics.window_px(z_nm)
 
     def window_nm(self, z_nm: float) -> float:
         return self.window_px(z_nm) * self.optics.pixel_nm
@@ -83,7 +81,7 @@ class Microscope:
         """A particle's window of a full frame, with the measured noise."""
         window = window or self.window(parameters)
         contrast = window.cut(image).copy()
-        band = band_rad_px(self.optics, p.updated(parameters, [p.Z], max(parameters[p.Z], 30)))
+        band = self.optics.band_rad_px(parameters)
         whitener = self.noise.whitener(window, np.isfinite(contrast), band)
         return Patch(self.optics, window, contrast, whitener)
 
@@ -92,7 +90,7 @@ class Microscope:
         rows, columns = np.indices(self.noise.sd.shape, np.float32) * self.optics.pixel_nm
         beam = Beam(*self.parameters[list(p.BEAM)])
         lighting = beam.field(columns, rows) / (beam.intensity(columns, rows) + 1e-12)
-        band = band_rad_px(self.optics, p.updated(self.parameters, [p.Z], 3 / self.k))
+        band = self.optics.band_rad_px(p.updated(self.parameters, [p.Z], 3 / self.k))
         rings = self.parameters[list(p.RINGS)]
         templates = _templates(self.optics, self.region, radius_px, *rings)
         return MatchedFilter(templates, self.noise, lighting, band)
@@ -123,9 +121,11 @@ def _templates(
     optics: Optics, region: Window, radius_px: int, theta_deg: float, phi_deg: float, scale: float
 ) -> Templates:
     """The waves of a particle at the centre of a uniformly lit square."""
-    k = optics.wavenumber * scale
     square = Window(-radius_px, radius_px + 1, -radius_px, radius_px + 1)
-    depths = depths_nm(k, radius_px * optics.pixel_nm)
     centred = p.vector(theta_deg=theta_deg, phi_deg=phi_deg, scale=scale)
-    waves = np.array([wave(optics, p.updated(centred, [p.Z], z), square) for z in depths])
+    k, depths = (
+        optics.ring_wavenumber(centred),
+        optics.depths_nm(centred, radius_px * optics.pixel_nm),
+    )
+    waves = np.array([optics.wave(p.updated(centred, [p.Z], z), square) for z in depths])
     return Templates(depths, waves, region, GRID_RAD / (k * optics.pixel_nm))

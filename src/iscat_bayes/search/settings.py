@@ -14,7 +14,8 @@ from iscat_bayes.errors import known
 from iscat_bayes.inference.priors import Prior, Priors
 from iscat_bayes.movies import Movie, open_movie
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.ipsf import Optics
+from iscat_bayes.optics.lens_free import LensFree
+from iscat_bayes.optics.model import Optics
 
 TRIALS_PER_UNKNOWN = 8  # about as many distinct patterns as one free angle, or the scale, offers
 
@@ -35,7 +36,7 @@ class Settings:
     @property
     def optics(self) -> Optics:
         d = self.dataset
-        return Optics(d.wavelength_nm, d.medium_index, d.pixel, not self.paper)
+        return LensFree(d.wavelength_nm, d.medium_index, d.pixel, not self.paper)
 
     def open_movie(self) -> Movie:
         return open_movie(self.dataset.movie, self.dataset.layout)

@@ -12,7 +12,6 @@ from iscat_bayes.inference.modes import find_mode, with_best_wave
 from iscat_bayes.inference.pooling import Expansion, expand
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.patterns import MAX_DEPTH_NM
 from iscat_bayes.search.microscope import Microscope
 
 REACH_PX = 400  # a particle is subtracted from a square of this side; beyond, its rings are noise
@@ -60,10 +59,11 @@ def start_at(microscope: Microscope, image: Array, peak: Peak) -> Array:
 
 def search_priors(microscope: Microscope, start: Array) -> Priors:
     """Just enough to keep a fit to noise from running away."""
+    z_nm, optics = start[p.Z], microscope.optics
     return {
         p.X: Prior("normal", start[p.X], 2000),
         p.Y: Prior("normal", start[p.Y], 2000),
-        p.Z: Prior("normal", start[p.Z], 2000 + start[p.Z], 0, 2 * MAX_DEPTH_NM),
+        p.Z: Prior("normal", z_nm, 2000 + abs(z_nm), optics.z_floor_nm, optics.z_limits_nm[1]),
         p.PHASE: FLAT,
         **microscope.linear,
     }

@@ -1,4 +1,4 @@
-"""The tuned copy of `ipsf`: float32, with a polynomial cosine so that the pixel loop vectorises."""
+"""The lens-free contrast, tuned: float32, with a polynomial cosine so that the loop vectorises."""
 
 import math
 
@@ -6,8 +6,7 @@ import numba
 import numpy as np
 from numpy import float32 as f32
 
-from iscat_bayes.arrays import Array, Window
-from iscat_bayes.optics.ipsf import Optics
+from iscat_bayes.arrays import Array
 
 # cos(2 pi t) for |t| <= 1/2, in powers of t^2; the error is below float32's resolution.
 _C0, _C1, _C2, _C3, _C4, _C5, _C6 = (
@@ -17,18 +16,8 @@ _C0, _C1, _C2, _C3, _C4, _C5, _C6 = (
 )
 
 
-def render(optics: Optics, parameters: Array, window: Window, weight: Array | None = None) -> Array:
-    """Contrast times `weight` in a window: one image per parameter vector."""
-    x_nm, y_nm = window.axes_nm(optics.pixel_nm)
-    vectors = np.array(parameters, np.float64, order="C", ndmin=2)
-    weight = np.ones(window.shape, f32) if weight is None else weight
-    images = np.empty((len(vectors), *window.shape), f32)
-    _render(vectors, x_nm, y_nm, optics.wavenumber, optics.scattered_intensity, weight, images)
-    return images if parameters.ndim == 2 else images[0]
-
-
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
-def _render(
+def fill(
     vectors: Array,
     x_nm: Array,
     y_nm: Array,
