@@ -51,6 +51,11 @@ class Priors(Section):
     """As `x_nm`."""
     z_nm: Setting = None
     """Normal for `refined`, and in a `paper` track; otherwise gamma."""
+    above_glass_nm: float | Spread | None = None
+    """With an `objective`, of a particle that is not in a `track`. Normal, by default 30 ± 30."""
+    focus_nm: float | Spread | None = None
+    """With an `objective`, in a `track`: its travel towards the sample since the glass was sharp.
+    Normal, by default 0 ± 3000 or wider."""
     phase_rad: float | From | None = None
     """Uniform unless fixed."""
     amplitude: Setting = None
@@ -74,6 +79,30 @@ class Angles(Section):
     """Angle between the beam and the optical axis."""
     phi_deg: float = Field(ge=-360, le=360)
     """Azimuth, from +x towards +y."""
+
+
+class LearnedPupil(Section):
+    """What another dataset has learned of an objective, as a Gaussian prior."""
+
+    names: tuple[str, ...]
+    """Of its quantities."""
+    mean: tuple[float, ...]
+    """Of each."""
+    covariance: tuple[tuple[float, ...], ...]
+    """A row for each."""
+
+
+class Objective(Section):
+    """The objective. What is not given here is learned from the movie."""
+
+    aperture: float = Field(ge=0.2, le=1.8)
+    """The numerical aperture that is engraved on it. The effective one is learned."""
+    immersion_index: float = Field(default=1.515, ge=1, le=1.9)
+    """Of the oil, water or air, and taken for the coverslip too."""
+    polarisation_deg: float | None = Field(default=None, ge=-360, le=360)
+    """Direction of a linear polarisation at the sample, from +x towards +y. Default: circular."""
+    learned: LearnedPupil | None = None
+    """Filled in by `{from: dataset}`, so that the stored config shows what was taken."""
 
 
 class KnownBeam(Section):
@@ -153,6 +182,10 @@ class Dataset(Section):
     pixel_nm: Annotated[float, Field(ge=5, le=1000)] | From | None = None
     """Pixel size in the sample; for `analysis: pixel`, a guess to within 20 %. Default: from the
     movie's metadata."""
+    objective: Objective | From | None = None
+    """Models the lens, which a particle within a few micrometres of the focus needs. `from` takes
+    all that another dataset has learned of it, but the focus. Default: the paper's model, which has
+    no lens."""
     frame_interval_ms: float | None = Field(default=None, gt=0)
     """Needed for `track` and `ejection`. Default: from the movie's metadata."""
     exposure_ms: float | None = Field(default=None, ge=0)
@@ -162,7 +195,8 @@ class Dataset(Section):
     stage_nm: tuple[float, ...] | None = None
     """The stage's lateral position in each analysed frame, needed for `pixel`."""
     side: Literal["above", "below"] = "above"
-    """The particle's side of the focal plane. It sets the sign of `height_nm`."""
+    """The particle's side of the focal plane. It sets the sign of `height_nm`; with an `objective`,
+    only where the data cannot tell."""
     scale: Annotated[float, Field(ge=0.5, le=2)] | Literal["fit"] | From = 1.0
     """Factor on the wavenumber, which stretches the rings. An error in it biases z, so fit it
     once for each microscope. `pixel` always fits it."""
@@ -225,6 +259,11 @@ class Dataset(Section):
         return (self.exposure_ms or 0) / (self.frame_interval_ms or 1)
 
     @property
+    def has_lens(self) -> bool:
+        """The paper's method keeps its own model, whatever the objective."""
+        return self.objective is not None and self.method != "paper"
+
+    @property
     def one_particle(self) -> bool:
         return self.particles == "one" and not self.positions_nm
 
@@ -232,7 +271,7 @@ class Dataset(Section):
     def calibrations(self) -> dict[str, str]:
         """Each quantity taken from another dataset, and that dataset's name."""
         settings = {**dict(self.priors), "scale": self.scale, "pixel_nm": self.pixel_nm}
-        settings["calibration"] = self.calibration
+        settings |= {"calibration": self.calibration, "objective": self.objective}
         if isinstance(self.misalignment, From):
             settings |= {"theta_deg": self.misalignment, "phi_deg": self.misalignment}
         return {name: s.dataset for name, s in settings.items() if isinstance(s, From)}
@@ -242,17 +281,47 @@ class SimulatedParticle(Section):
     """A particle in a simulated movie."""
 
     position_nm: tuple[float, float, float]
-    """x, y and z at the start."""
+    """x, y and z at the start. With an `objective`, the last is the height above the glass."""
     amplitude: float = Field(ge=0)
     """Scattering amplitude at the start."""
     phase_rad: float = 0.0
     """Phase at the start."""
     d_um2_s: float = Field(default=0, ge=0)
-    """Diffusion coefficient. The particle reflects 300 nm from the focal plane."""
+    """Diffusion coefficient. The particle reflects 300 nm from the focal plane, or with an
+    `objective` 20 nm above the glass."""
+    d_z_um2_s: float | None = Field(default=None, ge=0)
+    """Its own for z, such as 0 in a membrane. Default: `d_um2_s`."""
     drift_nm_s: tuple[float, float, float] = (0, 0, 0)
     """Steady drift in x, y and z."""
     amplitude_curve: tuple[tuple[float, float], ...] = ()
     """`[time_s, share of the amplitude]` points, joined by straight lines."""
+
+
+class SimulatedObjective(Section):
+    """An objective as it really is. Below, r is a ray's distance from the axis, in apertures."""
+
+    aperture: float = Field(ge=0.2, le=1.8)
+    """The effective numerical aperture."""
+    immersion_index: float = Field(default=1.515, ge=1, le=1.9)
+    """Of the oil and the coverslip."""
+    polarisation_deg: float | None = None
+    """Direction of a linear polarisation. Default: circular."""
+    focus_nm: float = 0.0
+    """Travel towards the sample since the glass was sharp, in the first frame."""
+    falloff: float = 0.0
+    """The field is multiplied by exp(-falloff r^2)."""
+    spherical_rad: float = 0.0
+    """Times r^4."""
+    astigmatism_rad: float = 0.0
+    """Times r^2 cos 2φ. The fit lacks it."""
+    coma_rad: float = 0.0
+    """Times (3 r^3 - 2 r) cos φ. The fit lacks it."""
+    mask_radius: float = Field(default=0, ge=0, lt=1)
+    """Of a central mask, in apertures."""
+    mask_transmission: float = Field(default=1, ge=0, le=1)
+    """The share of the field that the mask passes."""
+    fade_nm: float | None = Field(default=None, gt=0)
+    """Standard deviation of the Gaussian with which the rings fade. Default: they do not."""
 
 
 class Simulation(SimulatedParticle):
@@ -281,6 +350,8 @@ class Simulation(SimulatedParticle):
     """Tilt of the reference beam."""
     beam: KnownBeam | None = None
     """Default: uniform."""
+    objective: SimulatedObjective | None = None
+    """With it pixels integrate, and `aperture` and `subpixels` do not apply. Default: no lens."""
     others: tuple[SimulatedParticle, ...] = ()
     """More particles."""
     focus_step_nm: float = 0.0

@@ -11,7 +11,7 @@ from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
 
 BLOCK_PIXELS = 160_000  # rendered at once, so that they stay in the cache
-_SHAPE = np.arange(p.OFFSET) != p.AMPLITUDE
+_SHAPE = [i for i in range(len(p.NAMES)) if i not in (p.AMPLITUDE, p.OFFSET, p.NOISE)]
 STEP_RAD = 0.02  # of phase, for derivatives: float32 rounding and curvature both stay near 1e-4
 
 
@@ -40,7 +40,7 @@ class Patch:
 
     def sum_of_squares(self, parameters: Array) -> Array:
         vectors = np.atleast_2d(parameters)
-        if len(vectors) > 8 and not np.ptp(vectors[:, : p.OFFSET], axis=0)[_SHAPE].any():
+        if len(vectors) > 8 and not np.ptp(vectors[:, _SHAPE], axis=0).any():
             return self._linear_sum_of_squares(vectors) + self.floor
         block = max(1, BLOCK_PIXELS // self.contrast.size)
         total = np.empty(len(vectors))
@@ -111,4 +111,12 @@ class Patch:
             beam_width_nm=0.003 * width,
             beam_stray=0.01 * parameters[p.BEAM_STRAY] + 1e-4,
             offset=1e-3,
+            above_glass_nm=STEP_RAD / k / 2,
+            focus_nm=STEP_RAD / k / 2,
+            aperture=STEP_RAD / (k * reach_nm),
+            falloff=STEP_RAD,
+            spherical_rad=STEP_RAD,
+            mask_transmission=STEP_RAD,
+            mask_radius=STEP_RAD / (k * reach_nm),
+            log_fade_nm=STEP_RAD,
         )

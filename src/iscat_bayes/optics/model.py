@@ -137,6 +137,14 @@ class Optics(ABC):
         """Sines of the directions in which the light that is seen leaves the particle, and the
         power in each, where the window's pixels count by `weight`."""
 
+    def mirrors(self, parameters: Array) -> list[Array]:
+        """Particles elsewhere that may look much the same."""
+        return []
+
+    def completed(self, parameters: Array) -> Array:
+        """With the entries that follow from the others filled in, by a linear map."""
+        return parameters
+
     def window_px(self, z_nm: float) -> int:
         """The side of the square that holds most of what a pattern tells."""
         radius_nm = max(RINGS_RAD / self.wavenumber, 0.75 * abs(z_nm))

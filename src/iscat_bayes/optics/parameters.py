@@ -22,17 +22,31 @@ DEFAULTS = {
     "beam_stray": 0.0,
     "offset": 0.0,  # what normalising the laser's flicker left over
     "noise": 1.0,
+    # An objective's. Of the first two it reads one: see `Objective.placed`.
+    "above_glass_nm": 0.0,
+    "focus_nm": 0.0,
+    "aperture": 1.0,
+    "falloff": 0.0,
+    "spherical_rad": 0.0,
+    "mask_transmission": 1.0,
+    "mask_radius": 0.0,
+    "log_fade_nm": 20.0,  # the logarithm, as it spans decades and may be as good as infinite
 }
 NAMES = tuple(DEFAULTS)
 X, Y, Z, PHASE, AMPLITUDE, THETA, PHI, SCALE = range(8)
 BEAM_X, BEAM_Y, BEAM_WIDTH, BEAM_STRAY, OFFSET, NOISE = range(8, 14)
+ABOVE_GLASS, FOCUS, APERTURE, FALLOFF, SPHERICAL = range(14, 19)
+MASK_TRANSMISSION, MASK_RADIUS, LOG_FADE = range(19, 22)
 
 POSITION = (X, Y, Z)
 GEOMETRY = (X, Y, Z, PHASE)
 PARTICLE = (X, Y, Z, PHASE, AMPLITUDE)
 BEAM = (BEAM_X, BEAM_Y, BEAM_WIDTH, BEAM_STRAY)
 RINGS = (THETA, PHI, SCALE)  # the microscope's part in their shape
-MICROSCOPE = (*RINGS, *BEAM)
+MASK = (MASK_TRANSMISSION, MASK_RADIUS)
+PUPIL = (APERTURE, FALLOFF, SPHERICAL, *MASK, LOG_FADE)
+LENS = (ABOVE_GLASS, FOCUS, *PUPIL)
+MICROSCOPE = (*RINGS, *BEAM, *LENS)
 
 Indices = tuple[int, ...]
 

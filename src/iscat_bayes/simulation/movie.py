@@ -13,18 +13,22 @@ from scipy import ndimage
 from iscat_bayes.arrays import Array
 from iscat_bayes.config.model import SimulatedParticle, Simulation
 from iscat_bayes.config.sources import EMPTY_FRAMES
+from iscat_bayes.errors import known
+from iscat_bayes.simulation.lens import image_field
 
 SUBSTEPS = 12  # per exposure
-WALL_NM = 300.0
+WALL_NM, GLASS_NM = 300.0, 20.0  # where a particle reflects, without and with an objective
 
 
 @dataclass(frozen=True)
 class Scatterer:
     """A particle's state at each (frame, moment of the exposure)."""
 
-    position_nm: Array
+    position_nm: Array  # with an objective, z is the height above the glass
     phase_rad: Array
     amplitude: Array
+    focus_nm: Array | None = None  # an objective's travel
+    focal_plane_nm: Array | None = None  # its paraxial height above the glass
 
 
 def scatterers(simulation: Simulation) -> list[Scatterer]:
@@ -39,17 +43,28 @@ def _moved(s: Simulation, particle: SimulatedParticle, number: int) -> Scatterer
     time_s = (frame * s.frame_interval_ms + within_ms) / 1e3
     steps = np.random.default_rng([s.seed, 0, number]).standard_normal((time_s.size, 3))
     waits_s = np.diff(time_s.ravel(), prepend=time_s[0, 0])
-    steps *= np.sqrt(2e6 * particle.d_um2_s * waits_s)[:, None]
+    d_z_um2_s = particle.d_um2_s if particle.d_z_um2_s is None else particle.d_z_um2_s
+    steps *= np.sqrt(2e6 * np.outer(waits_s, [particle.d_um2_s, particle.d_um2_s, d_z_um2_s]))
     position = particle.position_nm + steps.cumsum(axis=0).reshape(*time_s.shape, 3)
     position += time_s[..., None] * particle.drift_nm_s
-    if particle.d_um2_s:
-        position[..., 2] = WALL_NM + np.abs(position[..., 2] - WALL_NM)
-    travel = frame * s.focus_step_nm
+    if d_z_um2_s:
+        wall_nm = GLASS_NM if s.objective else WALL_NM
+        position[..., 2] = wall_nm + np.abs(position[..., 2] - wall_nm)
+    times, shares = zip(*particle.amplitude_curve or [(0, 1)], strict=True)
+    amplitude, travel = (
+        particle.amplitude * np.interp(time_s, times, shares),
+        frame * s.focus_step_nm,
+    )
+    if s.objective:
+        focus = s.objective.focus_nm + travel
+        plane = focus * s.medium_index / s.objective.immersion_index
+        return Scatterer(
+            position, np.full_like(time_s, particle.phase_rad), amplitude, focus, plane
+        )
     position[..., 2] = np.abs(position[..., 2] - travel)
     # Moving the focus changes the reference's path as well (the paper's Eq. 8).
     phase = particle.phase_rad + 2 * _wavenumber(s) * travel
-    times, shares = zip(*particle.amplitude_curve or [(0, 1)], strict=True)
-    return Scatterer(position, phase, particle.amplitude * np.interp(time_s, times, shares))
+    return Scatterer(position, phase, amplitude)
 
 
 def truth(particles: list[Scatterer]) -> pd.DataFrame:
@@ -59,6 +74,10 @@ def truth(particles: list[Scatterer]) -> pd.DataFrame:
         x, y, z = particle.position_nm.mean(axis=1).T
         phase = np.angle(np.exp(1j * particle.phase_rad.mean(axis=1)))
         columns = {"particle": i, "frame": np.arange(len(x)), "x_nm": x, "y_nm": y, "z_nm": z}
+        if particle.focus_nm is not None:
+            height = z - known(particle.focal_plane_nm).mean(axis=1)
+            columns |= {"z_nm": np.abs(height), "height_nm": height, "above_glass_nm": z}
+            columns["focus_nm"] = particle.focus_nm.mean(axis=1)
         amplitude = particle.amplitude.mean(axis=1)
         tables.append(pd.DataFrame(columns | {"phase_rad": phase, "amplitude": amplitude}))
     return pd.concat(tables, ignore_index=True)
@@ -80,7 +99,7 @@ def record(simulation: Simulation, particles: list[Scatterer]) -> Iterator[Array
 
 def intensity(simulation: Simulation, particles: list[Scatterer], frame: int) -> Array:
     """|reference + scattered|^2 + stray light, averaged over the exposure and the pixel."""
-    s, n = simulation, simulation.subpixels
+    s, n = simulation, 1 if simulation.objective else simulation.subpixels
     y, x = (((np.arange(size * n) + 0.5) / n - 0.5) * s.pixel_nm for size in s.shape)
     x, y = x[None, :].astype(np.float32), y[:, None].astype(np.float32)
     reference = _beam(s, x, y)
@@ -90,7 +109,12 @@ def intensity(simulation: Simulation, particles: list[Scatterer], frame: int) ->
         real, imaginary = reference.copy(), np.zeros_like(reference)
         for particle in particles:
             at = frame, moment % particle.amplitude.shape[1]
-            size, phase = _scattered(s, x, y, *map(float, particle.position_nm[at]))
+            x0, y0, z0 = map(float, particle.position_nm[at])
+            if particle.focus_nm is None:
+                size, phase = _scattered(s, x, y, x0, y0, z0)
+            else:
+                field = image_field(s, x0, y0, z0, float(particle.focus_nm[at]))
+                size, phase = np.abs(field) * _beam(s, np.array(x0), np.array(y0)), -np.angle(field)
             size *= float(particle.amplitude[at])
             phase -= float(particle.phase_rad[at] % (2 * np.pi))
             real += size * np.cos(phase)

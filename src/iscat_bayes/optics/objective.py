@@ -1,0 +1,275 @@
+"""A point scatterer seen through an objective: the vectorial field of `pupil`, made imperfect.
+
+With u = (q / aperture)^2, each ray is multiplied by exp(-falloff u + i spherical u^2), by
+`mask_transmission` within `mask_radius` of the aperture, and by the sinc with which a pixel
+averages it. The field then fades with the distance rho as a Gaussian, as it does where the light
+is not quite coherent.
+
+The particle's height h above the glass and the objective's travel f are separate. z is the signed
+distance from the paraxial focal plane, h - f n_s / n_i. A change of z is a change of the focus for
+a particle that lies `on_glass`, and otherwise a change of its height.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from iscat_bayes.arrays import Array, Window
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics import pupil
+from iscat_bayes.optics.model import MAX_DEPTH_NM, Optics, ladder_nm
+from iscat_bayes.optics.objective_kernel import fill
+
+# A fit may put a particle a little below the glass, where evanescent waves must not explode.
+LOWEST_NM = -100.0
+LEEWAY_NM = 1000.0  # how far a sampler may take a particle from where its constants were made
+_PUPIL = [p.SCALE, p.APERTURE, p.FALLOFF, p.SPHERICAL, p.MASK_TRANSMISSION, p.MASK_RADIUS]
+
+type Sizes = tuple[tuple[int, ...], float]  # the nodes on each side, and the table's reach in rad
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objective(Optics):
+    engraved_aperture: float
+    immersion_index: float = 1.515
+    polarisation_deg: float | None = None  # None for circular
+    on_glass: bool = False
+
+    @property
+    def widest_aperture(self) -> float:
+        """Engraved values are rounded, and no ray runs along the glass."""
+        return min(1.02 * self.engraved_aperture, 0.995 * self.immersion_index)
+
+    @property
+    def z_per_travel(self) -> float:
+        return self.medium_index / self.immersion_index
+
+    def placed(self, parameters: Any) -> tuple[Any, Any]:
+        """h and f. The first axis of `parameters` is that of the names."""
+        if self.on_glass:
+            h = parameters[p.ABOVE_GLASS]
+            return h, (h - parameters[p.Z]) / self.z_per_travel
+        return parameters[p.Z] + parameters[p.FOCUS] * self.z_per_travel, parameters[p.FOCUS]
+
+    def completed(self, parameters: Array) -> Array:
+        placed = np.stack(self.placed(np.moveaxis(parameters, -1, 0)), axis=-1)
+        return p.updated(parameters, [p.ABOVE_GLASS, p.FOCUS], placed)
+
+    # The pattern
+
+    def field(
+        self, parameters: Any, dx_nm: Any, dy_nm: Any, constants: Mapping[str, Any], xp: Any
+    ) -> tuple[Any, Any]:
+        c, (h, f) = constants, self.placed(parameters)
+        phase = c["rise"] * h + c["defocus"] * f
+        size = xp.exp(-c["decay"] * xp.maximum(h, LOWEST_NM))
+        cosine, sine = size * xp.cos(phase), size * xp.sin(phase)
+        rho2 = dx_nm**2 + dy_nm**2 + 1e-6
+        place = xp.sqrt(rho2) / c["knot_nm"]
+
+        def integral(order: int) -> tuple[Any, Any]:
+            a, b = c[f"real_{order}"], c[f"imaginary_{order}"]
+            tables = cosine @ a - sine @ b, cosine @ b + sine @ a
+            return _spline(tables[0], place, xp), _spline(tables[1], place, xp)
+
+        real, imaginary = integral(0)
+        if self.polarisation_deg is None:
+            return real, imaginary
+        along, across = self._axis
+        lobes = (along * (dx_nm**2 - dy_nm**2) + across * 2 * dx_nm * dy_nm) / rho2
+        odd_real, odd_imaginary = integral(2)
+        return real + lobes * odd_real, imaginary + lobes * odd_imaginary
+
+    def constants(self, parameters: Array, reach_nm: float) -> dict[str, Array]:
+        sizes = self._sizes(parameters[None], reach_nm, LEEWAY_NM)
+        rays, k0 = self._rays(sizes), self._k0(parameters)
+        constants = {"rise": k0 * rays.rise.real, "decay": k0 * rays.rise.imag}
+        constants |= {"defocus": k0 * rays.defocus, "knot_nm": self._knot_nm(parameters)}
+        for order in self._orders:
+            weights = self.transmission(parameters[None], rays) * (rays.odd if order else rays.even)
+            table = self._faded(weights.T * self._bessel(sizes, order), parameters[None])
+            constants |= {f"real_{order}": table.real, f"imaginary_{order}": table.imag}
+        return constants
+
+    def fill(self, images: Array, vectors: Array, x_nm: Array, y_nm: Array, weight: Array) -> None:
+        low, high = vectors[:, :2].min(axis=0), vectors[:, :2].max(axis=0)
+        reach_nm = np.hypot(*np.maximum(high - [x_nm[0], y_nm[0]], [x_nm[-1], y_nm[-1]] - low))
+        tables = self._tables(vectors, reach_nm, self._orders)
+        facts = self.wavenumber, self.scattered_intensity, self._axis
+        fill(vectors, tables, self._knot_nm(vectors), x_nm, y_nm, *facts, weight, images)
+
+    def profile(self, vectors: Array, radii_nm: Array) -> Array:
+        """The round part of the field, I_0, for unit amplitude and zero phase: (vector, radius)."""
+        tables = self._tables(vectors, radii_nm[-1], (0,))[:, 0]
+        if np.ptp(vectors[:, p.SCALE]) == 0:
+            return _spline(tables.T, radii_nm / self._knot_nm(vectors[0]), np, (..., None)).T
+        starts = tables.shape[1] * np.arange(len(vectors))[:, None]
+        return _spline(tables.ravel(), starts + radii_nm / self._knot_nm(vectors)[:, None], np)
+
+    def transmission(self, vectors: Array, rays: pupil.Rays) -> Array:
+        """What the lens and the pixels do to each ray, times its weight: (vector, node)."""
+        scale, aperture, falloff, spherical, passed, radius = vectors[:, _PUPIL].T[..., None]
+        weights = rays.within(aperture)
+        if (passed != 1).any():
+            weights -= (1 - passed) * rays.within(np.abs(radius) * aperture)
+        # A square pixel's sinc is nearly round: this is the mean of its axis and its diagonal.
+        cycles = (rays.q * scale * self.pixel_nm / self.wavelength_nm).astype(np.float32)
+        pixel = (np.sinc(cycles) + np.sinc(cycles / np.float32(np.sqrt(2))) ** 2) / 2
+        u = (rays.q / aperture) ** 2
+        return _phasor(weights * pixel * np.exp(-falloff * u), spherical * u**2)
+
+    # What searches need
+
+    @property
+    def z_floor_nm(self) -> float:
+        return -2 * MAX_DEPTH_NM
+
+    def depths_nm(self, parameters: Array, radius_nm: float) -> Array:
+        """To both sides of the sharpest focus. A narrow aperture has a deep focus."""
+        k = self.wavenumber * parameters[p.SCALE]
+        sine = min(parameters[p.APERTURE] / self.medium_index, 1)
+        side = ladder_nm(k, radius_nm, 1.5 / (k * (1 - np.sqrt(1 - sine**2))))
+        sharpest = (parameters[p.Z] + self.mirrors(parameters)[0][p.Z]) / 2
+        return sharpest + np.concatenate([-side[::-1], [0], side])
+
+    def ring_wavenumber(self, parameters: Array) -> float:
+        return float(self._k0(parameters) * parameters[p.APERTURE])
+
+    def band_rad_px(self, parameters: Array) -> float:
+        """The pupil, shifted by the tilt and smeared by the fading. The widest aperture is taken,
+        so that fits with different ones see the same data."""
+        tilt = self.medium_index * abs(np.sin(np.radians(parameters[p.THETA])))
+        edge = self._k0(parameters) * (self.widest_aperture + tilt)
+        return float((edge + 2 * np.exp(-parameters[p.LOG_FADE])) * self.pixel_nm + 0.15)
+
+    def fringe_nm(self, parameters: Array) -> float:
+        """Moving the focus adds no path along the axis, so only a rising particle has fringes."""
+        return np.inf if self.on_glass else np.pi / (self.wavenumber * parameters[p.SCALE])
+
+    def mirrors(self, parameters: Array) -> list[Array]:
+        """A camera sees only the field's real part, which reversing the phase of every ray keeps.
+        The nearest thing to that is a particle as far to the other side of the sharpest focus."""
+        rays, power, phase = self._wavefront(parameters)
+        slope = self._wavefront(p.updated(parameters, [p.Z], parameters[p.Z] + 1))[2] - phase
+        (variance, covariance), _ = np.cov(slope, phase, aweights=power)
+        shift_nm = -2 * covariance / variance
+        mirror = parameters.copy()
+        mirror[p.Z] += shift_nm
+        mirror[p.PHASE] = -parameters[p.PHASE] - power @ (2 * phase + shift_nm * slope)
+        # A tilted beam shifts the rings' centre in proportion to z, and that centre must stay.
+        theta, phi = np.radians(parameters[[p.THETA, p.PHI]])
+        k, lateral2 = self.wavenumber, (rays.q / self.medium_index) ** 2
+        curvature = -2 * np.polyfit(lateral2, slope, 1, w=np.sqrt(power))[0] / k  # paraxially 1
+        mirror[:2] -= curvature * shift_nm * np.sin(theta) * np.array([np.cos(phi), np.sin(phi)])
+        return [mirror]
+
+    def rays(self, parameters: Array, window: Window, weight: Array) -> tuple[Array, Array]:
+        """Those of the pupil; a window near the focus holds them all."""
+        rays, power, _ = self._wavefront(parameters)
+        return rays.q / self.medium_index, power
+
+    def _wavefront(self, parameters: Array) -> tuple[pupil.Rays, Array, Array]:
+        """Rays, with about their shares of the light and their unwrapped phases."""
+        rays = self._rays(((2 * pupil.SPARE_NODES,) * (1 + self._beyond_critical), 0))
+        (h, f), k0 = self.placed(parameters), self._k0(parameters)
+        u = (rays.q / parameters[p.APERTURE]) ** 2
+        power = np.abs(self.transmission(parameters[None], rays)[0] * rays.even) * (u < 1)
+        power *= np.exp(-k0 * rays.rise.imag * max(h, 0))
+        phase = k0 * (rays.rise.real * h + rays.defocus * f) + parameters[p.SPHERICAL] * u**2
+        return rays, power / power.sum(), phase + np.angle(rays.even)
+
+    # The radial tables
+
+    def _tables(self, vectors: Array, reach_nm: float, orders: tuple[int, ...]) -> Array:
+        """Spline coefficients of I_0, and of I_2 if asked for: (vector, order, knot)."""
+        sizes = self._sizes(vectors, reach_nm)
+        rays, k0 = self._rays(sizes), self._k0(vectors)
+        h, f = self.placed(vectors.T)
+        phase = (k0 * h)[:, None] * rays.rise.real + (k0 * f)[:, None] * rays.defocus
+        decay = (-k0 * np.maximum(h, LOWEST_NM))[:, None] * rays.rise.imag
+        waves = _phasor(np.exp(decay, dtype=np.float32), phase)
+        if (vectors[:, _PUPIL] == vectors[0, _PUPIL]).all():
+            waves *= _one_transmission(self, sizes, *vectors[0, _PUPIL])
+        else:
+            waves *= self.transmission(vectors, rays)
+        n_knots = int(reach_nm / self._knot_nm(vectors).min()) + 4
+        tables = np.empty((len(vectors), len(orders), n_knots), np.complex64)
+        for i, order in enumerate(orders):
+            terms = waves * (rays.odd if order else rays.even).astype(np.complex64)
+            parts = (
+                np.concatenate([terms.real, terms.imag]) @ self._bessel(sizes, order)[:, :n_knots]
+            )
+            tables.real[:, i], tables.imag[:, i] = parts[: len(vectors)], parts[len(vectors) :]
+            tables[:, i] = self._faded(tables[:, i], vectors)
+        return tables
+
+    def _faded(self, tables: Array, vectors: Array) -> Array:
+        rate = (self._knot_nm(vectors) * np.exp(-vectors[:, p.LOG_FADE])).astype(np.float32)
+        knots = np.arange(-1, tables.shape[1] - 1, dtype=np.float32)
+        # The floor keeps clear of denormal numbers, which are slow.
+        return tables * np.exp(np.maximum(-0.5 * (rate[:, None] * knots) ** 2, -20))
+
+    def _sizes(self, vectors: Array, reach_nm: float, leeway_nm: float = 0.0) -> Sizes:
+        k0 = self._k0(vectors).max()
+        lengths_nm = reach_nm, *(np.abs(length).max() for length in self.placed(vectors.T))
+        # Rounded up to a power of sqrt(2), so that few tables are ever made.
+        levels = [int(2 * np.log2(k0 * (length + leeway_nm) + 8)) + 1 for length in lengths_nm]
+        return _sizes(self.medium_index, self.immersion_index, self.widest_aperture, *levels)
+
+    def _rays(self, sizes: Sizes) -> pupil.Rays:
+        return pupil.rays(self.medium_index, self.immersion_index, self.widest_aperture, sizes[0])
+
+    def _bessel(self, sizes: Sizes, order: int) -> Array:
+        indices = self.medium_index, self.immersion_index
+        return pupil.bessel_splines(*indices, self.widest_aperture, *sizes, order)
+
+    def _k0(self, parameters: Array) -> Array:
+        return parameters[..., p.SCALE] * 2 * np.pi / self.wavelength_nm
+
+    def _knot_nm(self, parameters: Array) -> Array:
+        return pupil.KNOT_RAD / (self.widest_aperture * self._k0(parameters))
+
+    @property
+    def _beyond_critical(self) -> bool:
+        return self.widest_aperture > self.medium_index
+
+    @property
+    def _orders(self) -> tuple[int, ...]:
+        """With circular polarisation, I_2 does not interfere with the reference."""
+        return (0,) if self.polarisation_deg is None else (0, 2)
+
+    @property
+    def _axis(self) -> tuple[float, float]:
+        twice = 2 * np.radians(self.polarisation_deg or 0)
+        return float(np.cos(twice)), float(np.sin(twice))
+
+
+@lru_cache(maxsize=256)
+def _sizes(n_s: float, n_i: float, widest: float, *levels: int) -> Sizes:
+    rho_rad, h_rad, f_rad = (2 ** (level / 2) for level in levels)
+    return pupil.node_counts(n_s, n_i, widest, rho_rad, h_rad, f_rad), rho_rad
+
+
+@lru_cache(maxsize=256)
+def _one_transmission(optics: Objective, sizes: Sizes, *values: float) -> Array:
+    vector = p.updated(p.vector(), _PUPIL, np.array(values))
+    return optics.transmission(vector[None], optics._rays(sizes))
+
+
+def _phasor(size: Array, phase: Array) -> Array:
+    """In float32, which is many times quicker. Large phases are reduced first."""
+    phase = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi))).astype(np.float32)
+    result = np.empty(phase.shape, np.complex64)
+    result.real, result.imag = size * np.cos(phase), size * np.sin(phase)
+    return result
+
+
+def _spline(coefficients: Any, place: Any, xp: Any, spread: Any = ...) -> Any:
+    """A cubic B-spline along the first axis. `spread` indexes weights to broadcast over others."""
+    knot = xp.clip(xp.floor(place), 0, coefficients.shape[0] - 4)
+    t, i = (place - knot)[spread], knot.astype("int64")
+    weights = (1 - t) ** 3, 4 + t * t * (3 * t - 6), 1 + 3 * t * (1 + t - t * t), t**3
+    return sum(weight * coefficients[i + j] for j, weight in enumerate(weights)) / 6

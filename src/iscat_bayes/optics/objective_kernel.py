@@ -1,0 +1,107 @@
+"""The objective's contrast, tuned: the radial spline is read off for each pixel, in float32."""
+
+import cmath
+import math
+
+import numba
+import numpy as np
+from numpy import float32 as f32
+
+from iscat_bayes.arrays import Array
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
+def fill(
+    vectors: Array,
+    tables: Array,
+    knots_nm: Array,
+    x_nm: Array,
+    y_nm: Array,
+    wavenumber: float,
+    scattered_intensity: bool,
+    axis: tuple[float, float],
+    weight: Array,
+    images: Array,
+) -> None:
+    n_x, n_y = len(x_nm), len(y_nm)
+    dx, place, beam_x, cos_x, sin_x = np.empty((5, n_x), f32)
+    field = np.empty((2, 2, n_x), f32)  # order, then real or imaginary
+    beam, beam_y = (0.0, 0.0, 0.0), np.empty(n_y, f32)
+    cubics = np.empty((tables.shape[1], tables.shape[2] - 3, 8), f32)
+    square, along, across = f32(scattered_intensity), f32(axis[0]), f32(2 * axis[1])
+    for n in range(len(vectors)):
+        x0, y0, _, phase, amplitude, theta, phi, scale = vectors[n, :8]
+        xb, yb, width, stray, offset = vectors[n, 8:13]
+        if (xb, yb, width) != beam:  # the draws of one frame share it
+            beam = xb, yb, width
+            for i in range(n_x):
+                beam_x[i] = math.exp(-(((x_nm[i] - xb) / width) ** 2))
+            for j in range(n_y):
+                beam_y[j] = math.exp(-(((y_nm[j] - yb) / width) ** 2))
+        lit = amplitude * math.exp(-((x0 - xb) ** 2 + (y0 - yb) ** 2) / width**2)
+        _to_cubics(tables[n], np.complex64(cmath.rect(lit, phase)), cubics)
+        slope = scale * wavenumber * math.sin(math.radians(theta))
+        slope_x, slope_y = slope * math.cos(math.radians(phi)), slope * math.sin(math.radians(phi))
+        floor, shift, gain = f32(stray + 1e-30), f32(offset), f32(1 + offset)
+        # The reference's phase advances evenly, so each column and row takes one multiplication.
+        turn, step = _wave(slope_x, x_nm, x0)
+        for i in range(n_x):
+            dx[i], cos_x[i], sin_x[i] = (x_nm[i] - x0) / knots_nm[n], turn.real, turn.imag
+            turn *= step
+        turn, step = _wave(slope_y, y_nm, y0)
+        real, imaginary = field[0, 0], field[0, 1]
+        for j in range(n_y):
+            dy, cos_y, sin_y = f32((y_nm[j] - y0) / knots_nm[n]), f32(turn.real), f32(turn.imag)
+            turn *= step
+            for i in range(n_x):
+                place[i] = np.sqrt(dx[i] * dx[i] + dy * dy)
+            for order in range(len(cubics)):
+                _read(cubics[order], place, field[order, 0], field[order, 1])
+            if len(cubics) > 1:
+                for i in range(n_x):
+                    lobes = along * (dx[i] * dx[i] - dy * dy) + across * dx[i] * dy
+                    lobes /= place[i] * place[i] + f32(1e-9)
+                    real[i] += lobes * field[1, 0, i]
+                    imaginary[i] += lobes * field[1, 1, i]
+            row, weights, beam_row = images[n, j], weight[j], beam_y[j]
+            for i in range(n_x):
+                cosine = cos_x[i] * cos_y - sin_x[i] * sin_y
+                sine = sin_x[i] * cos_y + cos_x[i] * sin_y
+                a, b, reference = real[i], imaginary[i], beam_x[i] * beam_row
+                intensity = f32(2) * reference * (a * cosine + b * sine) + square * (a * a + b * b)
+                row[i] = weights[i] * (shift + gain * intensity / (reference * reference + floor))
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy", inline="always")
+def _wave(slope: float, axis_nm: Array, centre_nm: float) -> tuple[complex, complex]:
+    spacing_nm = axis_nm[min(1, len(axis_nm) - 1)] - axis_nm[0]
+    return cmath.rect(1.0, slope * (axis_nm[0] - centre_nm)), cmath.rect(1.0, slope * spacing_nm)
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy", inline="always")
+def _to_cubics(tables: Array, factor: np.complex64, cubics: Array) -> None:
+    """From B-spline coefficients to each interval's own polynomial, real beside imaginary."""
+    sixth = factor / f32(6)
+    for order in range(len(tables)):
+        for i in range(cubics.shape[1]):
+            a, b, c, d = (
+                tables[order, i],
+                tables[order, i + 1],
+                tables[order, i + 2],
+                tables[order, i + 3],
+            )
+            terms = a + f32(4) * b + c, f32(3) * (c - a), f32(3) * (a - b - b + c)
+            for j, term in enumerate((*terms, d - a + f32(3) * (b - c))):
+                scaled = term * sixth
+                cubics[order, i, 2 * j], cubics[order, i, 2 * j + 1] = scaled.real, scaled.imag
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
+def _read(cubics: Array, place: Array, real: Array, imaginary: Array) -> None:
+    flat, last = cubics.reshape(-1), np.uint32(len(cubics) - 1)
+    for i in range(len(place)):
+        knot = min(np.uint32(place[i]), last)
+        t, at = place[i] - f32(knot), np.uint64(8) * knot
+        c = flat[at : at + np.uint64(8)]
+        real[i] = c[0] + t * (c[2] + t * (c[4] + t * c[6]))
+        imaginary[i] = c[1] + t * (c[3] + t * (c[5] + t * c[7]))
