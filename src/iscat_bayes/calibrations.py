@@ -5,7 +5,8 @@ import math
 from collections.abc import Mapping
 from pathlib import Path
 
-from iscat_bayes.config.model import Dataset
+from iscat_bayes.config.checks import PUPIL
+from iscat_bayes.config.model import Dataset, LearnedPupil, Objective
 from iscat_bayes.errors import InputError
 
 # Mean and sd of each quantity.
@@ -15,10 +16,13 @@ FACTORS = ("amplitude_per_nm3", "amplitude_per_kda")
 
 
 def calibrated(dataset: Dataset, results: Path) -> tuple[Dataset, Calibrations]:
-    """The dataset with its pixel size filled in, and every value that it names with `from`."""
+    """The dataset with its pixel size and objective filled in, and every value that it names with `from`."""
     values: dict[str, tuple[float, float]] = {}
     for key, source in dataset.calibrations.items():
         summary = _first_particle(results / source / "summary.csv")
+        if key == "objective" and "aperture" in summary:
+            dataset = dataset.model_copy(update={key: _objective(results / source)})
+            continue
         found = {
             q: summary[q] for q in (FACTORS if key == "calibration" else [key]) if q in summary
         }
@@ -33,6 +37,28 @@ def calibrated(dataset: Dataset, results: Path) -> tuple[Dataset, Calibrations]:
     if "pixel_nm" in values:
         dataset = dataset.model_copy(update={"pixel_nm": values["pixel_nm"][0]})
     return dataset, values
+
+
+def _objective(folder: Path) -> Objective:
+    """Another dataset's, with the mean and covariance of its draws of the pupil."""
+    import h5py  # a tenth of the time that xarray takes to import
+    import numpy as np
+
+    try:
+        with h5py.File(folder / "posterior.nc") as file:
+            given = Dataset.model_validate_json(file.attrs["config"]).objective
+            summary = file["summary"]
+            first = np.isfinite(summary["aperture"][0, 0]).argmax()
+            draws = {name: summary[name][0, :, first] for name in PUPIL if name in summary}
+            draws["log_fade_nm"] = np.log(summary["fade_nm"][0, :, first])
+    except (OSError, KeyError) as error:
+        raise InputError(f"{folder} does not hold whole results ({error}). Run it again.") from None
+    assert isinstance(given, Objective)
+    values = np.array(list(draws.values()))
+    learned = LearnedPupil(
+        names=tuple(draws), mean=values.mean(axis=1).tolist(), covariance=np.cov(values).tolist()
+    )
+    return given.model_copy(update={"learned": learned})
 
 
 def _first_particle(path: Path) -> dict[str, tuple[float, float]]:

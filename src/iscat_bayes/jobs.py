@@ -20,7 +20,7 @@ from iscat_bayes.lock import end_with_run
 _PLUMBING = {"__init__", "errors", "files", "jobs", "lock"}
 _EVERY = _PLUMBING | {"arrays", "calibrations", "config", "movies"}
 _CORRECT = _EVERY | {"correction", "progress"}
-_PLAN = _CORRECT | {"detection", "inference", "optics", "planning", "search"}
+_PLAN = _CORRECT | {"detection", "inference", "learning", "optics", "planning", "search"}
 _FIT = _PLAN | {"fitting"}
 _ANALYSE = _FIT | {"analyses", "results"}
 _DRAW = _EVERY | {"figures", "optics", "results"}

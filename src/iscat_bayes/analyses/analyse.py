@@ -3,11 +3,10 @@
 from collections.abc import Iterable
 from itertools import groupby
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from iscat_bayes.analyses import doubts, draws, pictures, quality, tables
+from iscat_bayes.analyses import doubts, draws, lens, pictures, quality, tables, unexplained
 from iscat_bayes.analyses.particle import Findings, Particle
 from iscat_bayes.analyses.sizes import size_estimates
 from iscat_bayes.analyses.stationary import analyse_pixel, analyse_static, analyse_sweep
@@ -22,27 +21,33 @@ def analyse(plan: Plan, movie: Movie, fits: Iterable[Outcome]) -> Results:
     frames = Frames(movie, plan.correction)
     ordered = sorted(fits, key=lambda fit: (fit.particle, fit.frame))
     particles = [
-        Particle(plan, frames, number, list(own))
+        Particle(plan, frames, number, list(own)).completed()
         for number, own in groupby(ordered, lambda fit: fit.particle)
     ]
     groups = pictures.pictures(particles)
-    warnings = list(doubts.dataset_warnings(plan, movie.n_frames))
+    warnings = [*doubts.dataset_warnings(plan, movie.n_frames), *lens.warnings(plan)]
+    if not plan.settings.paper:  # which leaves neighbours in, and filters the patterns
+        warnings += unexplained.warnings(plan, frames)
+    signs = lens.unsigned if plan.settings.dataset.has_lens else dict
     estimates, rows, row_draws = {}, [], []
     for particle, findings in map(_analysed, particles):
-        estimates[particle.number] = findings.estimates | quality.estimates(particle)
+        estimates[particle.number] = signs(findings.estimates) | quality.estimates(particle)
         rows.append(tables.frame_table(particle, findings))
-        row_draws.append(draws.frame_draws(particle))
+        row_draws.append(signs(draws.frame_draws(particle)))
         if findings.curves:
             groups[f"curves_{particle.number}"] = xr.Dataset(findings.curves)
-        if plan.paths:
+        if particle.found:
             prefix = f"Particle {particle.number}: " if len(particles) > 1 else ""
             found = [*findings.warnings, *doubts.particle_warnings(particle)]
             warnings += [prefix + warning for warning in found]
 
     sizes, size_warnings = size_estimates(plan.settings, estimates)
     estimates = {number: own | sizes.get(number, {}) for number, own in estimates.items()}
+    if plan.settings.dataset.has_lens:
+        for number, relative in lens.relative_amplitudes(estimates).items():
+            estimates[number] |= relative
     groups["summary"] = draws.summary_group(estimates)
-    groups["posterior"] = draws.posterior_group(np.concatenate(row_draws, 1), groups["summary"])
+    groups["posterior"] = draws.posterior_group(row_draws, groups["summary"])
     return Results(
         plan.settings.dataset,
         pd.concat(rows, ignore_index=True),
@@ -65,7 +70,8 @@ def _analysed(particle: Particle) -> tuple[Particle, Findings]:
         case "track":
             from iscat_bayes.analyses.track import analyse_track
 
-            return analyse_track(particle)
+            particle, findings = analyse_track(particle)
+            return particle.completed(), findings
         case "pixel":
             return particle, analyse_pixel(particle)
         case "sweep":

@@ -12,6 +12,7 @@ from iscat_bayes.fitting.paper import PAPER_ANGLES
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.planning.paths import StuckPath
 from iscat_bayes.planning.plan import Plan
+from iscat_bayes.search.settings import PLAUSIBLE_SCALES
 
 NOTABLE_MISFIT = 0.1
 MISFIT_PER_RAD, MOST_BLUR_MISFIT = 0.2, 0.4  # what motion blur alone leaves
@@ -27,7 +28,7 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
         reasons = ", ".join(f"{status}: {n}" for status, n in bad.most_common())
         yield f"{bad.total()} of {len(particle.fits)} frames are left out ({reasons})."
     if bad["poor fit"] > len(particle.fits) / 2:
-        yield "Most fits are poor. Check the wavelength and pixel size, or try `scale: fit`."
+        yield f"Most fits are poor. {_remedy(particle.plan)}"
     if not particle.ok:
         return
     for i in () if particle.path.own_geometry else p.POSITION:
@@ -47,16 +48,41 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
     expected = min(MISFIT_PER_RAD * particle.plan.microscope.blur_rad, MOST_BLUR_MISFIT)
     if share > NOTABLE_MISFIT + expected and not particle.plan.settings.paper:
         yield (
-            f"The rings differ from the model's by {share:.0%}. Check the wavelength, pixel size "
-            "and angles, or try `scale: fit`: if one is wrong, so is z. If the optics are the "
-            "cause, the amplitude may be off by as much, so calibrate it on known particles."
+            f"The rings differ from the model's by {share:.0%}. z is in doubt, and the amplitude "
+            f"may be off by as much. {_remedy(particle.plan)}"
+        )
+
+
+def _remedy(plan: Plan) -> str:
+    """For rings that the model misses. A wrong scale or angle draws a warning of its own."""
+    check = "Check the wavelength and pixel size."
+    if plan.settings.dataset.has_lens:
+        return (
+            f"{check} If the light is linearly polarised, give `objective.polarisation_deg`. The "
+            "model has no astigmatism or coma, and no particle larger than a point."
+        )
+    return f"{check} {_objective_advice(plan)} A particle that is no point is beyond the model."
+
+
+def _objective_advice(plan: Plan) -> str:
+    method = " and `method: refined`" if plan.settings.paper else ""
+    return f"Give `objective: {{aperture: ...}}`{method}, with the value engraved on yours."
+
+
+def _focus_warnings(plan: Plan) -> Iterator[str]:
+    """Within a wavelength of the focus, a pattern is that of the aperture."""
+    depths_nm = [np.percentile(path.parameters[:, p.Z], 10) for path in plan.paths]
+    if not plan.settings.dataset.has_lens and plan.microscope.k * min(depths_nm) < 2 * np.pi:
+        yield (
+            "A particle comes near the focus, where the model without a lens gets z and the "
+            f"amplitude wrong. {_objective_advice(plan)}"
         )
 
 
 def _at_focus(particle: Particle) -> bool:
     """A position fitted to the whole movie has a Gaussian error, which fails at this limit."""
     path = particle.path
-    if not isinstance(path, StuckPath) or path.own_geometry:
+    if not isinstance(path, StuckPath) or path.own_geometry or particle.dataset.has_lens:
         return False
     z_nm, z_root = path.parameters[:, p.Z].mean(), path.roots[:, p.Z].mean(axis=0)
     return bool(z_nm < 2 * np.linalg.norm(z_root))
@@ -99,7 +125,9 @@ def dataset_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
             "The pattern changes too little over the movie, so the median background holds much "
             "of it, and the fit is biased. Give a `background` without the particle."
         )
+    yield from _focus_warnings(plan)
     yield from _limit_warnings(plan)
+    yield from _scale_warnings(plan)
     if not plan.settings.paper:  # its filter distorts the rings
         yield from _dissent_warnings(plan)
 
@@ -112,10 +140,26 @@ def _dissent_warnings(plan: Plan) -> Iterator[str]:
             given, key = settings.fixed[i], "scale" if i == p.SCALE else "misalignment"
             error = np.sqrt(sd**2 + settings.calibration_covariance[i, i])
             if abs(p.wrapped(mean - given, 360)) > max(DISSENT_SD * error, NOTABLE_DISSENT[i]):
+                # A fit that would leave the plausible scales is no remedy.
+                safe = i != p.SCALE or PLAUSIBLE_SCALES[0] < mean < PLAUSIBLE_SCALES[1]
                 yield (
                     f"The rings give `{p.NAMES[i]}` near {mean:.3g}, not {given:.3g}, which biases "
-                    f"{'z' if i == p.SCALE else 'x and y'}. Check the optics, or set `{key}: fit`."
+                    f"{'z' if i == p.SCALE else 'x and y'}. Check the optics"
+                    + (f", or set `{key}: fit`." if safe else ".")
                 )
+
+
+def _scale_warnings(plan: Plan) -> Iterator[str]:
+    scale = plan.microscope.parameters[p.SCALE]
+    if p.SCALE in plan.settings.fixed:
+        return
+    if not PLAUSIBLE_SCALES[0] < scale < PLAUSIBLE_SCALES[1]:
+        yield (
+            f"`scale` was fitted as {scale:.3g}, which no sound microscope gives, and z is off in "
+            "proportion. Check the wavelength and pixel size, and give `scale` as a number."
+        )
+    elif not plan.microscope_error[p.SCALE].any():
+        yield "No particle fits well enough to measure `scale` and the angles, so they stay nominal."
 
 
 def _limit_warnings(plan: Plan) -> Iterator[str]:
@@ -125,6 +169,7 @@ def _limit_warnings(plan: Plan) -> Iterator[str]:
         priors = settings.free(PAPER_ANGLES)
     else:
         priors = settings.microscope_priors(parameters)
+    priors.pop(p.SCALE, None)  # whose limits are not the user's
     for i, prior in priors.items():
         value = prior.mean + p.wrapped(parameters[i] - prior.mean, 360)
         if not prior.lower <= value <= prior.upper:

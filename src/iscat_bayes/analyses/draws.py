@@ -1,26 +1,25 @@
 """The draws that are stored, as groups for ArviZ."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from iscat_bayes.analyses.particle import SUMMARY_DRAWS, Estimates, Particle
 from iscat_bayes.analyses.tables import REPORTED, principal
-from iscat_bayes.arrays import Array
 from iscat_bayes.fitting.fits import FrameFit, stored_draws
 from iscat_bayes.optics import parameters as p
 
 
-def frame_draws(particle: Particle) -> Array:
-    """(draw, frame, reported parameter), with the error that frames share; NaN if not fitted."""
-    n_draws = stored_draws(particle.plan)
-    draws = np.full((n_draws, len(particle.fits), len(REPORTED)), np.nan, np.float32)
+def frame_draws(particle: Particle) -> Estimates:
+    """By name, (draw, frame), with the error that frames share; NaN where nothing was fitted."""
+    n_draws, reported = stored_draws(particle.plan), [*REPORTED, *particle.placing[1:]]
+    draws = np.full((n_draws, len(particle.fits), len(reported)), np.nan, np.float32)
     for i, fit in enumerate(particle.fits):
         if isinstance(fit, FrameFit):
             total = p.stepped(fit.draws.astype(float), particle.shared(fit.shared, n_draws))
-            draws[:, i] = (total + principal(particle, fit.mean) - fit.mean)[:, REPORTED]
-    return draws
+            draws[:, i] = (total + principal(particle, fit.mean) - fit.mean)[:, reported]
+    return {p.NAMES[i]: draws[..., j] for j, i in enumerate(reported)}
 
 
 def summary_group(estimates: Mapping[int, Estimates]) -> xr.Dataset:
@@ -33,12 +32,12 @@ def summary_group(estimates: Mapping[int, Estimates]) -> xr.Dataset:
     return xr.Dataset(variables, coords)
 
 
-def posterior_group(draws: Array, summary: xr.Dataset) -> xr.Dataset:
+def posterior_group(draws: Sequence[Estimates], summary: xr.Dataset) -> xr.Dataset:
     """Draws for each row of the table, and as many of each quantity that is not also per frame."""
-    n_draws, n_rows, _ = draws.shape
-    names = [p.NAMES[i] for i in REPORTED]
+    joined = {name: np.hstack([own[name] for own in draws]) for name in draws[0]}
+    (n_draws, n_rows), names = joined["x_nm"].shape, list(joined)
     posterior = xr.Dataset(
-        {name: (("chain", "draw", "row"), draws[None, ..., i]) for i, name in enumerate(names)},
+        {name: (("chain", "draw", "row"), values[None]) for name, values in joined.items()},
         {"chain": [0], "draw": np.arange(n_draws), "row": np.arange(n_rows)},
     )
     thinned = summary.drop_vars(names, errors="ignore").isel(draw=slice(n_draws))

@@ -38,7 +38,10 @@ def analyse_ejection(particle: Particle) -> tuple[Particle, Findings]:
         # Against the movie's own median the sign is arbitrary; an ejection is a fall.
         return analyse_ejection(_negated(particle))
 
-    position, overall = particle.constants(p.POSITION), particle.constants((p.AMPLITUDE,))
+    position, overall = (
+        particle.constants((p.X, p.Y, *particle.placing)),
+        particle.constants((p.AMPLITUDE,)),
+    )
     if ramp.sigmas < EVENT_SIGMAS or ramp.full - ramp.empty < SMALLEST_FALL * abs(ramp.full):
         warning = "No ejection: the amplitude does not fall."
         if rises:

@@ -16,10 +16,10 @@ from iscat_bayes.arrays import Array
 from iscat_bayes.fitting.fits import FrameFit
 from iscat_bayes.inference.modes import square_root
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.planning.ties import AMPLITUDE_SPREAD
 
-PLACE, WAVE, BOTH = slice(0, p.PHASE), slice(p.PHASE, p.THETA), slice(0, p.THETA)
+PLACE, WAVE = slice(0, p.PHASE), slice(p.PHASE, p.THETA)
 ORDERS = 2 * np.pi * np.arange(-2, 3)
-AMPLITUDE_SPREAD = 0.1  # a real particle's amplitude varies this much with depth and place
 # Real optics may bend the rings, so that their curvature misleads about z by one of these, which
 # is believed only if it gains so much log evidence.
 CURVATURE_ERRORS_NM, CURVATURE_COST = (0, 20, 40, 80, 160), 3
@@ -60,7 +60,7 @@ class Cases:
 
 @dataclass(frozen=True)
 class Mixtures:
-    """Per frame and kind of blur, a Gaussian over x, y, z, phase and the amplitude's surprise."""
+    """Per frame, lobe and kind of blur: a Gaussian of x, y, z, phase and the amplitude's surprise."""
 
     log_shares: Array
     means: Array
@@ -155,13 +155,20 @@ def _mixtures(
     fits: list[FrameFit], blurs: list[Blur], amplitude: float, error_nm: float
 ) -> Mixtures:
     units = p.updated(np.ones(len(p.PARTICLE)), [p.AMPLITUDE], amplitude)
-    own = np.array([fit.covariance[BOTH, BOTH] for fit in fits])
-    ridge = own[:, p.Z] / own[:, p.Z, p.Z, None]
-    own += error_nm**2 * ridge[:, :, None] * ridge[:, None, :]
-    own[:, p.AMPLITUDE, p.AMPLITUDE] += (AMPLITUDE_SPREAD * amplitude * blurs[0].fade) ** 2
-    means = np.array([fit.mean[BOTH] for fit in fits])
-    return Mixtures(
-        np.log([blur.shares for blur in blurs]),
-        means[:, None] - units * np.array([blur.means for blur in blurs]),
-        own[:, None] + np.outer(units, units) * np.array([blur.covariances for blur in blurs]),
+    # Every frame gets as many lobes as any has, the extra ones with no share.
+    count = max(len(fit.lobes) for fit in fits)
+    lobes = [(*fit.lobes, *[replace(fit.lobes[0], share=1e-30)] * count)[:count] for fit in fits]
+    shares, means, own = (
+        np.array([[getattr(lobe, name) for lobe in each] for each in lobes])
+        for name in ("share", "mean", "covariance")
     )
+    ridge = own[..., p.Z, :] / own[..., p.Z, p.Z, None]
+    own += error_nm**2 * ridge[..., :, None] * ridge[..., None, :]
+    own[..., p.AMPLITUDE, p.AMPLITUDE] += (AMPLITUDE_SPREAD * amplitude * blurs[0].fade) ** 2
+    parts = (
+        np.log(shares[..., None] * np.array([blur.shares for blur in blurs])[:, None]),
+        means[:, :, None] - units * np.array([blur.means for blur in blurs])[:, None],
+        own[:, :, None]
+        + np.outer(units, units) * np.array([b.covariances for b in blurs])[:, None],
+    )
+    return Mixtures(*(part.reshape(len(fits), -1, *part.shape[3:]) for part in parts))

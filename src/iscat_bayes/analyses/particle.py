@@ -1,6 +1,6 @@
 """One particle's fits, and the ways in which every analysis averages them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,7 @@ from iscat_bayes.planning.paths import Path, StuckPath
 from iscat_bayes.planning.plan import Plan
 
 SUMMARY_DRAWS = 2000
-MAX_SHARED = 64  # sources of error that frames can share
+MAX_SHARED = 96  # sources of error that frames can share
 OVERLAP_RAD = 10  # in units of 1/k: nearer neighbours share much of their rings
 ANALYSIS_KEY = 2**31  # in place of a frame number, for the random numbers of an analysis
 
@@ -57,6 +57,10 @@ class Particle:
     def path(self) -> Path:
         return next(path for path in self.plan.paths if path.number == self.number)
 
+    @property
+    def found(self) -> bool:
+        return any(path.number == self.number for path in self.plan.paths)
+
     @cached_property
     def fitted(self) -> list[FrameFit]:
         return [fit for fit in self.fits if isinstance(fit, FrameFit)]
@@ -79,7 +83,7 @@ class Particle:
         generator = self.plan.settings.generator
         own, common = generator(self.number, ANALYSIS_KEY + 1), generator()
         half = own.standard_normal((SUMMARY_DRAWS // 2, MAX_SHARED))
-        half[:, : len(p.NAMES)] = common.standard_normal((len(half), len(p.NAMES)))
+        half[:, : self.plan.n_sources] = common.standard_normal((len(half), self.plan.n_sources))
         # In opposite pairs, so that they move no mean.
         return np.stack([half, -half], axis=1).reshape(SUMMARY_DRAWS, MAX_SHARED)
 
@@ -97,6 +101,19 @@ class Particle:
         others = [a for a in self.plan.paths + self.plan.neighbours if a is not self.path]
         apart = [p.apart_nm(a.parameters[0], self.path.parameters[0]) for a in others]
         return self.plan.microscope.k * min(apart, default=np.inf)
+
+    def completed(self) -> "Particle":
+        """With what follows from each fit's z: its height above the glass, or the focus."""
+        if not self.dataset.has_lens:
+            return self
+        optics = self.plan.microscope.optics
+        fits = [fit.completed(optics) if isinstance(fit, FrameFit) else fit for fit in self.fits]
+        return replace(self, fits=fits)
+
+    @property
+    def placing(self) -> p.Indices:
+        """What says where it is along the axis."""
+        return (p.Z, p.ABOVE_GLASS, p.FOCUS) if self.dataset.has_lens else (p.Z,)
 
     def values(self, index: int) -> tuple[Array, Array]:
         """A parameter's mean in each good frame, and the part of its sd that is the frame's own."""
@@ -146,12 +163,14 @@ class Particle:
         if not isinstance(path, StuckPath) or settings.paper or self._frames_know_better:
             return {p.NAMES[i]: self.average(i) for i in indices}
         mean = path.parameters.mean(axis=0)
-        root = np.concatenate([path.response @ self.plan.root, path.roots.mean(axis=0)], axis=1)
+        root = np.hstack([self.plan.shared(path.response, mean[p.AMPLITUDE]), path.roots.mean(0)])
+        optics = self.plan.microscope.optics
+        mean, root = optics.completed(mean), optics.completed(root.T).T
         estimates: Estimates = {}
         for i in indices:
             draws, given = mean[i] + self.shared(root[i]), settings.given.get(i)
             if i in settings.fixed:
-                draws = settings.fixed[i] + self.shared(self.plan.root[i])
+                draws = settings.fixed[i] + self.shared(self.plan.microscope_error[i])
             elif isinstance(given, Spread) and (path.own_geometry or i == p.AMPLITUDE):
                 draws = _under_prior(draws, given)
             estimates[p.NAMES[i]] = draws

@@ -24,7 +24,7 @@ ByFrame = dict[int, list[FrameFit]]
 
 def pictures(particles: Sequence[Particle]) -> dict[str, xr.Dataset]:
     """By the name of their group in the results."""
-    first = particles[0]
+    first = next((each for each in particles if each.fitted), particles[0])
     plan, frames = first.plan, first.frames
     by_frame: ByFrame = {}
     for fit in sorted((fit for each in particles for fit in each.fitted), key=lambda f: f.frame):
@@ -103,7 +103,7 @@ def _sections(plan: Plan, frames: Frames, fits: Sequence[FrameFit]) -> xr.Datase
 
 def _model(plan: Plan, frame: int, fits: Sequence[FrameFit], view: Window) -> Array:
     """The fitted particles, and the neighbours that were subtracted around them."""
-    vectors = [fit.mean for fit in fits]
+    vectors = [fit.likeliest for fit in fits]
     present = [path for path in plan.neighbours if frame in path.span]
     vectors += [path.at(frame) for path in present if not path.doubt_nm(frame)]
     image = np.zeros(view.shape, np.float32)

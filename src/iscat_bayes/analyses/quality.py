@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from iscat_bayes.analyses import lens
 from iscat_bayes.analyses.particle import Estimates, Particle
 from iscat_bayes.analyses.tables import BOUNDED
 from iscat_bayes.inference.modes import square_root
@@ -15,7 +16,7 @@ def estimates(particle: Particle) -> Estimates:
 
 def _microscope(particle: Particle) -> Estimates:
     plan = particle.plan
-    draws = p.stepped(plan.microscope.parameters, particle.shared(plan.root))
+    draws = p.stepped(plan.microscope.parameters, particle.shared(plan.microscope_error))
     found: Estimates = {p.NAMES[i]: draws[:, i] for i in p.RINGS}
     if plan.settings.angles_per_frame:
         found |= {p.NAMES[i]: particle.average(i) for i in (p.THETA, p.PHI)}
@@ -23,10 +24,10 @@ def _microscope(particle: Particle) -> Estimates:
         found["phi_deg"] -= 360 * np.floor(np.mean(found["phi_deg"]) / 360)
     beam = plan.correction.beam
     if beam.covariance.any():
-        errors = particle.xi[:, p.BEAM] @ square_root(beam.covariance).T
+        errors = particle.xi[:, -len(p.BEAM) :] @ square_root(beam.covariance).T
         found |= {p.NAMES[i]: v for i, v in zip(p.BEAM, (beam.values + errors).T, strict=True)}
         found["beam_stray"] = np.maximum(found["beam_stray"], 0)
-    return found | {"noise": particle.average(p.NOISE)}
+    return found | lens.estimates(particle, draws) | {"noise": particle.average(p.NOISE)}
 
 
 def _precision(particle: Particle) -> Estimates:

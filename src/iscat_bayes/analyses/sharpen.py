@@ -11,11 +11,12 @@ from iscat_bayes.analyses.particle import Particle
 from iscat_bayes.arrays import Array, robust_sd
 from iscat_bayes.fitting.fits import FrameFit
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.planning.paths import MovingPath
 
 DEPTH_RATIO = 1.6  # blur is computed at depths this far apart
 FADED_FRAMES = 3  # so many missing in a row have faded; a longer gap has some other cause
-# Errors that frames share: the microscope's, and then these two.
-PHASE_SOURCE, FADE_SOURCE = len(p.NAMES), len(p.NAMES) + 1
+# Errors that frames share: those of their fits, and then these two.
+PHASE_SOURCE, FADE_SOURCE = -2, -1
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,13 @@ def sharpen(particle: Particle) -> Sharpened:
     fits, step_nm = particle.ok, _step_nm(particle)
     blurs = _blurs(particle, step_nm)
     amplitude = float(np.sum(particle.values(p.AMPLITUDE)[0]) / np.sum([b.fade for b in blurs]))
-    known_phase = particle.plan.settings.fixed.get(p.PHASE)
-    phase, phase_sd, alone = impose_phase(fits, blurs, amplitude, known_phase)
+    phase, phase_sd, alone = impose_phase(fits, blurs, amplitude, _known_phase(particle))
     seen_step_nm = step_nm * np.sqrt(1 - particle.dataset.duty / 3)
     together = along_track(alone, particle.frame_numbers, seen_step_nm)
 
     phase_root, revised = _phase_root(particle, phase_sd), {}
     for fit, cases, blur in zip(fits, together, blurs, strict=True):
-        fit = _with_phase(fit, cases, phase, phase_root, particle.rng)
+        fit = _with_side_doubt(_with_phase(fit, cases, phase, phase_root, particle.rng), particle)
         revised[fit.frame] = _unfaded(fit, blur, amplitude, len(fits), particle.rng)
     half_fringe_nm = particle.plan.microscope.optics.fringe_nm(particle.typical) / 2
     return Sharpened(
@@ -75,7 +75,10 @@ def _blurs(particle: Particle, step_nm: float) -> list[Blur]:
     missing = np.diff(particle.frame_numbers) - 1
     faded = missing[missing <= FADED_FRAMES].sum()
     travel_nm = step_nm * particle.dataset.duty**0.5
-    levels = np.round(np.log(np.abs(particle.values(p.Z)[0])) / np.log(DEPTH_RATIO))
+    nearest_nm = 1 / particle.plan.microscope.k
+    levels = np.round(
+        np.log(np.maximum(np.abs(particle.values(p.Z)[0]), nearest_nm)) / np.log(DEPTH_RATIO)
+    )
     blurs = {}
     for level in np.unique(levels):
         vector = p.updated(particle.typical, [p.Z], DEPTH_RATIO**level)
@@ -84,16 +87,37 @@ def _blurs(particle: Particle, step_nm: float) -> list[Blur]:
     return [blurs[level] for level in levels]
 
 
+def _known_phase(particle: Particle) -> float | None:
+    """The user's, or that of the one pattern which all frames show."""
+    microscope = particle.plan.microscope
+    if microscope.lens.pattern is not None:
+        return float(microscope.parameters[p.PHASE])
+    return particle.plan.settings.fixed.get(p.PHASE)
+
+
 def _phase_root(particle: Particle, phase_sd: float) -> Array:
     """The phase inherits the error that frames share, and passes its own on to each of them."""
-    plan, root = particle.plan, np.zeros(FADE_SOURCE + 1)
-    if p.PHASE in plan.settings.fixed:
-        root[:PHASE_SOURCE] = plan.root[p.PHASE]
+    plan, root = particle.plan, np.zeros(particle.ok[0].shared.shape[1] + 2)
+    if _known_phase(particle) is not None:
+        root[: plan.n_sources] = plan.microscope_error[p.PHASE]
         return root
     roots = [fit.shared[p.PHASE] for fit in particle.ok]
     root[:PHASE_SOURCE] = np.average(roots, 0, particle.values(p.PHASE)[1] ** -2)
     root[PHASE_SOURCE] = phase_sd * np.sqrt(plan.sharing.redundancy(len(roots)))
     return root
+
+
+def _with_side_doubt(fit: FrameFit, particle: Particle) -> FrameFit:
+    """Widened by the chance that it lies on the other side of the focus."""
+    path = particle.path
+    if not isinstance(path, MovingPath) or not (
+        doubt_nm := path.at(fit.frame, path.side_doubts_nm)
+    ):
+        return fit
+    covariance, draws = fit.covariance.copy(), fit.draws.copy()
+    covariance[p.Z, p.Z] += doubt_nm**2
+    draws[:, p.Z] += doubt_nm * particle.rng.standard_normal(len(draws))
+    return replace(fit, covariance=covariance, draws=draws)
 
 
 def _with_phase(
@@ -104,7 +128,7 @@ def _with_phase(
     draws[:, PLACE] = cases.draw(len(draws), rng)
     mean[p.PHASE], draws[:, p.PHASE], covariance[p.PHASE, p.PHASE] = phase, phase, 0
 
-    shared = np.pad(fit.shared, [(0, 0), (0, len(phase_root) - PHASE_SOURCE)])
+    shared = np.pad(fit.shared, [(0, 0), (0, 2)])
     shared[PLACE] -= np.outer(cases.weights @ cases.gains, shared[p.PHASE] - phase_root)
     shared[p.PHASE] = phase_root
     row = fit.bound[p.PHASE]

@@ -13,7 +13,7 @@ NOTABLE_CHANGE, CHANGE_P = 0.15, 1e-4
 
 
 def analyse_static(particle: Particle) -> Findings:
-    estimates = particle.constants(p.PARTICLE)
+    estimates = particle.constants((p.X, p.Y, *particle.placing, p.PHASE, p.AMPLITUDE))
     phase = np.asarray(estimates["phase_rad"])
     estimates["phase_rad"] = phase - 2 * np.pi * np.round(phase.mean() / (2 * np.pi))
     if not _amplitude_changes(particle):
@@ -32,24 +32,33 @@ def analyse_sweep(particle: Particle) -> Findings:
     z_nm, z_sd = particle.values(p.Z)
     first = particle.plan.settings.frames.start
     travel_nm = known(particle.dataset.focus_step_nm) * (particle.frame_numbers - first)
-    columns = {"travel_nm": travel_nm, "z_absolute_nm": z_nm + travel_nm}
+    plane_nm = travel_nm * particle.plan.microscope.optics.z_per_travel
+    columns = {"travel_nm": travel_nm, "z_absolute_nm": z_nm + plane_nm}
     if len(z_nm) < 3:
         return Findings(columns=columns, warnings=["Too few frames were fitted to follow z."])
     ones = np.ones((len(z_nm), 1))
-    line = particle.regress(z_nm, z_sd, np.column_stack([ones, -travel_nm]), p.Z)
+    line = particle.regress(z_nm, z_sd, np.column_stack([ones, -plane_nm]), p.Z)
     estimates = {
         "z_slope": line[:, 1],
-        "z_absolute_nm": particle.regress(z_nm + travel_nm, z_sd, ones, p.Z)[:, 0],
+        "z_absolute_nm": particle.regress(z_nm + plane_nm, z_sd, ones, p.Z)[:, 0],
         **particle.constants((p.X, p.Y, p.AMPLITUDE)),
         **_scatter(particle),
-        **_systematic(z_nm + travel_nm, particle.values(p.AMPLITUDE)[0]),
+        **_systematic(z_nm + plane_nm, particle.values(p.AMPLITUDE)[0]),
     }
+    advice = "and `scale`. A sweep that nears or crosses the focus needs an `objective`."
+    if particle.dataset.has_lens:
+        focus_nm, focus_sd = particle.values(p.FOCUS)
+        estimates["focus_nm"] = particle.regress(focus_nm - travel_nm, focus_sd, ones, p.FOCUS)[
+            :, 0
+        ]
+        estimates |= particle.constants((p.ABOVE_GLASS, p.PHASE))
+        advice = "and the objective's `immersion_index`."
     warnings = []
     slope, slope_sd = line[:, 1].mean(), line[:, 1].std()
     if abs(slope - 1) > 0.1 + 3 * slope_sd:
         warnings.append(
             f"z follows the stage with a slope of {slope:.2f}, not 1. Check the sign and size of "
-            "`focus_step_nm` and `scale`, and choose `frames` that stay on one side of the focus."
+            f"`focus_step_nm` {advice}"
         )
     return Findings(estimates, columns, warnings=warnings)
 

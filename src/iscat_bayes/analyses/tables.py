@@ -30,15 +30,20 @@ def frame_table(particle: Particle, findings: Findings) -> pd.DataFrame:
     means = pd.DataFrame([principal(particle, f.mean) for f in fitted], index, p.NAMES, float)
     sds = pd.DataFrame([fit.sd for fit in fitted], index, p.NAMES, float).add_suffix("_sd")
     bounds = pd.DataFrame([fit.bound_sd for fit in fitted], index, p.NAMES, float)
+    positions = means.iloc[:, [p.X, p.Y, p.ABOVE_GLASS if dataset.has_lens else p.Z]]
+    height_nm = means.z_nm * (-1 if dataset.side == "below" and not dataset.has_lens else 1)
+    means["z_nm"] = means.z_nm.abs()
     parts = [
         pd.DataFrame(head, frames),
         *(table.iloc[:, i] for i in REPORTED for table in (means, sds)),
         pd.DataFrame(findings.columns, particle.frame_numbers, dtype=float),
-        (means.z_nm * (1 if dataset.side == "above" else -1)).rename("height_nm"),
+        height_nm.rename("height_nm"),
+        *(table.iloc[:, i] for i in particle.placing[1:] for table in (means, sds)),
     ]
     if dataset.analysis == "track":  # as trackpy names them
-        positions = means.iloc[:, list(p.POSITION)].loc[particle.frame_numbers]
-        parts.append(positions.set_axis(list("xyz"), axis=1) / dataset.pixel)
+        parts.append(
+            positions.loc[particle.frame_numbers].set_axis(list("xyz"), axis=1) / dataset.pixel
+        )
     parts += [
         pd.DataFrame(
             [fit.diagnostics for fit in fitted], index, DIAGNOSTICS, None if fitted else float

@@ -20,6 +20,7 @@ TABLE_S2, WIDE = Prior("normal", 5.0, 1.0, 0), Prior("normal", 0, 1e6, 0)
 FEWEST_FRAMES = 4
 PATH_DRAWS, PATHS_SHOWN = 200, 20
 NOT_BROWNIAN_P, MAX_R_HAT, STRONG_FADE = 0.005, 1.05, 0.3
+WALL_DRAG = 0.5  # D_z over D_xy, for a sphere within a third of its radius of a wall
 PLANE_OF_AXIS = [0, 0, 1]  # which of (D_xy, D_z) belongs to x, y and z
 
 
@@ -50,7 +51,17 @@ def analyse_track(particle: Particle) -> tuple[Particle, Findings]:
         curves=msd_curves(walks, interval_s, d_um2_s),
         warnings=list(_fit_warnings(walks, priors[0], r_hat)),
     )
-    return particle, diffusion | amplitude | phase | _paths(walks, d_um2_s, particle.rng) | checks
+    paths = _paths(walks, d_um2_s, particle.rng)
+    if dataset.has_lens:
+        paths |= _above_glass(particle, paths.columns["z_path_nm"])
+    return particle, diffusion | amplitude | phase | paths | checks
+
+
+def _above_glass(particle: Particle, z_nm: Array) -> Findings:
+    """The signed path as a height above the glass, and as a distance from the focus."""
+    microscope = particle.plan.microscope
+    plane_nm = microscope.parameters[p.FOCUS] * microscope.optics.z_per_travel
+    return Findings(columns={"z_path_nm": np.abs(z_nm), "above_glass_path_nm": z_nm + plane_nm})
 
 
 def _priors(settings: Settings) -> list[Prior | None]:
@@ -67,7 +78,9 @@ def _diffusion(particle: Particle, walks: list[Walk], d_um2_s: Array) -> Finding
     pixel_nm, pixel_sd = plan.settings.calibrations.get("pixel_nm", (1, 0))
     d_xy = d_um2_s[:, 0] * particle.rng.normal(1, pixel_sd / pixel_nm, len(d_um2_s)) ** 2
     # z is read from the phase, so its steps are in units of the rings' wavelength.
-    scale_error = particle.shared(plan.root[p.SCALE]) / plan.microscope.parameters[p.SCALE]
+    scale_error = (
+        particle.shared(plan.microscope_error[p.SCALE]) / plan.microscope.parameters[p.SCALE]
+    )
     d_z = d_um2_s[:, 1] / (1 + scale_error) ** 2
 
     # A size needs D away from zero: the reciprocal of a value that may be zero has no mean.
@@ -75,21 +88,34 @@ def _diffusion(particle: Particle, walks: list[Walk], d_um2_s: Array) -> Finding
     errors_nm = np.median([walk.sd_nm for walk in walks[:2]])
     moves = d_xy.mean() > 2.5 * d_xy.std() or steps_nm > 5 * errors_nm
     diameter = stokes_einstein_diameter_nm(d_xy, dataset.temperature_k, dataset.viscosity_mpa_s)
-    n_axes = 2 if p.Z in plan.settings.fixed else 3
+    planar = p.Z in plan.settings.fixed or _held_in_z(d_xy, d_z)
+    n_axes = 2 if planar else 3
     d_axes = d_um2_s.mean(axis=0)[PLANE_OF_AXIS]
     p_value, reason = brownian_p_value(walks[:n_axes], d_axes[:n_axes])
     warnings = []
     if not moves:
         warnings.append("D is compatible with zero: the particle is stuck, and has no diameter.")
-    elif p_value < NOT_BROWNIAN_P:
+    elif planar:
+        warnings.append(
+            "The particle is not free to move in z, as in a membrane. The Stokes-Einstein relation "
+            "does not hold there, so it has no diameter."
+        )
+    if moves and p_value < NOT_BROWNIAN_P:
         warnings.append(f"The steps are not Brownian: {reason} (p = {p_value:.1g}). D may mislead.")
     estimates = {
         "d_xy_um2_s": d_xy,
         "d_z_um2_s": d_z,
-        "diameter_nm": diameter if moves else np.nan,
+        "diameter_nm": diameter if moves and not planar else np.nan,
         "brownian_p": p_value,
     }
     return Findings(estimates, warnings=warnings)
+
+
+def _held_in_z(d_xy: Array, d_z: Array) -> bool:
+    """Whether D_z is surely below what a wall's drag leaves of D_xy, or is below D_xy and may as
+    well be zero."""
+    most = np.percentile(d_z / d_xy, 99)
+    return bool(most < WALL_DRAG or (most < 1 and d_z.mean() < 2.5 * d_z.std()))
 
 
 def _paths(walks: list[Walk], d_um2_s: Array, rng: np.random.Generator) -> Findings:

@@ -5,12 +5,14 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from iscat_bayes.config.keys import nearest
-from iscat_bayes.config.model import Dataset, From, Published, Simulation, Spread
+from iscat_bayes.config.model import Dataset, From, Objective, Published, Simulation, Spread
 from iscat_bayes.config.parse import Problem
 from iscat_bayes.config.words import either
 
 RESERVED_NAMES = ("validation", "truth.csv", "model", "report.html", "paper.csv")
 MAX_NAME_BYTES = 120
+MASK = ("mask_transmission", "mask_radius")
+PUPIL = ("aperture", "falloff", "spherical_rad", *MASK, "log_fade_nm")
 POSITIVE = ("z_nm", "noise")
 
 # The analyses that give one value of a quantity for the whole movie. Angles come from any.
@@ -62,6 +64,7 @@ def check_analysis(dataset: Dataset) -> Iterator[Problem]:
 
 def check_settings(dataset: Dataset) -> Iterator[Problem]:
     yield from _check_standard(dataset)
+    yield from _check_objective(dataset)
     if dataset.particle_index and abs(dataset.particle_index - dataset.medium_index) < 0.005:
         yield Problem("particle_index", "equals `medium_index`, so nothing scatters. Correct it.")
     if dataset.content == "contrast":
@@ -80,6 +83,8 @@ def check_simulation(simulation: Simulation) -> Iterator[Problem]:
     yield from _check_exposure(simulation.exposure_ms, simulation.frame_interval_ms)
     if not simulation.movie.lower().endswith((".tif", ".tiff")) or "{" in simulation.movie:
         yield Problem("movie", "give a path that ends in .tif and holds no braces.")
+    if (lens := simulation.objective) and lens.aperture >= lens.immersion_index:
+        yield Problem("objective.aperture", "give one below the `immersion_index`.")
     if min(simulation.shape) < 8:
         yield Problem("shape", "give at least 8 rows and 8 columns.")
 
@@ -89,6 +94,7 @@ def check_calibrations(dataset: Dataset, others: Mapping[str, Dataset | None]) -
     settings = {f"priors.{quantity}": prior for quantity, prior in dataset.priors}
     settings |= {"scale": dataset.scale, "misalignment": dataset.misalignment}
     settings |= {"pixel_nm": dataset.pixel_nm, "calibration": dataset.calibration}
+    settings["objective"] = dataset.objective
     for key, setting in settings.items():
         if isinstance(setting, From):
             fault = _calibration_fault(dataset, key, setting.dataset, others)
@@ -115,6 +121,35 @@ def _check_standard(dataset: Dataset) -> Iterator[Problem]:
         yield Problem("particle_index", "missing. A `standard` by size needs its refractive index.")
     if dataset.calibration:
         yield Problem("calibration", "a dataset with a `standard` is its own. Remove one key.")
+
+
+def _check_objective(dataset: Dataset) -> Iterator[Problem]:
+    lens = dataset.objective
+    if isinstance(lens, Objective) and lens.aperture >= lens.immersion_index:
+        yield Problem(
+            "objective.aperture",
+            f"{lens.aperture:g} is not below the immersion's index, {lens.immersion_index:g}. Give "
+            "the value engraved on the objective, and its oil's `immersion_index`.",
+        )
+    if isinstance(lens, Objective) and lens.learned:
+        names, mean, rows = lens.learned.names, lens.learned.mean, lens.learned.covariance
+        square = {len(mean), len(rows), *map(len, rows)} == {len(names)}
+        if not (square and {*PUPIL} - {*MASK} <= {*names} <= {*PUPIL}):
+            yield Problem(
+                "objective.learned", "is not as `from` left it. Remove it, and use `from`."
+            )
+    # Of the height and the focus, an analysis holds one and measures the other in each frame.
+    held = "focus_nm" if dataset.analysis == "track" else "above_glass_nm"
+    for quantity in ("z_nm", "phase_rad", "above_glass_nm", "focus_nm"):
+        key, lens_free = f"priors.{quantity}", quantity in ("z_nm", "phase_rad")
+        if getattr(dataset.priors, quantity) is None:
+            continue
+        if dataset.has_lens and quantity != held:
+            yield Problem(
+                key, f"is measured with an `objective`. Remove it, or give `priors.{held}`."
+            )
+        elif not lens and not lens_free:
+            yield Problem(key, "needs an `objective`. Give one, or remove this.")
 
 
 def _check_exposure(exposure_ms: float | None, interval_ms: float | None) -> Iterator[Problem]:
@@ -169,10 +204,14 @@ def _calibration_fault(
     if key == "calibration" and other.standard is None:
         return f"{source!r} has no `standard`. Give its particles' size or mass there."
     optics = {(d.wavelength_nm, d.medium_index) for d in (dataset, other)}
-    if key == "calibration" and len(optics) > 1:
+    if key == "objective" and not other.has_lens:
+        return f"{source!r} learns no objective. Give it one, and `method: refined`."
+    if key in ("calibration", "objective") and len(optics) > 1:
         return f"{source!r} has another wavelength or medium. Calibrate under the same conditions."
     if key in ("calibration", "priors.amplitude") and other.method != dataset.method:
         return f"{source!r} has another `method`, and so other amplitudes. Use one for both."
+    if key in ("calibration", "priors.amplitude") and other.has_lens != dataset.has_lens:
+        return f"only one of this and {source!r} has an `objective`, so their amplitudes differ. Give both one."
     allowed = CALIBRATORS.get(key.removeprefix("priors."))
     if allowed and other.analysis not in allowed:
         kinds = either([f"`{analysis}`" for analysis in allowed])

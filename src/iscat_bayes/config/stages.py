@@ -10,19 +10,22 @@ _KEYS = {
     "correct": "name movie layout method content dark saturation background filters "
     "beam pixel_nm frames",
     "survey": "analysis wavelength_nm medium_index scale misalignment crop particles positions_nm "
-    "false_alarms stage_nm frame_interval_ms exposure_ms priors",
+    "false_alarms stage_nm frame_interval_ms exposure_ms priors objective",
     "fit": "sampler seed focus_step_nm",
     "analyse": " ".join(Dataset.model_fields),
 }
+_SURVEYED = ("theta_deg", "phi_deg", "above_glass_nm", "focus_nm")
 STAGES = tuple(_KEYS)
 
 
 def stage_config(dataset: Dataset, stage: str) -> dict[str, Any]:
     keys = {key for s in STAGES[: STAGES.index(stage) + 1] for key in _KEYS[s].split()}
+    if dataset.has_lens and "objective" in keys:
+        keys |= {"side", "focus_step_nm"}  # they tell a pupil from its mirror image
     config = dataset.model_dump(mode="json", include=keys)
     for quantity, prior in dataset.priors if "priors" in keys else ():
-        # The survey needs what is fixed, and the angles, which it fits.
-        per_frame = isinstance(prior, Spread) and quantity not in ("theta_deg", "phi_deg")
+        # The survey needs what is fixed, and what it fits itself.
+        per_frame = isinstance(prior, Spread) and quantity not in _SURVEYED
         first = "analyse" if quantity.startswith("d_") else "fit" if per_frame else "survey"
         if prior is None or STAGES.index(first) > STAGES.index(stage):
             del config["priors"][quantity]

@@ -88,15 +88,18 @@ def estimate_noise(
     windows: Sequence[tuple[int, Window]],
     rings_rad_px: float,
     blind_rad_px: float = 0.0,
+    weights: Array | float = 1.0,
 ) -> Noise:
     """Estimate the noise from full frames with the fitted particles taken out.
 
     The spectrum is measured in `windows`, pairs of a frame and a window of one shape, which should
     lie where the particles are. The map is measured at the rings' own frequencies, since shot
     noise and speckle vary differently across the beam and only that band matters to a fit.
+    Pixels count by the square of their `weights`.
     """
-    inside = region.cut(residuals)
-    good = np.isfinite(inside)
+    counted = np.isfinite(residuals) * np.float32(weights) ** 2
+    residuals = residuals * np.float32(weights)
+    inside, good = region.cut(residuals), region.cut(counted)
     q = frequencies(region.shape)
     band = (q > max(0.3 * rings_rad_px, blind_rad_px)) & (q < 1.2 * rings_rad_px)
     modes = fft.dctn(np.nan_to_num(inside), axes=(1, 2), norm="ortho")
@@ -110,7 +113,7 @@ def estimate_noise(
     independent = n / (1 + (n - 1) * shared)
 
     width_px = np.sqrt(MAP_SAMPLES / (4 * np.pi * max(band.mean(), 0.02) * min(independent, 6)))
-    variance = _blurred(np.mean(in_band**2 * good, axis=0), width_px) / np.maximum(
+    variance = _blurred(np.mean(in_band**2 * (good > 0), axis=0), width_px) / np.maximum(
         _blurred(good.mean(axis=0), width_px), 1e-6
     )
     sd = np.full(residuals.shape[1:], np.sqrt(mean_square), np.float32)
@@ -118,7 +121,7 @@ def estimate_noise(
 
     tiles = np.array([window.cut(residuals[i]) / window.cut(sd) for i, window in windows])
     power = np.mean(fft.dctn(np.nan_to_num(tiles), axes=(1, 2), norm="ortho") ** 2, axis=0)
-    power /= max(float(np.isfinite(tiles).mean()), 1e-3)
+    power /= max(float(np.mean([window.cut(counted[i]) for i, window in windows])), 1e-3)
     frames = len({i for i, _ in windows})
     spectrum = _smoothed(power, frames / (1 + (frames - 1) * shared), blind_rad_px)
     level = float(spectrum.mean())

@@ -5,7 +5,16 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from iscat_bayes.figures import ejection, frame, pairs, population, stationary, stored, track
+from iscat_bayes.figures import (
+    ejection,
+    frame,
+    objective,
+    pairs,
+    population,
+    stationary,
+    stored,
+    track,
+)
 from iscat_bayes.figures.canvas import SIMULATED, canvas, heading, notice, panels, save
 from iscat_bayes.figures.names import figure_names
 from iscat_bayes.figures.stored import NothingToShow
@@ -16,6 +25,7 @@ FIGURES: dict[str, Callable[[Figure, Results], str]] = {
     "population": population.population,
     "fit": frame.fit,
     "beam": frame.beam,
+    "objective": objective.objective,
     "pairs": pairs.pairs,
     "quality": stationary.quality,
     "sweep": stationary.sweep,
@@ -26,7 +36,7 @@ FIGURES: dict[str, Callable[[Figure, Results], str]] = {
     "msd": track.msd,
     "ejection": ejection.ejection,
 }
-WHOLE_FIELD = ("population", "beam")
+WHOLE_FIELD = ("population", "objective", "beam")
 
 
 def save_figures(results: Results, folder: str | Path) -> None:

@@ -18,6 +18,7 @@ def figure_names(dataset: Dataset) -> tuple[str, ...]:
         *([] if dataset.one_particle else ["population"]),
         "fit",
         *BY_ANALYSIS[dataset.analysis],
+        *(["objective"] if dataset.has_lens else []),
         "pairs",
         *(["beam"] if dataset.beam == "gaussian" else []),
     )

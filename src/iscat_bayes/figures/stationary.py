@@ -54,9 +54,11 @@ def sweep(figure: Figure, results: Results) -> str:
         "Distance from the first focal plane" + (f": {stated(absolute, 'nm')}" if absolute else ""),
         "Amplitude" + (f": {stated(amplitude)}" if amplitude else ""),
     )
-    marks.points(axes[0], travel_um, rows["z_nm"] / 1e3, rows["z_nm_sd"] / 1e3, "Fit per frame")
+    # Through an objective the height has a sign, and the focal plane lags the stage.
+    name = "height_nm" if results.dataset.has_lens else "z_nm"
+    marks.points(axes[0], travel_um, rows[name] / 1e3, rows["z_nm_sd"] / 1e3, "Fit per frame")
     if absolute:
-        expected = absolute.mean / 1e3 - travel_um
+        expected = (absolute.mean - rows["z_absolute_nm"] + rows[name]).to_numpy() / 1e3
         axes[0].plot(
             travel_um, expected, color="black", lw=0.7, label="If z follows the stage", zorder=1
         )

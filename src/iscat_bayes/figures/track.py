@@ -27,13 +27,16 @@ def trajectory(figure: Figure, results: Results) -> str:
         figure, "ab;ac;ad", 4.4, width_ratios=[3, 1], per_subplot_kw={"a": {"projection": "3d"}}
     )
     titles(axes, "Trajectory", "", "", "")
-    everywhere = rows[["x_nm", "y_nm", "z_nm"]].to_numpy() / 1e3
-    for side, axis, values in zip(axes[1:], "xyz", everywhere.T, strict=True):
+    lens = results.dataset.has_lens
+    up, up_name = ("above_glass_nm", "Above glass") if lens else ("z_nm", "z")
+    everywhere = rows[["x_nm", "y_nm", up]].to_numpy() / 1e3
+    for side, axis, values in zip(axes[1:], ("x", "y", up_name), everywhere.T, strict=True):
         marks.histogram(side, values)
         side.set(xlabel=f"{axis} (µm)", ylabel="Frames")
 
     chosen = spread_over(range(len(rows)), MOST_STEPS)
     steps = _path_in_space(axes[0], everywhere[chosen], rows["time_s"].to_numpy()[chosen])
+    axes[0].set(zlabel=f"{up_name} (µm)")
     bar = figure.colorbar(steps, ax=axes[0], location="left", shrink=0.5, pad=0, label="Time (s)")
     bar.set_ticks(round_ticks(6))
     return ""
@@ -53,7 +56,7 @@ def _path_in_space(ax: Any, path: Array, time_s: Array) -> Line3DCollection:
     steps.set(array=time_s[:-1], clim=(time_s[0], time_s[-1]), zorder=2)
     ax.add_collection3d(steps)
     xlim, ylim, zlim = zip(low, low + sides, strict=True)
-    ax.set(xlim=xlim, ylim=ylim, zlim=zlim, xlabel="x (µm)", ylabel="y (µm)", zlabel="z (µm)")
+    ax.set(xlim=xlim, ylim=ylim, zlim=zlim, xlabel="x (µm)", ylabel="y (µm)")
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
         axis.set_major_locator(round_ticks(5))
         axis.set_pane_color((0.97, 0.97, 0.97))

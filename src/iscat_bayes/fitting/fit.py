@@ -19,8 +19,10 @@ log = logging.getLogger(__name__)
 
 
 def fit_frames(plan: Plan, movie: Movie, frames: Sequence[int]) -> Iterator[Outcome]:
+    asked = range(len(plan.settings.dataset.positions_nm or [None]))
+    for number in sorted({*asked} - {path.number for path in plan.paths}):
+        yield from (Unfitted(number, frame, "no particle") for frame in frames)
     if not plan.paths:
-        yield from (Unfitted(0, frame, "no particle") for frame in frames)
         return
     method = PaperFitter if plan.settings.paper else RefinedFitter
     fitters = [method(plan, path) for path in plan.paths]

@@ -81,7 +81,7 @@ class PaperFitter:
         settings, microscope = self.plan.settings, self.plan.microscope
         problem = self._problem(seen)
         patch = microscope.patch(seen.image, problem.start, problem.patch.window)
-        verdict = judge(microscope, patch, problem, lenient=True)
+        verdict = judge(self.plan, patch, problem, lenient=True)
         rng = settings.generator(self.path.number, seen.frame)
         posterior = sample(problem, settings.dataset.sampler, rng)
         fit = frame_fit(self.plan, self.path, seen.frame, problem, posterior, verdict)

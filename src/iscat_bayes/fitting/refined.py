@@ -15,8 +15,9 @@ from iscat_bayes.inference.posterior import DRAWS, Problem
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.inference.sampling import sample
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.planning.paths import Path, StuckPath
+from iscat_bayes.planning.paths import MovingPath, Path, StuckPath
 from iscat_bayes.planning.plan import Plan
+from iscat_bayes.planning.ties import Tie
 
 FEWEST_SIGMAS = 4.5  # a stuck particle that is weaker than this in a frame of its own has gone
 NOTABLE_INFLATION = 1.02
@@ -31,7 +32,7 @@ class RefinedFitter:
     def fit(self, seen: Sighting) -> Outcome:
         plan, path, microscope = self.plan, self.path, self.plan.microscope
         problem = self._problem(seen)
-        verdict = judge(microscope, problem.patch, problem, lenient=microscope.blurred)
+        verdict = judge(plan, problem.patch, problem, lenient=microscope.blurred)
         if isinstance(path, StuckPath) and path.own_geometry and verdict.snr < FEWEST_SIGMAS:
             return Unfitted(path.number, seen.frame, "not found")
 
@@ -47,9 +48,15 @@ class RefinedFitter:
         fit = frame_fit(plan, path, seen.frame, problem, posterior, verdict)
         return replace(fit, bound=fit.bound / widening)
 
+    @property
+    def _tie(self) -> Tie | None:
+        return self.path.tie if isinstance(self.path, MovingPath) else None
+
     def _problem(self, seen: Sighting) -> Problem:
         settings, microscope = self.plan.settings, self.plan.microscope
         start = settings.with_fixed(seen.start)
+        if self._tie:
+            start[self._tie.index] = self._tie.prior.mean
         patch = microscope.patch(seen.image, start)
         nuisance = {i: microscope.nuisance[i] for i in settings.unfixed(microscope.nuisance)}
         start = find_mode(patch, start, nuisance).parameters
@@ -78,6 +85,10 @@ class RefinedFitter:
                 ),
                 p.PHASE: FLAT,
             }
+            if isinstance(self.path, StuckPath) and self.plan.microscope.lens.indices:
+                del priors[p.Z], priors[p.PHASE]  # in focus, one frame cannot tell them
+        if self._tie:
+            priors[self._tie.index] = self._tie.prior
         priors = settings.free(priors)
         if settings.dataset.analysis == "track" and p.Z in priors:
             priors[p.PHASE] = FLAT  # blur shifts a frame's phase; the track's is imposed afterwards

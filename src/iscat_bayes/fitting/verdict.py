@@ -9,10 +9,10 @@ from iscat_bayes.inference.misfit import Misfit, measure_misfit
 from iscat_bayes.inference.modes import find_mode
 from iscat_bayes.inference.posterior import Problem
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.search.microscope import Microscope
+from iscat_bayes.planning.plan import Plan
+from iscat_bayes.search.settings import SCALE_LIMITS
 
-# A fit is poor if it clearly misses this share of the rings, or leaves this multiple of the noise.
-POOR_SHARE, CLEAR_INFLATION, POOR_NOISE = 0.6, 2.5, 2.0
+POOR_NOISE = 2.0  # a frame is ruined if it leaves this multiple of the usual noise
 # Blur, or the paper's filter, leave a faint pattern mostly misfit; it is judged as if this strong.
 LENIENT_SNR = 15
 
@@ -24,12 +24,16 @@ class Verdict:
     poor: bool
 
 
-def judge(microscope: Microscope, patch: Patch, problem: Problem, lenient: bool) -> Verdict:
+def judge(plan: Plan, patch: Patch, problem: Problem, lenient: bool) -> Verdict:
     """`patch` holds the problem's pixels with the measured noise."""
+    microscope, fits_scale = plan.microscope, p.SCALE not in plan.settings.fixed
     # The noise level is fitted again, since a prior on it could hide a ruined frame.
     best = find_mode(patch, problem.start, microscope.nuisance).parameters
     misfit, snr = measure_misfit(patch, best, problem.free), patch.snr(best)
     size = np.hypot(snr, LENIENT_SNR) if lenient else snr
-    misshapen = misfit.share(size) > POOR_SHARE and misfit.inflation > CLEAR_INFLATION
     usual = max(microscope.noise.rms(patch.window), 1e-3 * abs(best[p.AMPLITUDE]))
-    return Verdict(misfit, snr, misshapen or best[p.NOISE] > POOR_NOISE * usual)
+    # What the rings' misfit accounts for has been judged already.
+    unexplained = max(1 - misfit.chi2 / patch.whitener.n_values, 0) ** 0.5 * best[p.NOISE]
+    # A scale that has run to its limit has taken z with it.
+    strayed = microscope.parameters[p.SCALE] in SCALE_LIMITS and fits_scale
+    return Verdict(misfit, snr, strayed or misfit.poor(size) or unexplained > POOR_NOISE * usual)

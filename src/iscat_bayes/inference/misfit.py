@@ -10,6 +10,7 @@ from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
 
 KNOTS = 7
+POOR_SHARE, CLEAR_INFLATION = 0.6, 2.5  # a fit is poor if it clearly misses so much of the rings
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,9 @@ class Misfit:
     def share(self, snr: float) -> float:
         """The rms misfit as a share of the pattern, where there is any."""
         return float(np.sqrt(self.chi2 - self.dof) / max(snr, 1)) if self.significant else 0.0
+
+    def poor(self, snr: float) -> bool:
+        return self.share(snr) > POOR_SHARE and self.inflation > CLEAR_INFLATION
 
 
 def measure_misfit(patch: Patch, parameters: Array, free: p.Indices) -> Misfit:

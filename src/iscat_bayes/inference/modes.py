@@ -10,6 +10,8 @@ from iscat_bayes.inference.priors import Priors, log_prior
 from iscat_bayes.optics import parameters as p
 
 MAX_STEPS, SETTLED_CHI2 = 40, 0.01
+UNSEEN = 0.005  # in focus one quadrature all but vanishes, and noise must not fill it
+NEGLIGIBLE = 12  # in log mass, for a mode
 TRUST = 0.7  # the largest change of the pattern in one step, as a share of the pattern
 
 
@@ -44,7 +46,8 @@ def with_best_wave(patch: Patch, parameters: Array) -> Array:
     unit = p.updated(parameters, [p.AMPLITUDE, p.OFFSET], np.array([1, 0]))
     pattern = patch.optics.wave(unit, patch.window)
     basis = patch.whitener(np.array([pattern.real, pattern.imag])).astype(float)
-    cosine, sine = inverse(basis @ basis.T) @ (basis @ patch.data)
+    gram = basis @ basis.T
+    cosine, sine = inverse(gram + UNSEEN * np.trace(gram) * np.eye(2)) @ (basis @ patch.data)
     unit[p.PHASE] += np.arctan2(sine, cosine)
     unit[p.AMPLITUDE] = np.hypot(cosine, sine)
     return unit
@@ -117,30 +120,47 @@ def _along_limits(
     return step + shortfall
 
 
-def fringe_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
+def all_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
     """The modes that matter, the heaviest first.
 
-    With a free phase there is one. A fixed phase repeats about every half wavelength in z, so each
-    fringe near the best free-phase fit is climbed.
+    A fixed phase repeats about every half wavelength in z, so each fringe near the best free-phase
+    fit is climbed. A free phase has one mode, and perhaps its mirror image across the focus.
     """
-    if p.PHASE in priors or p.Z not in priors:
+    if p.Z not in priors:
         return [find_mode(patch, start, priors)]
+    free, optics = tuple(priors), patch.optics
+    if p.PHASE in priors or np.isinf(optics.fringe_nm(start)):
+        climbed = [find_mode(patch, start, priors)]
+        for mirror in optics.mirrors(climbed[0].parameters):
+            mirror = p.updated(start, free, mirror[list(free)])
+            mirror[p.PHASE] = start[p.PHASE] + p.wrapped(mirror[p.PHASE] - start[p.PHASE])
+            if priors[p.Z].log_density(mirror[p.Z]) > -NEGLIGIBLE:
+                climbed.append(find_mode(patch, mirror, priors))
+    else:
+        climbed = [find_mode(patch, dip, priors) for dip in _fringes(patch, start, priors[p.Z].sd)]
+    if len(climbed) == 1:
+        return climbed
+    climbed.sort(key=lambda mode: -mode.log_mass(free))
+    modes: list[Mode] = []
+    for mode in climbed:
+        heavy = mode.log_mass(free) > climbed[0].log_mass(free) - NEGLIGIBLE
+        if heavy and all(_distinct(mode, other, optics.wavenumber) for other in modes):
+            modes.append(mode)
+    return modes or climbed[:1]
+
+
+def _fringes(patch: Patch, start: Array, sd_nm: float) -> Array:
+    """At a fixed, positive amplitude the sum of squares dips once per fringe."""
     fringe_nm = patch.optics.fringe_nm(start)
-    reach_nm = np.clip(4 * priors[p.Z].sd, 2.5 * fringe_nm, 5 * fringe_nm)
+    reach_nm = np.clip(4 * sd_nm, 2.5 * fringe_nm, 5 * fringe_nm)
     depths = start[p.Z] + np.arange(-reach_nm, reach_nm, fringe_nm / 8)
     depths = depths[depths > patch.optics.z_limits_nm[0]]
     grid = p.updated(np.tile(start, (len(depths), 1)), [p.Z], depths[:, None])
-    # At a fixed, positive amplitude the sum of squares dips once per fringe.
     cost = np.pad(patch.sum_of_squares(grid), 1, constant_values=np.inf)
-    dips = (cost[1:-1] < cost[:-2]) & (cost[1:-1] <= cost[2:])
-    free = tuple(priors)
-    climbed = sorted(
-        (find_mode(patch, dip, priors) for dip in grid[dips]), key=lambda m: -m.log_mass(free)
-    )
-    modes: list[Mode] = []
-    for mode in climbed:
-        gaps_nm = [abs(mode.parameters[p.Z] - m.parameters[p.Z]) for m in modes]
-        distinct = min(gaps_nm, default=np.inf) > fringe_nm / np.pi
-        if distinct and mode.log_mass(free) > climbed[0].log_mass(free) - 12:
-            modes.append(mode)
-    return modes or climbed[:1]
+    return grid[(cost[1:-1] < cost[:-2]) & (cost[1:-1] <= cost[2:])]
+
+
+def _distinct(a: Mode, b: Mode, k: float) -> bool:
+    """By a radian, in z or in the phase."""
+    change = a.parameters - b.parameters
+    return bool(k * abs(change[p.Z]) > 1 or abs(p.wrapped(change[p.PHASE])) > 1)

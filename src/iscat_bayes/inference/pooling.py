@@ -1,7 +1,7 @@
 """Parameters that many fits share, inferred from the Gaussian approximation of each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,12 @@ class Expansion:
         result = np.eye(len(p.NAMES)) - self.covariance(free) @ self.information
         result[:, list(free)] = 0
         return result
+
+    def with_prior(self, index: int, sd: float) -> "Expansion":
+        """Holding what a Gaussian prior of this width knows, but not its pull."""
+        information = self.information.copy()
+        information[index, index] += sd**-2
+        return replace(self, information=information)
 
     def marginal(self, free: p.Indices, wanted: p.Indices) -> tuple[Array, Array]:
         """The slope and the information for `wanted`, with `free` following them."""

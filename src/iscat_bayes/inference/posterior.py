@@ -1,12 +1,13 @@
 """One frame's inference problem, and what any sampler returns for it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.inference.likelihood import Patch
-from iscat_bayes.inference.modes import Mode, fringe_modes
+from iscat_bayes.inference.modes import Mode, all_modes
 from iscat_bayes.inference.priors import Priors, log_prior
 from iscat_bayes.optics import parameters as p
 
@@ -22,7 +23,10 @@ class Problem:
     @classmethod
     def climbed(cls, patch: Patch, priors: Priors, start: Array) -> "Problem":
         """With the modes that are reached from `start`."""
-        return cls(patch, priors, fringe_modes(patch, start, priors))
+        problem = cls(patch, priors, all_modes(patch, start, priors))
+        if p.PHASE not in priors:
+            return problem
+        return cls(patch, priors, [problem._by_ridge(mode) for mode in problem.modes])
 
     @property
     def free(self) -> p.Indices:
@@ -42,8 +46,21 @@ class Problem:
         covariance = self.modes[0].covariance
         return covariance[p.PHASE, p.Z] / covariance[p.Z, p.Z] if p.Z in self.priors else 0.0
 
+    @cached_property
+    def phase_centre(self) -> float:
+        """Of the ridge, at the heaviest mode's z: midway between the modes, to cut neither."""
+        changes = np.array([mode.parameters - self.start for mode in self.modes])
+        turns = p.wrapped(changes[:, p.PHASE] - self.phase_slope * changes[:, p.Z])
+        return float(self.start[p.PHASE] + (turns.max() + turns.min()) / 2)
+
     def ridge(self, z_nm: Array) -> Array:
-        return self.start[p.PHASE] + self.phase_slope * (z_nm - self.start[p.Z])
+        return self.phase_centre + self.phase_slope * (z_nm - self.start[p.Z])
+
+    def _by_ridge(self, mode: Mode) -> Mode:
+        ridge = self.ridge(mode.parameters[p.Z])
+        turns = np.round((mode.parameters[p.PHASE] - ridge) / (2 * np.pi))
+        phase = mode.parameters[p.PHASE] - 2 * np.pi * turns
+        return replace(mode, parameters=p.updated(mode.parameters, [p.PHASE], phase))
 
     def log_density(self, parameters: Array) -> Array:
         density = log_prior(self.priors, parameters)

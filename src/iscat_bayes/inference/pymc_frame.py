@@ -107,6 +107,7 @@ def _data(problem: Problem) -> dict[str, Array]:
         "n_values": whitener.n_values,
         "floor": patch.floor,
         "phase_slope": problem.phase_slope,
+        "phase_centre": problem.phase_centre,
         "start": problem.start,
         "priors": priors,
         "root": np.linalg.cholesky(problem.modes[0].covariance[np.ix_(free, free)]),
@@ -120,7 +121,8 @@ def _data(problem: Problem) -> dict[str, Array]:
 @cache
 def _model(form: Form, from_prior: bool) -> pm.Model:
     """SMC needs priors to draw from; NUTS is far quicker in coordinates scaled to the mode."""
-    scalars, vectors = ["n_values", "floor", "phase_slope"], ["x", "y", "observed", "start"]
+    scalars = ["n_values", "floor", "phase_slope", "phase_centre"]
+    vectors = ["x", "y", "observed", "start"]
     matrices = ["weight", "priors", "root"] + ["rows", "columns", "gain"] * form.correlated
     with pm.Model() as model:
         # Placeholders: only their number of dimensions enters the graph.
@@ -143,8 +145,8 @@ def _parameters(form: Form, data: Tensors, from_prior: bool) -> list[TensorVaria
     for j, (i, family) in enumerate(form.families):
         name = p.NAMES[i]
         mean, sd, lower, upper = (data["priors"][i, column] for column in range(4))
-        if i == p.PHASE:  # sampled as its distance from the ridge: see `Problem.phase_slope`
-            ridge = start[i] + data["phase_slope"] * (values[p.Z] - start[p.Z])
+        if i == p.PHASE and family == "uniform":  # as its distance from `Problem.ridge`
+            ridge = data["phase_centre"] + data["phase_slope"] * (values[p.Z] - start[p.Z])
             prior, lower, upper = pm.Uniform.dist(-np.pi, np.pi), -np.pi, np.pi
         else:
             ridge = 0.0

@@ -32,6 +32,11 @@ class Optics(ABC):
         """In the medium, in rad/nm, before `scale`."""
         return 2 * np.pi * self.medium_index / self.wavelength_nm
 
+    @property
+    def z_per_travel(self) -> float:
+        """How far the focal plane moves in the sample, per travel of the stage."""
+        return 1.0
+
     # The pattern
 
     @abstractmethod
@@ -104,6 +109,19 @@ class Optics(ABC):
         result.real, result.imag = replace(self, scattered_intensity=False).render(pair, window)
         return result
 
+    def carrier(self, parameters: Array, window: Window) -> Array:
+        """What the reference wave and the beam make of a scattered field of 1: the interference
+        term of any field is the real part of its product with this."""
+        dx, dy = window.offsets_nm(parameters, self.pixel_nm)
+        theta, phi = np.radians(parameters[[p.THETA, p.PHI]])
+        slope = parameters[p.SCALE] * self.wavenumber * np.sin(theta)
+        beam_x, beam_y, width, stray = parameters[list(p.BEAM)]
+        x, y = (parameters[:2] - [beam_x, beam_y]) / width
+        along, down = np.exp(-((x + dx / width) ** 2)), np.exp(-((y + dy / width) ** 2))
+        along_wave = along * np.exp(-1j * slope * np.cos(phi) * dx) * 2 * np.exp(-(x**2) - y**2)
+        waves = along_wave * (down * np.exp(-1j * slope * np.sin(phi) * dy))
+        return (waves / ((along * down) ** 2 + stray + 1e-30)).astype(np.complex64)
+
     # What searches need
 
     @property
@@ -136,6 +154,10 @@ class Optics(ABC):
     def rays(self, parameters: Array, window: Window, weight: Array) -> tuple[Array, Array]:
         """Sines of the directions in which the light that is seen leaves the particle, and the
         power in each, where the window's pixels count by `weight`."""
+
+    def sharpest_nm(self, parameters: Array) -> float:
+        """The z at which the pattern is smallest."""
+        return 0.0
 
     def mirrors(self, parameters: Array) -> list[Array]:
         """Particles elsewhere that may look much the same."""

@@ -132,8 +132,7 @@ class Objective(Optics):
         k = self.wavenumber * parameters[p.SCALE]
         sine = min(parameters[p.APERTURE] / self.medium_index, 1)
         side = ladder_nm(k, radius_nm, 1.5 / (k * (1 - np.sqrt(1 - sine**2))))
-        sharpest = (parameters[p.Z] + self.mirrors(parameters)[0][p.Z]) / 2
-        return sharpest + np.concatenate([-side[::-1], [0], side])
+        return self.sharpest_nm(parameters) + np.concatenate([-side[::-1], [0], side])
 
     def ring_wavenumber(self, parameters: Array) -> float:
         return float(self._k0(parameters) * parameters[p.APERTURE])
@@ -149,37 +148,39 @@ class Objective(Optics):
         """Moving the focus adds no path along the axis, so only a rising particle has fringes."""
         return np.inf if self.on_glass else np.pi / (self.wavenumber * parameters[p.SCALE])
 
+    def sharpest_nm(self, parameters: Array) -> float:
+        """The z at which the rays are most nearly in step. Aberrations move it from zero."""
+        _, power, phase, slope = self._wavefront(parameters)
+        tilted = power * (slope - power @ slope)
+        return float(parameters[p.Z] - tilted @ phase / (tilted @ slope))
+
     def mirrors(self, parameters: Array) -> list[Array]:
         """A camera sees only the field's real part, which reversing the phase of every ray keeps.
         The nearest thing to that is a particle as far to the other side of the sharpest focus."""
-        rays, power, phase = self._wavefront(parameters)
-        slope = self._wavefront(p.updated(parameters, [p.Z], parameters[p.Z] + 1))[2] - phase
-        (variance, covariance), _ = np.cov(slope, phase, aweights=power)
-        shift_nm = -2 * covariance / variance
+        _, power, phase, slope = self._wavefront(parameters)
+        shift_nm = 2 * (self.sharpest_nm(parameters) - parameters[p.Z])
         mirror = parameters.copy()
         mirror[p.Z] += shift_nm
         mirror[p.PHASE] = -parameters[p.PHASE] - power @ (2 * phase + shift_nm * slope)
-        # A tilted beam shifts the rings' centre in proportion to z, and that centre must stay.
+        # A tilted beam shifts the rings' centre by z sin(theta), and that centre must stay.
         theta, phi = np.radians(parameters[[p.THETA, p.PHI]])
-        k, lateral2 = self.wavenumber, (rays.q / self.medium_index) ** 2
-        curvature = -2 * np.polyfit(lateral2, slope, 1, w=np.sqrt(power))[0] / k  # paraxially 1
-        mirror[:2] -= curvature * shift_nm * np.sin(theta) * np.array([np.cos(phi), np.sin(phi)])
+        mirror[:2] -= shift_nm * np.sin(theta) * np.array([np.cos(phi), np.sin(phi)])
         return [mirror]
 
     def rays(self, parameters: Array, window: Window, weight: Array) -> tuple[Array, Array]:
         """Those of the pupil; a window near the focus holds them all."""
-        rays, power, _ = self._wavefront(parameters)
-        return rays.q / self.medium_index, power
+        return self._wavefront(parameters)[:2]
 
-    def _wavefront(self, parameters: Array) -> tuple[pupil.Rays, Array, Array]:
-        """Rays, with about their shares of the light and their unwrapped phases."""
-        rays = self._rays(((2 * pupil.SPARE_NODES,) * (1 + self._beyond_critical), 0))
-        (h, f), k0 = self.placed(parameters), self._k0(parameters)
+    def _wavefront(self, parameters: Array) -> tuple[Array, Array, Array, Array]:
+        """Rays' sines, about their shares of the light, their phases, and those per nm of z."""
+        sizes = (2 * pupil.SPARE_NODES,) * (1 + (self.widest_aperture > self.medium_index)), 0
+        rays, (h, f), k0 = self._rays(sizes), self.placed(parameters), self._k0(parameters)
         u = (rays.q / parameters[p.APERTURE]) ** 2
-        power = np.abs(self.transmission(parameters[None], rays)[0] * rays.even) * (u < 1)
+        power = np.abs(_one_transmission(self, sizes, *parameters[_PUPIL])[0] * rays.even) * (u < 1)
         power *= np.exp(-k0 * rays.rise.imag * max(h, 0))
         phase = k0 * (rays.rise.real * h + rays.defocus * f) + parameters[p.SPHERICAL] * u**2
-        return rays, power / power.sum(), phase + np.angle(rays.even)
+        slope = k0 * (-rays.defocus / self.z_per_travel if self.on_glass else rays.rise.real)
+        return rays.q / self.medium_index, power / power.sum(), phase + np.angle(rays.even), slope
 
     # The radial tables
 
@@ -191,10 +192,12 @@ class Objective(Optics):
         phase = (k0 * h)[:, None] * rays.rise.real + (k0 * f)[:, None] * rays.defocus
         decay = (-k0 * np.maximum(h, LOWEST_NM))[:, None] * rays.rise.imag
         waves = _phasor(np.exp(decay, dtype=np.float32), phase)
-        if (vectors[:, _PUPIL] == vectors[0, _PUPIL]).all():
-            waves *= _one_transmission(self, sizes, *vectors[0, _PUPIL])
+        pupils = vectors[:, _PUPIL]
+        new = np.append(True, (pupils[1:] != pupils[:-1]).any(axis=1))  # most repeat the last
+        if new[1:].any():
+            waves *= self.transmission(vectors[new], rays)[np.cumsum(new) - 1]
         else:
-            waves *= self.transmission(vectors, rays)
+            waves *= _one_transmission(self, sizes, *pupils[0])
         n_knots = int(reach_nm / self._knot_nm(vectors).min()) + 4
         tables = np.empty((len(vectors), len(orders), n_knots), np.complex64)
         for i, order in enumerate(orders):
@@ -231,10 +234,6 @@ class Objective(Optics):
 
     def _knot_nm(self, parameters: Array) -> Array:
         return pupil.KNOT_RAD / (self.widest_aperture * self._k0(parameters))
-
-    @property
-    def _beyond_critical(self) -> bool:
-        return self.widest_aperture > self.medium_index
 
     @property
     def _orders(self) -> tuple[int, ...]:

@@ -84,3 +84,12 @@ def stepped(parameters: Array, step: Array) -> Array:
     result[..., PHI] = parameters[..., PHI] + np.degrees(np.arctan2(turn, result[..., THETA]))
     result[..., THETA] = np.hypot(result[..., THETA], turn)
     return result
+
+
+def step_between(old: Array, new: Array) -> Array:
+    """The step for which `stepped(old, step)` is `new`."""
+    step, turn = new - old, np.radians(new[..., PHI] - old[..., PHI])
+    step[..., THETA] = new[..., THETA] * np.cos(turn) - old[..., THETA]
+    across = new[..., THETA] * np.sin(turn)
+    step[..., PHI] = np.degrees(across / np.where(old[..., THETA] == 0, np.inf, old[..., THETA]))
+    return step

@@ -14,10 +14,16 @@ VISIBLE = 0.02  # of the largest weight
 
 
 def fit_drift(
-    fits: list[Expansion], own: p.Indices, linear: p.Indices, times: Array, weights: Array
+    fits: list[Expansion],
+    own: p.Indices,
+    held: p.Indices,
+    linear: p.Indices,
+    times: Array,
+    weights: Array,
 ) -> tuple[Array, Array]:
     """One Gauss-Newton step for the parameters `own`, with the `linear` ones free in each bin.
 
+    Those of them that are `held` may drift, but keep their mean.
     Returns their values in each bin, and the square root of the covariance that drift adds.
     """
     n_bins, n = len(fits), len(own)
@@ -29,17 +35,18 @@ def fit_drift(
     origin = np.average(current, axis=0, weights=weights)
     slope = np.concatenate(slopes) + information @ (current - origin).ravel()
 
-    options = []
+    options, kept_means = [], [own.index(i) for i in held if i in own]
     for order, powers in enumerate(_polynomials(times, weights)):
-        design = np.kron(powers, np.eye(n))
+        design = np.delete(np.kron(powers, np.eye(n)), kept_means, axis=1)
         covariance = inverse(design.T @ information @ design)
         step = design @ covariance @ design.T @ slope
         options.append((step @ slope - ORDER_CHI2 * order, step, design, covariance))
     _, step, design, covariance = max(options, key=lambda option: option[0])
 
-    roots = np.zeros((n_bins, len(p.NAMES), len(covariance) - n))
+    m = n - len(kept_means)  # the means come first
+    roots = np.zeros((n_bins, len(p.NAMES), len(covariance) - m))
     if roots.size:
-        roots[:, own] = (design[:, n:] @ square_root(covariance[n:, n:])).reshape(n_bins, n, -1)
+        roots[:, own] = (design[:, m:] @ square_root(covariance[m:, m:])).reshape(n_bins, n, -1)
     change = origin + step.reshape(n_bins, n) - current
     # The pattern is linear in a step only while it changes by less than its own size.
     signal = sum(fit.chi2(fit.parameters, (p.AMPLITUDE,)) for fit in fits)

@@ -22,7 +22,8 @@ def step_nm(spots: Mapping[int, Sequence[Spot]]) -> Array:
     frames = [frame for frame, found in spots.items() if found]
     steps = []
     for before, after in pairwise(frames):
-        moves = np.array([s.parameters[:3] - spots[before][0].parameters[:3] for s in spots[after]])
+        fits = [each for spot in spots[after] for each in (spot, spot.rival) if each]
+        moves = np.array([fit.parameters[:3] - spots[before][0].parameters[:3] for fit in fits])
         steps.append(moves[np.sum(moves**2, axis=1).argmin()] / np.sqrt(after - before))
     if not steps:
         return np.full(3, 100.0)
@@ -100,4 +101,11 @@ def _features(spots: Sequence[Spot]) -> tuple[Array, Array]:
     """Position and log amplitude, and their variances. Blur makes the amplitude vary by a third."""
     values = [[*s.parameters[:3], np.log(abs(s.parameters[p.AMPLITUDE]))] for s in spots]
     variances = [[*np.diag(s.covariance)[:3], 0.3**2] for s in spots]
+    for value, variance, spot in zip(values, variances, spots, strict=True):
+        if spot.rival:  # it may be on either side of the focus
+            half = (spot.rival.parameters[:3] - spot.parameters[:3]) / 2
+            value[:3], variance[:3] = value[:3] + half, variance[:3] + half**2
+        variance[3] = max(
+            variance[3], spot.covariance[p.AMPLITUDE, p.AMPLITUDE] / np.exp(2 * value[3])
+        )
     return np.array(values), np.array(variances)

@@ -35,12 +35,17 @@ class Cleared:
 
 
 def clear_background(
-    frames: Frames, sample: Sequence[int], microscope: Microscope, settings: Settings, searches: int
+    frames: Frames,
+    sample: Sequence[int],
+    microscope: Microscope,
+    settings: Settings,
+    searches: int,
+    earlier: Spots | None = None,
 ) -> Cleared:
-    """`sample` holds the frames that the background was made from."""
+    """`sample` holds the frames that the background was made from; `earlier`, fits to them."""
     original, mean = frames.correction, frames.mean(sample)
-    spots: Spots = [[] for _ in sample]
-    guess = np.zeros_like(mean)  # of the particles' mean pattern
+    spots = earlier or [[] for _ in sample]
+    guess = _mean_pattern(microscope, spots)
     guesses, misses, slowest = [], [], 0.0
     for turn in range(ROUNDS):
         images = replace(frames, correction=original.without(mean, guess)).stack(sample)

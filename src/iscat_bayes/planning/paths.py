@@ -7,6 +7,7 @@ import numpy as np
 from iscat_bayes.arrays import Array
 from iscat_bayes.inference.misfit import Misfit
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.planning.ties import Tie
 
 LISTED_NM = 500  # how far a particle may be from its entry in `positions_nm`
 
@@ -60,6 +61,8 @@ class MovingPath(_Path):
 
     misfits: tuple[Misfit, ...]
     step_nm: float  # rms, per axis and frame
+    side_doubts_nm: Array  # at `frames`: the rms error in z from the doubt of its side of the focus
+    tie: Tie | None = None
 
     def misfit_at(self, frame: int) -> Misfit:
         return self.misfits[min(int(np.searchsorted(self.frames, frame)), len(self.misfits) - 1)]

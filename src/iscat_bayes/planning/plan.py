@@ -11,10 +11,13 @@ from iscat_bayes.config.model import Dataset
 from iscat_bayes.correction.background import Correction
 from iscat_bayes.errors import known
 from iscat_bayes.inference.modes import square_root
+from iscat_bayes.learning.learn import MOST_SIGHTINGS
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.planning import linking
 from iscat_bayes.planning.paths import LISTED_NM, MovingPath, Path
+from iscat_bayes.planning.sides import on_best_sides
 from iscat_bayes.planning.surveyed import Sharing, StuckSurvey, Survey
+from iscat_bayes.planning.ties import tie_of
 from iscat_bayes.planning.untangle import untangle
 from iscat_bayes.search.microscope import Microscope
 from iscat_bayes.search.settings import Settings
@@ -33,7 +36,24 @@ class Plan:
     paths: tuple[Path, ...]  # the particles to report, by their numbers
     neighbours: tuple[Path, ...]  # those that are only subtracted
     root: Array  # square root of the covariance of what all particles and frames share
+    pattern_root: Array  # the same for `Lens.pattern`
     preferred: Preferred  # the rings' own angles and scale, as a check
+
+    @property
+    def n_sources(self) -> int:
+        """Of the error that all particles share."""
+        return self.root.shape[1] + self.pattern_root.shape[1]
+
+    def shared(self, response: Array, amplitude: float) -> Array:
+        """A fit's share of that error, by source, given how it follows the microscope."""
+        direct = self.pattern_root.copy()
+        direct[p.AMPLITUDE] *= amplitude
+        return np.hstack([response @ self.root, direct])
+
+    @cached_property
+    def microscope_error(self) -> Array:
+        """That of the microscope itself, and of what is fixed."""
+        return self.shared(np.eye(len(p.NAMES)), 0)
 
     @cached_property
     def n_rows(self) -> int:
@@ -59,12 +79,26 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
     for frame, found in spots.items():
         others += [{frame: spot} for spot in found if not microscope.in_field(spot.parameters)]
 
-    seen = [spot for track in credible for spot in track.values()]
+    drift_nm = _z_per_frame_nm(survey)
+    sided = [on_best_sides(track, microscope, step_nm[p.Z], drift_nm) for track in credible]
+    seen = [spot for track, _ in sided for spot in track.values()]
     redundancy = survey.sharing.redundancy(len(spots))
     microscope, covariance = pooled(microscope, seen, survey.settings, redundancy)
-    paths, rest = ([_path(track, step_nm) for track in tracks] for tracks in (credible, others))
+    paths = [_path(track, step_nm, doubts_nm) for track, doubts_nm in sided]
+    if microscope.lens.indices:
+        rises = dataset.analysis == "track"
+        ties = [tie_of(list(track.values()), microscope, rises) for track, _ in sided]
+        paths = [replace(path, tie=tie) for path, tie in zip(paths, ties, strict=True)]
+    rest = [_path(track, step_nm, np.zeros(len(track))) for track in others]
     rings = preferred(microscope, seen, redundancy)
-    return _plan(replace(survey, microscope=microscope), paths, rest, covariance, rings)
+    return _plan(
+        replace(survey, microscope=microscope),
+        paths,
+        rest,
+        covariance,
+        rings,
+        survey.sharing.redundancy(min(len(spots), MOST_SIGHTINGS)),
+    )
 
 
 def reported_numbers(starts: list[Array], survey: Survey) -> dict[int, int]:
@@ -87,6 +121,7 @@ def _plan(
     rest: Sequence[Path],
     covariance: Array,
     rings: Preferred,
+    redundancy: float = 1.0,
 ) -> Plan:
     """`candidates` may be reported; `covariance` is that of the fitted optics."""
     settings, dataset = survey.settings, survey.settings.dataset
@@ -101,7 +136,9 @@ def _plan(
         neighbours = () if dataset.one_particle else neighbours
     else:
         covariance = covariance + settings.calibration_covariance
+        covariance += survey.microscope.lens.covariance * redundancy
         covariance[np.ix_(p.BEAM, p.BEAM)] += survey.correction.beam.covariance
+    pattern = survey.microscope.lens.pattern
     return Plan(
         settings,
         survey.correction,
@@ -109,9 +146,23 @@ def _plan(
         survey.sharing,
         tuple(reported),
         neighbours,
-        square_root(covariance),
+        _thin_root(covariance),
+        _thin_root(0 * covariance if pattern is None else pattern),
         rings,
     )
+
+
+def _z_per_frame_nm(survey: Survey) -> float:
+    """What the stage does to z."""
+    dataset = survey.settings.dataset
+    if dataset.analysis != "sweep" or not dataset.has_lens:
+        return 0.0
+    return -known(dataset.focus_step_nm) * survey.microscope.optics.z_per_travel
+
+
+def _thin_root(covariance: Array) -> Array:
+    """Without the columns of what has no error."""
+    return square_root(covariance)[:, np.diag(covariance) > 0]
 
 
 def _tracks(
@@ -132,7 +183,7 @@ def _tracks(
     return tracks[:count], tracks[count:]
 
 
-def _path(track: linking.Track, step_nm: Array) -> MovingPath:
+def _path(track: linking.Track, step_nm: Array, side_doubts_nm: Array) -> MovingPath:
     frames = np.array(list(track))
     return MovingPath(
         span=range(frames[0], frames[-1] + 1),
@@ -141,4 +192,5 @@ def _path(track: linking.Track, step_nm: Array) -> MovingPath:
         snr=linking.strength(track),
         misfits=tuple(spot.misfit for spot in track.values()),
         step_nm=float(step_nm.max()),
+        side_doubts_nm=side_doubts_nm,
     )

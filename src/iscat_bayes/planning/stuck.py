@@ -9,6 +9,7 @@ import numpy as np
 from iscat_bayes.arrays import Array
 from iscat_bayes.config.model import BackgroundFrames
 from iscat_bayes.correction.frames import Frames
+from iscat_bayes.learning.learn import Sightings, learn_and_search, refitted
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.planning.bins import Bins, bin_movie
 from iscat_bayes.planning.paths import LISTED_NM, StuckPath
@@ -94,8 +95,17 @@ def _find(
         )
         microscopes.append(settled)
         found.append(spots)
-    best = np.argmax([sum(spot.snr**2 for spot in spots) for spots in found])
-    finder = Finder(microscopes[best], false_alarms)
+    best = int(np.argmax([sum(spot.snr**2 for spot in spots) for spots in found]))
+    seen = [
+        Sightings(probe[None], np.zeros(1), [each])
+        for probe, each in zip(probes, found, strict=True)
+    ]
+    microscope, (found[best],) = learn_and_search(
+        Finder(microscopes[best], false_alarms), seen[best], settings
+    )
+    finder = Finder(microscope, false_alarms)
+    for i in set(range(len(probes))) - {best} if microscope.lens.indices else ():
+        (found[i],) = refitted(microscope, seen[i]).spots
 
     same_nm = (4 if len(probes) > 1 else 2) / finder.microscope.k
     spots = []
@@ -109,7 +119,10 @@ def _find(
             if faint := finder.find_near(
                 left, position, LISTED_NM / 2, settings.dataset.false_alarms
             ):
-                spots.append(faint)
+                alone = Sightings(left[None], np.zeros(1), [[faint]])
+                spots += (
+                    refitted(microscope, alone).spots[0] if microscope.lens.indices else [faint]
+                )
     return finder, spots
 
 
@@ -151,7 +164,7 @@ def _path(particle: Stuck, bins: Bins, microscope: Microscope, settings: Setting
         snr=spot.snr,
         misfit=spot.misfit,
         roots=particle.roots,
-        response=spot.expansion.response(settings.unfixed((*p.GEOMETRY, *microscope.linear))),
+        response=spot.expansion.response(particle.free(microscope.own, settings)),
     )
 
 

@@ -15,12 +15,12 @@ from iscat_bayes.inference.pooling import expand
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import CLEARANCE_NM
 from iscat_bayes.planning.bins import Bins
-from iscat_bayes.planning.drift import fit_drift
+from iscat_bayes.planning.drift import MAX_ORDER, ORDER_CHI2, fit_drift
 from iscat_bayes.search.microscope import Microscope
 from iscat_bayes.search.settings import Settings
 from iscat_bayes.search.spots import Spot, paint
 
-LINEAR_PHI_DEG = 20  # beyond such a change of azimuth, the geometry's response to it misleads
+HALVINGS = 4
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,9 @@ class Stuck:
     def paint(self, bins: Bins, microscope: Microscope, sign: int) -> None:
         for image, vector in zip(bins.images, self.parameters, strict=True):
             paint(image, microscope, vector, self.spot.misfit, sign)
+
+    def free(self, indices: p.Indices, settings: Settings) -> p.Indices:
+        return tuple(i for i in settings.unfixed(indices) if i not in self.spot.held)
 
     def chi2_from(self, other: "Stuck") -> float:
         """The mean squared change of the geometry, in units of its error."""
@@ -64,7 +67,7 @@ def subtracted(bins: Bins, microscope: Microscope, particles: list[Stuck]) -> Bi
 
 def improve(left: Bins, microscope: Microscope, particle: Stuck, settings: Settings) -> Stuck:
     """One Gauss-Newton step for one particle. `left`, the bins' residual, is kept up to date."""
-    own, linear = settings.unfixed(p.GEOMETRY), microscope.linear
+    own, linear, held = particle.free(p.GEOMETRY, settings), microscope.linear, particle.spot.held
     vectors = settings.with_fixed(_followed(particle, microscope, own), p.GEOMETRY)
 
     # The noise of the mean image holds the error that frames share, at its true weight.
@@ -78,23 +81,39 @@ def improve(left: Bins, microscope: Microscope, particle: Stuck, settings: Setti
     patches, vectors = _by_bin(left, local, vectors)
     signal = _signal(vectors, left, settings)
     shares = signal * left.sizes / (signal @ left.sizes)
-    if shares @ vectors[:, p.AMPLITUDE] < 0 and p.PHASE in own:
+    if shares @ vectors[:, p.AMPLITUDE] < 0 and p.PHASE not in settings.fixed:
         vectors[:, p.AMPLITUDE] *= -1
         vectors[:, p.PHASE] += np.pi
 
     # A bin's own noisy amplitude would overstate what it knows of the position.
     smooth = signal * (shares @ vectors[:, p.AMPLITUDE]) / (shares @ signal)
     pairs = zip(patches, p.updated(vectors, [p.AMPLITUDE], smooth[:, None]), strict=True)
-    fits = [expand(patch, vector, (*own, *linear)) for patch, vector in pairs]
-    vectors[:, own], drift = fit_drift(fits, own, tuple(linear), left.centres, shares * signal)
-    vectors[:, p.Z] = np.maximum(vectors[:, p.Z], microscope.optics.z_limits_nm[0] + CLEARANCE_NM)
+    drifting = (*own, p.Z) if p.Z in held else own  # the focus may drift from the common one
+    fits = [expand(patch, vector, (*drifting, *linear)) for patch, vector in pairs]
+    geometry, drift = fit_drift(fits, drifting, held, tuple(linear), left.centres, shares * signal)
+    target = p.updated(vectors, drifting, geometry)
+    target[:, p.Z] = np.maximum(target[:, p.Z], microscope.optics.z_limits_nm[0] + CLEARANCE_NM)
+    vectors = _downhill(patches, vectors, target)
 
     mean = _undrifted_mean(left, microscope, replace(particle, parameters=vectors), signal)
     spot = _spot(local.patch(mean, shares @ vectors), shares @ vectors, own, microscope)
+    spot = replace(spot, held=held)
     root = square_root(spot.expansion.covariance((*own, *linear)))
     particle = Stuck(vectors, spot, np.concatenate([np.tile(root, (len(left), 1, 1)), drift], 2))
     particle.paint(left, microscope, -1)
     return particle
+
+
+def _downhill(patches: list[Patch], vectors: Array, target: Array) -> Array:
+    """As far towards the target as fits better: where the model misses much, steps overshoot."""
+
+    def chi2(trial: Array) -> float:
+        return -2 * float(np.sum(list(map(Patch.log_likelihood, patches, trial))))
+
+    # The simplest drift may fit a little worse than the last one did.
+    allowed = chi2(vectors) + MAX_ORDER * ORDER_CHI2
+    trials = (vectors + (target - vectors) / 2**n for n in range(HALVINGS))
+    return next((trial for trial in trials if chi2(trial) < allowed), vectors)
 
 
 def _undrifted_mean(bins: Bins, microscope: Microscope, particle: Stuck, signal: Array) -> Array:
@@ -117,10 +136,7 @@ def _by_bin(bins: Bins, microscope: Microscope, vectors: Array) -> tuple[list[Pa
 def _followed(particle: Stuck, microscope: Microscope, own: p.Indices) -> Array:
     """Where the angles or the scale have moved, the geometry follows."""
     spot = particle.spot
-    change = microscope.seen_through(spot.parameters) - spot.parameters
-    change[p.PHI] = p.wrapped(change[p.PHI], 360)
-    if abs(change[p.PHI]) >= LINEAR_PHI_DEG:
-        return microscope.seen_through(particle.parameters)
+    change = p.step_between(spot.parameters, microscope.seen_through(spot.parameters))
     follows = spot.expansion.response((*own, p.AMPLITUDE)) @ change
     return microscope.seen_through(particle.parameters + follows)
 
@@ -144,5 +160,7 @@ def _spot(patch: Patch, start: Array, own: p.Indices, microscope: Microscope) ->
     free = (*own, *microscope.linear)
     best = find_mode(patch, start, microscope.linear).parameters
     misfit = measure_misfit(patch, best, free)
-    expansion = expand(patch.tempered(misfit.inflation), best, (*free, *p.MICROSCOPE))
-    return Spot(expansion, patch.snr(best), misfit)
+    expansion = expand(
+        patch.tempered(misfit.inflation), best, (*free, *microscope.uncertain, *p.BEAM)
+    )
+    return Spot(expansion, patch.snr(best), misfit, -2 * float(patch.log_likelihood(best)))

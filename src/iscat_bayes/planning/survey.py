@@ -1,22 +1,27 @@
 """A first look at a movie, which decides whether its particles are stuck or must be followed."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from iscat_bayes.arrays import Array, Window, spread_over
-from iscat_bayes.correction.background import Correction
+from iscat_bayes.correction.background import STACK_PIXELS, Correction
 from iscat_bayes.correction.frames import Frames, usable
 from iscat_bayes.correction.noise import Noise
 from iscat_bayes.errors import InputError
+from iscat_bayes.learning.learn import MOST_SIGHTINGS, Sightings, learn_and_search
+from iscat_bayes.learning.priors import nominal
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.planning.median import Cleared, clear_background
 from iscat_bayes.planning.stuck import survey_stuck
 from iscat_bayes.planning.surveyed import MovingSurvey, Sharing, Survey
-from iscat_bayes.search.finder import SEARCHES
+from iscat_bayes.search.finder import SEARCHES, Finder
 from iscat_bayes.search.first_guess import first_guess
 from iscat_bayes.search.microscope import Microscope
 from iscat_bayes.search.settings import Settings
-from iscat_bayes.search.settle import Spots, settle
-from iscat_bayes.search.spots import Spot, painted
+from iscat_bayes.search.settle import Spots, search_round, settle
+from iscat_bayes.search.spots import Spot, conforms, painted
 
 SAMPLE_FRAMES, SAMPLE_PIXELS = 16, 8_000_000
 GUESS_FRAMES = 4
@@ -40,6 +45,10 @@ def survey(settings: Settings, frames: Frames) -> Survey:
         usual = sorted(spots, key=len)[len(spots) // 2]
         return survey_stuck(settings, frames, sample, microscope, usual)
 
+    seen = Sightings(images, np.array(sample), spots)
+    finder = Finder(microscope, settings.survey_false_alarms)
+    microscope, spots = learn_and_search(finder, seen, settings)
+
     # Searching the residual again finds weak neighbours, which the paper's method ignores.
     crowded = sum(len(found) > 1 for found in spots) > 1 and not settings.paper
     searches = SEARCHES if crowded or not dataset.one_particle else 1
@@ -48,9 +57,41 @@ def survey(settings: Settings, frames: Frames) -> Survey:
     if holds_particle and any(spots) and not static and not settings.paper:
         used = correction.shared_frames or sample
         cleared = clear_background(frames, used, microscope, settings, searches)
+        if dataset.has_lens:  # the background held part of the patterns that it was learned from
+            cleared = _relearned(cleared, frames, used, settings)
+            cleared = clear_background(
+                frames, used, cleared.microscope, settings, searches, cleared.spots
+            )
+            cleared = _relearned(cleared, frames, used, settings)
+    elif dataset.has_lens and len(settings.frames) > len(sample):
+        cleared = _relearned(*_with_more_frames(cleared, frames, settings, searches), settings)
     speckle = cleared.microscope.noise.shared * _coherence(cleared.microscope, cleared.spots)
     sharing = Sharing(speckle, cleared.leverage)
     return MovingSurvey(settings, cleared.correction, cleared.microscope, sharing, searches)
+
+
+def _relearned(
+    cleared: Cleared, frames: Frames, used: Sequence[int], settings: Settings
+) -> Cleared:
+    images = replace(frames, correction=cleared.correction).stack(used)
+    finder = Finder(cleared.microscope, settings.survey_false_alarms)
+    seen = Sightings(images, np.array(used), cleared.spots)
+    microscope, spots = learn_and_search(finder, seen, settings, passes=1)
+    return replace(cleared, microscope=microscope, spots=spots)
+
+
+def _with_more_frames(
+    cleared: Cleared, frames: Frames, settings: Settings, searches: int
+) -> tuple[Cleared, Frames, list[int]]:
+    """The spots in as many frames as an objective is learned from."""
+    used = spread_over(
+        settings.frames, min(MOST_SIGHTINGS, frames.movie.frames_within(STACK_PIXELS, 4))
+    )
+    finder = Finder(cleared.microscope, settings.survey_false_alarms)
+    microscope, spots = search_round(
+        finder, frames.stack(used), [[] for _ in used], settings, searches
+    )
+    return replace(cleared, microscope=microscope, spots=spots), frames, used
 
 
 def _sample(settings: Settings, frames: Frames, region: Window) -> tuple[list[int], Array]:
@@ -69,7 +110,9 @@ def _sample(settings: Settings, frames: Frames, region: Window) -> tuple[list[in
 
 def _unmeasured(settings: Settings, correction: Correction, region: Window) -> Microscope:
     dataset = settings.dataset
-    parameters = p.updated(p.vector(theta_deg=1), p.BEAM, correction.beam.values)
+    parameters = p.updated(
+        nominal(settings), [p.THETA, *p.BEAM], np.array([1, *correction.beam.values])
+    )
     blurs = dataset.analysis == "track" and dataset.exposure_ms
     return Microscope(
         settings.optics,
@@ -93,10 +136,18 @@ def _wanders(microscope: Microscope, spots: Spots) -> bool:
     limit_nm = WANDER_NM + 5 * np.sqrt(np.diag(covariance)[:3])
     phase_per_nm = covariance[p.PHASE, p.Z] / covariance[p.Z, p.Z]
 
+    patch = microscope.patch(microscope.noise.sd, anchor.parameters)
+
     def same(spot: Spot) -> bool:
         change = spot.parameters - anchor.parameters
         centre_rad = p.wrapped(change[p.PHASE] - phase_per_nm * change[p.Z])
-        return bool(np.all(np.abs(change[:3]) < limit_nm) and abs(centre_rad) < 1)
+        if np.all(np.abs(change[:3]) < limit_nm) and abs(centre_rad) < 1:
+            return True
+        # Near the focus, quite different depths and phases give one pattern.
+        pair = p.updated(np.array([anchor.parameters, spot.parameters]), [p.OFFSET], 0)
+        ours, theirs = patch.predict(pair) / anchor.parameters[p.NOISE]
+        excess = ours @ ours - max(ours @ theirs, 0) ** 2 / (theirs @ theirs + 1e-30)
+        return bool(conforms(excess / 2, anchor.snr**2, 2))
 
     return sum(any(map(same, found)) for found in seen) < 0.75 * len(seen)
 

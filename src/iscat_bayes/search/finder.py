@@ -22,6 +22,7 @@ REFITS, SETTLED_SD = 6, 0.5
 # Within these lateral distances, in units of 1/k, a second spot is taken for a part of the first.
 SHARP_RAD, BLURRED_RAD, BLURRED_WEAK_RAD = 2, 4.5, 6
 DISTINCT_DEPTH_NM, DISTINCT_DEPTH_SHARE = 300, 0.05
+LEFTOVER_RAD = 2 * np.pi  # within one ring, a spot may hold half of a neighbour's misfit
 LEAST_LEFTOVER = 0.03  # of a particle's snr: what its model may miss without the misfit showing
 
 
@@ -157,7 +158,13 @@ class Finder:
 
     def _leftover_snr(self, spot: Spot, other: Spot) -> float:
         """How strong a false particle the other's imperfect model could leave at the spot."""
-        reach_nm = self.microscope.window_nm(other.parameters[p.Z])
-        if p.apart_nm(spot.parameters, other.parameters) >= reach_nm:
+        distance_nm = p.apart_nm(spot.parameters, other.parameters)
+        if distance_nm >= self.microscope.window_nm(other.parameters[p.Z]):
             return 0.0
-        return max(other.misfit.share(other.snr) / 2, LEAST_LEFTOVER) * other.snr
+        # A spot sees one ring of what is left, and a short arc of that: each is a share 1 / (k d)
+        # of the power, with the k of the rings that the window holds.
+        depth_nm = max(abs(each.parameters[p.Z]) for each in (spot, other))
+        radius_nm = self.microscope.window_nm(depth_nm) / 2
+        k = self.microscope.k * radius_nm / np.hypot(radius_nm, depth_nm)
+        seen = min(1, LEFTOVER_RAD / (k * distance_nm + 1e-9)) / 2
+        return max(other.misfit.share(other.snr) * seen, LEAST_LEFTOVER) * other.snr

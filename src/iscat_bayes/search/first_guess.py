@@ -9,14 +9,16 @@ from iscat_bayes.arrays import Array
 from iscat_bayes.detection.matched_filter import Peak
 from iscat_bayes.inference.modes import find_mode, with_best_wave
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.search.finder import Finder
 from iscat_bayes.search.microscope import Microscope
-from iscat_bayes.search.settings import Settings
-from iscat_bayes.search.spots import refine, search_priors, start_at
+from iscat_bayes.search.settings import PLAUSIBLE_SCALES, Settings
+from iscat_bayes.search.spots import Spot, refine, search_priors, start_at
 
 # Rings of tilts as (theta in degrees, azimuths), close enough for a fit to climb from the nearest.
 TILTS = ((1, 1), (7, 6), (14, 12))
 SCALES = (0.8, 0.9, 1.0, 1.12, 1.25)
 CLEAR_SNR, CLEAR_MISFIT = 20, 0.2
+WORTHWHILE = 0.8  # of a poor fit's snr: if plain optics reach this, they stand
 
 
 def first_guess(microscope: Microscope, images: Array, settings: Settings) -> Microscope:
@@ -35,7 +37,23 @@ def first_guess(microscope: Microscope, images: Array, settings: Settings) -> Mi
         best = max(fits, key=lambda fit: fit.snr, default=None)
         if best and best.snr > CLEAR_SNR and best.misfit.share(best.snr) < CLEAR_MISFIT:
             break
-    return _with_optics(microscope, best.parameters) if best else microscope
+    if best is None or (not settings.paper and _bent(best, blunt, images)):
+        return microscope
+    return _with_optics(microscope, best.parameters)
+
+
+def _bent(best: Spot, unguessed: Microscope, images: Array) -> bool:
+    """Whether the optics were only bent towards a particle that the model does not describe.
+
+    Far from the focus, tilt trades with x and y, and scale with z, so a slight gain in fit would
+    move the particle by micrometres.
+    """
+    odd = not PLAUSIBLE_SCALES[0] < best.parameters[p.SCALE] < PLAUSIBLE_SCALES[1]
+    if not best.misfit.poor(best.snr) and not (odd and best.misfit.share(best.snr) > CLEAR_MISFIT):
+        return False
+    finder = Finder(unguessed, 1)
+    plain = max((fit.snr for image in images for fit in finder.best_fits(image)), default=0)
+    return odd or plain > WORTHWHILE * best.snr
 
 
 def _with_optics(microscope: Microscope, fitted: Array) -> Microscope:

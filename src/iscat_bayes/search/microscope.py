@@ -1,7 +1,7 @@
 """The optics and noise of a movie, as far as they are known."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,19 +15,36 @@ from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
+from iscat_bayes.search.structure import quietness, take_out_rings
 
+_SHAPING = [*p.RINGS, *p.LENS]
+MOST_BOOST = 3
 GRID_RAD = 1.4  # the search's step; a peak between its points reads up to 15 % low
+
+
+@dataclass(frozen=True)
+class Lens:
+    """How well an objective has been learned. Its values are among the microscope's parameters."""
+
+    indices: p.Indices = ()
+    # Learned from many patterns, it has a small error, to which each fit responds linearly.
+    covariance: Array = field(default_factory=lambda: np.zeros((len(p.NAMES),) * 2))
+    # Learned from one, it is held together with the z and phase of the microscope's parameters.
+    # This is then the covariance of all three, and of the particles' x, y and relative amplitude.
+    pattern: Array | None = None
+    side_known: bool = True  # whether the data tell the side of the focus
 
 
 @dataclass(frozen=True)
 class Microscope:
     optics: Optics
-    parameters: Array  # its angles, scale and beam count; the rest are defaults
+    parameters: Array  # its angles, scale, beam and lens count
     noise: Noise
     region: Window  # the pixels in use
     whole_region: bool = False  # fit all of them, instead of a window around the particle
     fits_offset: bool = True  # not where the correction has absorbed it
     blur_rad: float = 0.0  # k times the rms travel in an exposure; infinite until measured
+    lens: Lens = Lens()
 
     @property
     def k(self) -> float:
@@ -43,6 +60,17 @@ class Microscope:
     def linear(self) -> Priors:
         """What is left to fit once the geometry is known."""
         return {p.AMPLITUDE: FLAT} | self.nuisance
+
+    @property
+    def own(self) -> p.Indices:
+        """What a search fits to each particle."""
+        return (*p.GEOMETRY, *self.linear)
+
+    @property
+    def uncertain(self) -> p.Indices:
+        """The optics' parameters to which a fit's response is needed, but for the beam's."""
+        learned = np.flatnonzero(np.diag(self.lens.covariance)).tolist()
+        return tuple(sorted({*p.RINGS, *learned}))
 
     def seen_through(self, parameters: Array) -> Array:
         """A particle's parameters with this microscope's."""
@@ -91,8 +119,7 @@ class Microscope:
         beam = Beam(*self.parameters[list(p.BEAM)])
         lighting = beam.field(columns, rows) / (beam.intensity(columns, rows) + 1e-12)
         band = self.optics.band_rad_px(p.updated(self.parameters, [p.Z], 3 / self.k))
-        rings = self.parameters[list(p.RINGS)]
-        templates = _templates(self.optics, self.region, radius_px, *rings)
+        templates = _templates(self.optics, self.region, radius_px, *self.parameters[_SHAPING])
         return MatchedFilter(templates, self.noise, lighting, band)
 
     def with_noise(
@@ -110,22 +137,31 @@ class Microscope:
         inside = self.region.cut(residuals)
         means = np.nansum(inside, axis=(1, 2)) / np.maximum(np.isfinite(inside).sum(axis=(1, 2)), 1)
         residuals = residuals - means[:, None, None].astype(np.float32)
+        for residual, vectors in zip(residuals, particles, strict=False):
+            for vector in vectors:
+                take_out_rings(residual, self.optics, vector, self.window(vector))
         rings_rad_px, blind = self.k * self.optics.pixel_nm, self.noise.blind_rad_px
-        return replace(
-            self, noise=estimate_noise(residuals, self.region, windows, rings_rad_px, blind)
-        )
+        weights = np.ones_like(residuals)
+        for weight, residual in zip(weights, residuals, strict=True):
+            self.region.cut(weight)[:] = quietness(self.region.cut(residual), rings_rad_px)
+        noise = estimate_noise(residuals, self.region, windows, rings_rad_px, blind, weights)
+        return replace(self, noise=noise)
 
 
 @lru_cache(maxsize=1)  # they outlast the many estimates of the noise
-def _templates(
-    optics: Optics, region: Window, radius_px: int, theta_deg: float, phi_deg: float, scale: float
-) -> Templates:
+def _templates(optics: Optics, region: Window, radius_px: int, *shaping: float) -> Templates:
     """The waves of a particle at the centre of a uniformly lit square."""
     square = Window(-radius_px, radius_px + 1, -radius_px, radius_px + 1)
-    centred = p.vector(theta_deg=theta_deg, phi_deg=phi_deg, scale=scale)
-    k, depths = (
-        optics.ring_wavenumber(centred),
-        optics.depths_nm(centred, radius_px * optics.pixel_nm),
-    )
-    waves = np.array([optics.wave(p.updated(centred, [p.Z], z), square) for z in depths])
-    return Templates(depths, waves, region, GRID_RAD / (k * optics.pixel_nm))
+    centred = p.updated(p.vector(), _SHAPING, np.array(shaping))
+    depths = optics.depths_nm(centred, radius_px * optics.pixel_nm)
+    waves = [_balanced(optics.wave(p.updated(centred, [p.Z], z), square)) for z in depths]
+    step_px = GRID_RAD / (optics.ring_wavenumber(centred) * optics.pixel_nm)
+    return Templates(depths, np.array(waves), region, step_px)
+
+
+def _balanced(wave: Array) -> Array:
+    """The matched filter takes both quadratures to be equally strong, but in focus one is weak."""
+    wave = wave * np.exp(-0.5j * np.angle(np.sum(wave**2))).astype(np.complex64)
+    boost = np.linalg.norm(wave.real) / (np.linalg.norm(wave.imag) + 1e-30)
+    wave.imag *= min(boost, MOST_BOOST)
+    return wave

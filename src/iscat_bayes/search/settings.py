@@ -10,13 +10,17 @@ import numpy as np
 from iscat_bayes.arrays import Array
 from iscat_bayes.calibrations import Calibrations
 from iscat_bayes.config.model import Angles, Dataset, From, Spread
+from iscat_bayes.config.model import Objective as ObjectiveKeys
 from iscat_bayes.errors import known
 from iscat_bayes.inference.priors import Prior, Priors
 from iscat_bayes.movies import Movie, open_movie
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.lens_free import LensFree
 from iscat_bayes.optics.model import Optics
+from iscat_bayes.optics.objective import Objective
 
+SCALE_LIMITS = 0.5, 2.0  # those of the key
+PLAUSIBLE_SCALES = 0.7, 1.4  # beyond them, the wavelength or the pixel size is simply wrong
 TRIALS_PER_UNKNOWN = 8  # about as many distinct patterns as one free angle, or the scale, offers
 
 
@@ -36,7 +40,18 @@ class Settings:
     @property
     def optics(self) -> Optics:
         d = self.dataset
-        return LensFree(d.wavelength_nm, d.medium_index, d.pixel, not self.paper)
+        if not d.has_lens:
+            return LensFree(d.wavelength_nm, d.medium_index, d.pixel, not self.paper)
+        assert isinstance(d.objective, ObjectiveKeys)  # any `from` has been filled in
+        return Objective(
+            d.wavelength_nm,
+            d.medium_index,
+            d.pixel,
+            engraved_aperture=d.objective.aperture,
+            immersion_index=d.objective.immersion_index,
+            polarisation_deg=d.objective.polarisation_deg,
+            on_glass=d.analysis != "track",
+        )
 
     def open_movie(self) -> Movie:
         return open_movie(self.dataset.movie, self.dataset.layout)
@@ -105,7 +120,7 @@ def ring_priors(parameters: Array) -> Priors:
     return {
         p.THETA: Prior("normal", 0, 20),
         p.PHI: Prior("normal", parameters[p.PHI], 180),
-        p.SCALE: Prior("normal", 1, 0.2, 0.4),
+        p.SCALE: Prior("normal", 1, 0.2, *SCALE_LIMITS),
     }
 
 

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from iscat_bayes.arrays import Array
 from iscat_bayes.correction.frames import usable
-from iscat_bayes.inference.pooling import pool
+from iscat_bayes.inference.pooling import Expansion, pool
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.search.finder import SEARCHES, Finder
 from iscat_bayes.search.microscope import Microscope
-from iscat_bayes.search.settings import Settings, ring_priors
+from iscat_bayes.search.settings import SCALE_LIMITS, Settings, ring_priors
 from iscat_bayes.search.spots import Spot, painted, refine, strongest_first
 
 Spots = list[list[Spot]]  # of each image
@@ -34,10 +36,17 @@ def settle(
 
     spots = [list(expected) or on_trial(image) for image in images]
     microscope = _with_residual_noise(microscope, images, spots)
+    return search_again(Finder(microscope, false_alarms), images, spots, settings)
+
+
+def search_again(
+    finder: Finder, images: Array, spots: Spots, settings: Settings
+) -> tuple[Microscope, Spots]:
+    """Until no more particles emerge from the falling noise."""
     for turn in range(ROUNDS):
         before = sum(map(len, spots))
-        finder = Finder(microscope, false_alarms)
         microscope, spots = search_round(finder, images, spots, settings, SEARCHES)
+        finder = Finder(microscope, finder.false_alarms)
         if not any(spots) or (turn and sum(map(len, spots)) <= before):
             break
     return microscope, spots
@@ -48,9 +57,13 @@ def pooled(
 ) -> tuple[Microscope, Array]:
     """The microscope with its unknown angles and scale fitted to spots, and their covariance."""
     priors = settings.microscope_priors(microscope.parameters)
-    own = (*p.GEOMETRY, *microscope.linear)
-    step, covariance = pool([spot.expansion for spot in spots], own, priors, redundancy)
+    priors = {i: prior for i, prior in priors.items() if i not in microscope.lens.indices}
+    # A particle that the model does not describe would bend the optics to its own shape. The
+    # paper's filter leaves every pattern misshapen.
+    told = [spot for spot in spots if settings.paper or not spot.misfit.poor(spot.snr)]
+    step, covariance = pool([_held(spot) for spot in told], microscope.own, priors, redundancy)
     parameters = settings.with_fixed(p.stepped(microscope.parameters, step), p.MICROSCOPE)
+    parameters[p.SCALE] = np.clip(parameters[p.SCALE], *SCALE_LIMITS)
     return replace(microscope, parameters=parameters), covariance
 
 
@@ -58,11 +71,21 @@ def preferred(microscope: Microscope, spots: Sequence[Spot], redundancy: float =
     """The angles and the scale as the spots alone would have them, fixed or not."""
     if not spots:
         return {}
-    own, start = (*p.GEOMETRY, *microscope.linear), spots[0].parameters
-    fits = [spot.expansion for spot in spots]
-    step, covariance = pool(fits, own, ring_priors(start), redundancy)
+    start = spots[0].parameters
+    # An objective's aperture takes up a wrong scale.
+    priors = {
+        i: a for i, a in ring_priors(start).items() if i != p.SCALE or not microscope.lens.indices
+    }
+    step, covariance = pool([_held(spot) for spot in spots], microscope.own, priors, redundancy)
     best = p.stepped(start, step)
-    return {i: (float(best[i]), float(covariance[i, i] ** 0.5)) for i in p.RINGS}
+    return {i: (float(best[i]), float(covariance[i, i] ** 0.5)) for i in priors}
+
+
+def _held(spot: Spot) -> Expansion:
+    """Its expansion, with nothing left to move what it holds."""
+    kept = ~np.isin(np.arange(len(p.NAMES)), spot.held)
+    fit = spot.expansion
+    return replace(fit, slope=fit.slope * kept, information=fit.information * np.outer(kept, kept))
 
 
 def search_round(

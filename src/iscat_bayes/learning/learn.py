@@ -1,0 +1,252 @@
+"""The objective and the particles that are seen through it, each refined by the other."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.inference.modes import find_mode, with_best_wave
+from iscat_bayes.learning import optimum
+from iscat_bayes.learning.climb import Guesses, PupilFit
+from iscat_bayes.learning.optimum import Expected, Optima
+from iscat_bayes.learning.priors import lens_prior
+from iscat_bayes.learning.rings import Rings, reduce, ring_radii_nm
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.objective import Objective
+from iscat_bayes.search.finder import Finder
+from iscat_bayes.search.microscope import Lens, Microscope
+from iscat_bayes.search.settings import Settings
+from iscat_bayes.search.settle import Spots, search_again
+from iscat_bayes.search.spots import Spot, conforms, paint, painted, refine
+
+type Depths = dict[tuple[int, int], float]  # by image and spot
+
+SHAPE = (p.Z, p.PHASE)  # what particles of one pattern have in common
+MOST_SIGHTINGS = 64
+PASSES = 2  # the first finds the pupil, and with it fainter particles and a truer noise and tilt
+MOST_CONFORM = 2 / 3
+SIDE_CHI2 = 10  # by which the side of the focus counts as measured
+STAGE_CHI2, STATED_SIDE_CHI2 = 50, 1  # a stage's direction is seldom wrong; `side` breaks a tie
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """The particles of some images, and the frames that those are."""
+
+    images: Array
+    frames: Array
+    spots: Spots
+
+    def strongest(self, microscope: Microscope, one_each: bool) -> list[tuple[int, int]]:
+        """As (image, spot), strongest first."""
+        places = []
+        for i, found in enumerate(self.spots):
+            inside = [(i, j) for j, s in enumerate(found) if microscope.in_field(s.parameters, 0)]
+            places += inside[:1] if one_each else inside
+        return sorted(places, key=lambda at: -self.spots[at[0]][at[1]].snr)[:MOST_SIGHTINGS]
+
+    def alone(self, microscope: Microscope) -> Iterator[tuple[tuple[int, int], Spot, Array]]:
+        """Each spot, with its place and an image from which the others are taken out."""
+        for i, (image, found) in enumerate(zip(self.images, self.spots, strict=True)):
+            residual = image - painted(microscope, found)
+            for j, spot in enumerate(found):
+                paint(residual, microscope, spot.parameters, spot.misfit)
+                yield (i, j), spot, residual
+                paint(residual, microscope, spot.parameters, spot.misfit, -1)
+
+
+def learn_and_search(
+    finder: Finder, seen: Sightings, settings: Settings, passes: int = PASSES
+) -> tuple[Microscope, Spots]:
+    """Without an objective, or a particle to learn it from, nothing changes."""
+    microscope = finder.microscope
+    for turn in range(passes if settings.dataset.has_lens else 0):
+        if turn:
+            again = Finder(microscope, finder.false_alarms)
+            microscope, spots = search_again(again, seen.images, seen.spots, settings)
+            seen = replace(seen, spots=spots)
+        if seen.strongest(microscope, False):
+            microscope, seen = _learned(microscope, seen, settings)
+    return microscope, seen.spots
+
+
+def _learned(
+    microscope: Microscope, seen: Sightings, settings: Settings
+) -> tuple[Microscope, Sightings]:
+    dataset, rng = settings.dataset, np.random.default_rng(0)  # fixed, as a quadrature's nodes are
+    one_moves = dataset.one_particle and len(seen.images) > 1
+    places = seen.strongest(microscope, one_moves)
+    fit, present = _problem(microscope, seen, places, settings)
+    expected = _expected(settings, seen.frames[[i for i, _ in places]])
+    free_tilt = p.PHI not in settings.fixed
+
+    amplitudes = np.ones(1)
+    if len(places) > 1:
+        optima = optimum.optima_of_many(fit, present, expected, free_tilt, rng)
+        amplitudes, present = _one_pattern(optima, one_moves and dataset.analysis == "track")
+    if not amplitudes.any():
+        return _with_many(microscope, seen, places, optima)
+
+    def stacked(fit: PupilFit) -> PupilFit:
+        return replace(fit, rings=fit.rings.stacked(amplitudes))
+
+    optima = optimum.optima_of_one(stacked(fit), present, expected, free_tilt, rng)
+    lens = Lens(fit.prior.indices, pattern=_spread(optima, rng), side_known=_side_known(optima))
+    microscope = replace(microscope, parameters=_best_vectors(optima)[0], lens=lens)
+    microscope = _polished(microscope, seen, places, settings, amplitudes, optima)
+    return microscope, refitted(microscope, seen)
+
+
+def _problem(
+    microscope: Microscope, seen: Sightings, places: list[tuple[int, int]], settings: Settings
+) -> tuple[PupilFit, Guesses]:
+    """The fit of a pupil to the sightings at these places, and the present guess at it."""
+    optics = microscope.optics
+    assert isinstance(optics, Objective)
+    vectors = np.array([seen.spots[i][j].parameters for i, j in places])
+    radii_nm = ring_radii_nm(microscope, vectors)
+    # An unknown tilt must not vouch for the field's imaginary part, which only it would show.
+    others = (*microscope.nuisance, *settings.unfixed((p.THETA, p.PHI)))
+    reduced = {
+        place: reduce(microscope, image, spot.parameters, radii_nm, others)
+        for place, spot, image in seen.alone(microscope)
+        if place in places
+    }
+    rings = Rings(*map(np.array, zip(*(reduced[place] for place in places), strict=True)))
+    prior = lens_prior(settings, np.abs(vectors[:, p.Z]).max())
+    fit = PupilFit(optics, microscope.parameters, prior, radii_nm, rings)
+    masked = microscope.parameters[None, p.MASK_TRANSMISSION] < 1
+    shared = microscope.parameters[None, prior.indices]
+    return fit, fit.guesses(shared, vectors[None, :, p.Z], masked, np.zeros(1, bool))
+
+
+def _expected(settings: Settings, frames: Array) -> Expected:
+    dataset = settings.dataset
+    if dataset.analysis == "sweep" and dataset.focus_step_nm:
+        return Expected(-dataset.focus_step_nm * frames, STAGE_CHI2, relative=True)
+    side = np.full(len(frames), 1 if dataset.side == "above" else -1)
+    return Expected(side, STATED_SIDE_CHI2, relative=False)
+
+
+def _one_pattern(optima: Optima, one_amplitude: bool) -> tuple[Array, Guesses]:
+    """If most sightings show one pattern, their amplitudes in it, and a guess at it.
+
+    The amplitudes are zero for the others, and for all if there is no such pattern.
+    """
+    fit, best = optima.fit, optima.best
+    own, rings = fit.trial(best), fit.rings
+    own_chi2, power = own.sighting_chi2[0], np.sum(rings.data**2, axis=1)
+    snr2 = np.maximum(power - own_chi2, 1)
+
+    def held_to(field: Array) -> tuple[Array, Array]:
+        pattern = rings.seen(np.tile(field, (len(rings), 1)))
+        size2, projection = np.vecdot(pattern, pattern), np.vecdot(pattern, rings.data)
+        amplitudes = projection / size2
+        if one_amplitude:  # in focus, a change of height looks like one of amplitude
+            amplitudes[:] = projection.sum() / size2.sum()
+        excess = power - amplitudes * (2 * projection - amplitudes * size2) - own_chi2
+        return amplitudes * conforms(excess, snr2), excess
+
+    typical = max(range(len(rings)), key=lambda i: np.count_nonzero(held_to(own.fields[0, i])[0]))
+    amplitudes, _ = held_to(own.fields[0, typical])
+    if amplitudes.any():
+        stack = replace(fit, rings=rings.stacked(amplitudes))
+        best = stack.climbed(stack.adopted(best, best.z_nm[:, [typical]]), 15)
+        amplitudes, excess = held_to(stack.trial(best).fields[0, 0])
+        alike = amplitudes != 0
+        together = conforms(excess[alike].sum(), snr2[alike].sum(), int(alike.sum()))
+        amplitudes *= together and alike.mean() >= MOST_CONFORM
+    return amplitudes, best
+
+
+def _with_many(
+    microscope: Microscope, seen: Sightings, places: list[tuple[int, int]], optima: Optima
+) -> tuple[Microscope, Sightings]:
+    vectors, indices = _best_vectors(optima), optima.fit.prior.indices
+    covariance = np.zeros((len(p.NAMES), len(p.NAMES)))
+    covariance[np.ix_(indices, indices)] = optima.fit.covariance(optima.best)
+    lens = Lens(indices, covariance, side_known=_side_known(optima))
+    microscope = replace(microscope, parameters=vectors[0], lens=lens)
+    return microscope, refitted(microscope, seen, dict(zip(places, vectors[:, p.Z], strict=True)))
+
+
+def _polished(
+    microscope: Microscope,
+    seen: Sightings,
+    places: list[tuple[int, int]],
+    settings: Settings,
+    amplitudes: Array,
+    optima: Optima,
+) -> Microscope:
+    """Climbed once more about the new fits, whose |field|^2 differs from the old ones'."""
+    spots = [list(found) for found in seen.spots]
+    for (i, j), spot, image in seen.alone(microscope):
+        if (i, j) in places and amplitudes[places.index((i, j))]:
+            spots[i][j] = _in_pattern(microscope, image, spot)
+    fit, present = _problem(microscope, replace(seen, spots=spots), places, settings)
+    rings = fit.rings.stacked(amplitudes)
+    inflation = np.sum(rings.data**2) / np.sum(optima.fit.rings.data**2)
+    fit = replace(fit, rings=rings.tempered(max(inflation, 1)))
+    best = fit.climbed(fit.adopted(present, microscope.parameters[None, [p.Z]]), 5)
+    return replace(microscope, parameters=_vectors(fit, best)[0, 0])
+
+
+def refitted(microscope: Microscope, seen: Sightings, z_nm: Depths | None = None) -> Sightings:
+    """Every spot through a newly learned objective, from its new z where that is known.
+
+    If the objective was learned from one pattern, each spot that can takes its z and phase.
+    """
+    spots: Spots = [[] for _ in seen.spots]
+    for place, spot, image in seen.alone(microscope):
+        start = microscope.seen_through(spot.parameters)
+        start[p.Z] = (z_nm or {}).get(place, start[p.Z])
+        own = refine(microscope, image, with_best_wave(microscope.patch(image, start), start))
+        if microscope.lens.pattern is not None:
+            common = _in_pattern(microscope, image, spot)
+            # Both are judged on the pixels of one window.
+            patch = microscope.patch(image, common.parameters)
+            best = find_mode(patch, own.parameters, microscope.nuisance).parameters
+            excess = (common.chi2 + 2 * patch.log_likelihood(best)) / own.misfit.inflation
+            own = common if conforms(excess, own.snr**2 / own.misfit.inflation) else own
+        spots[place[0]].append(own)
+    return replace(seen, spots=spots)
+
+
+def _in_pattern(microscope: Microscope, image: Array, spot: Spot) -> Spot:
+    start = p.updated(
+        microscope.seen_through(spot.parameters), SHAPE, microscope.parameters[list(SHAPE)]
+    )
+    start = find_mode(microscope.patch(image, start), start, microscope.linear).parameters
+    return refine(microscope, image, start, SHAPE)
+
+
+def _vectors(fit: PupilFit, guesses: Guesses) -> Array:
+    """With their amplitudes and phases, and the tilt that goes with them."""
+    vectors, amplitudes = fit.vectors(guesses), fit.trial(guesses).amplitudes
+    turned = guesses.reversed_tilt[:, None]
+    vectors[..., p.AMPLITUDE] = np.abs(amplitudes)
+    vectors[..., p.PHASE] = np.where(turned, -1, 1) * np.angle(amplitudes)
+    vectors[..., p.PHI] += 180 * turned
+    return vectors
+
+
+def _best_vectors(optima: Optima) -> Array:
+    return _vectors(optima.fit, optima.best)[0]
+
+
+def _side_known(optima: Optima) -> bool:
+    turned = optimum.is_turned(optima.fit, optima.guesses, optima.chi2)
+    return bool(optima.chi2[turned].min(initial=np.inf) > optima.chi2.min() + SIDE_CHI2)
+
+
+def _spread(optima: Optima, rng: np.random.Generator) -> Array:
+    """The mean square of the posterior's draws about the best fit, the amplitude's as a share."""
+    fit, best, draws = optima.fit, _best_vectors(optima)[0], optimum.posterior_draws(optima, rng)
+    changes = _vectors(fit, draws)[:, 0] - best
+    changes[:, p.AMPLITUDE] /= best[p.AMPLITUDE]
+    changes[:, p.PHASE] = p.wrapped(changes[:, p.PHASE])
+    changes[~draws.masked | ~optima.best.masked, p.MASK_RADIUS] = 0
+    fields = fit.trial(draws).fields[:, 0] - fit.trial(optima.best).fields[:, 0]
+    changes[:, :2] = np.hstack([fields.real, fields.imag]) @ fit.rings.shifts_nm[0].T
+    return changes.T @ changes / len(changes)

@@ -1,0 +1,178 @@
+"""The best of a pupil's many optima, and the doubt that is left.
+
+Sightings at several depths pin the pupil down, and the curvature at the best optimum gives its
+error. Sightings that all show one pattern do not: near the focus they fix only the product of
+amplitude and pattern, along a curved valley that a Gaussian at one point does not describe. There
+the posterior is sampled, by climbing again with noise added to the data and to the prior's mean
+(randomised maximum likelihood; Oliver, He and Reynolds 1996).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import softmax
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.learning.climb import Guesses, PupilFit
+from iscat_bayes.optics import parameters as p
+
+STARTS, ONE_PATTERN_STARTS, DRAWS, FINALISTS = 24, 96, 128, 4
+SEARCHED_SIGHTINGS = 10  # the others join once the optima are found
+SEARCH_SNR = 100  # stronger data are tempered to this at first, which widens the optima's basins
+TRIAL_DEPTHS = np.linspace(-1.2, 1.2, 7)  # about each side's depth, in steps of the search's ladder
+MASKED_SHARE = 1 / 3
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What the experiment says of the sightings' z, which tells a field from its mirror image."""
+
+    z_nm: Array  # up to a positive factor
+    chi2: float  # the cost of the opposite
+    relative: bool  # whether only the differences between sightings count
+
+    def cost(self, z_nm: Array) -> Array:
+        ours, theirs = self.z_nm[: z_nm.shape[1]], z_nm
+        if self.relative:
+            ours, theirs = ours - ours.mean(), theirs - theirs.mean(axis=1, keepdims=True)
+        sizes = np.linalg.norm(theirs, axis=1) * np.linalg.norm(ours) + 1e-9
+        return self.chi2 * (1 - theirs @ ours / sizes) / 2
+
+
+@dataclass(frozen=True)
+class Optima:
+    fit: PupilFit  # tempered by what its best optimum leaves unexplained
+    guesses: Guesses
+    chi2: Array
+
+    @property
+    def best(self) -> Guesses:
+        return self.guesses[[int(self.chi2.argmin())]]
+
+
+def optima_of_many(
+    fit: PupilFit, present: Guesses, expected: Expected, free_tilt: bool, rng: np.random.Generator
+) -> Optima:
+    """For sightings that each have their own z and phase. They must come strongest first."""
+    defocus_nm = defocus(fit, present)[0]
+    few = _gentle(replace(fit, rings=fit.rings[:SEARCHED_SIGHTINGS]))
+    guesses = _starts(few, present, defocus_nm, STARTS, free_tilt, rng)
+    for steps in (4, 4, 8):
+        guesses = few.climbed(_on_best_sides(few, guesses, defocus_nm), steps)
+    chi2 = few.trial(guesses).chi2 + expected.cost(defocus(few, guesses))
+    # The best that lies the other way round stays in, so that the side's doubt is known.
+    order, turned = np.argsort(chi2), is_turned(few, guesses, chi2)
+    chosen = [*order[~turned[order]][: FINALISTS - 1], *order[turned[order]][:1]]
+    guesses = fit.adopted(guesses[chosen], np.tile(present.z_nm, (len(chosen), 1)))
+    for steps in (4, 12):
+        guesses = fit.climbed(_on_best_sides(fit, guesses, defocus_nm), steps)
+    return _judged(fit, guesses, expected)
+
+
+def optima_of_one(
+    fit: PupilFit, present: Guesses, expected: Expected, free_tilt: bool, rng: np.random.Generator
+) -> Optima:
+    defocus_nm, gentle = defocus(fit, present)[0], _gentle(fit)
+    guesses = _starts(gentle, present, defocus_nm, ONE_PATTERN_STARTS, free_tilt, rng)
+    sides = rng.choice([-1, 1], guesses.z_nm.shape)
+    scatter = _ladder_step_nm(fit, defocus_nm) * rng.standard_normal(guesses.z_nm.shape)
+    z_nm = _sharpest_nm(fit, guesses) + sides * defocus_nm + scatter
+    z_nm[0] = present.z_nm[0]
+    guesses = gentle.climbed(replace(guesses, z_nm=z_nm), 15)
+    kept = np.argsort(gentle.trial(guesses).chi2)[: len(guesses) // 2]
+    return _judged(fit, fit.climbed(fit.adopted(guesses[kept]), 25), expected)
+
+
+def posterior_draws(optima: Optima, rng: np.random.Generator) -> Guesses:
+    """Each starts at an optimum, chosen by its height and by how many climbs ended there."""
+    fit = optima.fit
+    guesses = optima.guesses[rng.choice(len(optima.chi2), DRAWS, p=softmax(-optima.chi2 / 2))]
+    noise = rng.standard_normal(guesses.data.shape) * (guesses.data != 0)
+    noisy = replace(guesses, prior_mean=fit.prior.draw(DRAWS, rng), data=guesses.data + noise)
+    return fit.climbed(noisy, 20)
+
+
+def defocus(fit: PupilFit, guesses: Guesses) -> Array:
+    """Each sighting's signed distance from the sharpest focus."""
+    return guesses.z_nm - _sharpest_nm(fit, guesses)
+
+
+def is_turned(fit: PupilFit, guesses: Guesses, chi2: Array) -> Array:
+    """Which guesses put the sightings on the other side of the focus than the best does."""
+    sides = defocus(fit, guesses)
+    return sides @ sides[chi2.argmin()] < 0
+
+
+def _judged(fit: PupilFit, guesses: Guesses, expected: Expected) -> Optima:
+    """Error that shows in the residual is taken to be as large in what is fitted."""
+    left = float(fit.trial(guesses).sighting_chi2.sum(axis=1).min())
+    dof = max(fit.rings.n_values - 3 * len(fit.rings), 1)
+    if left > dof + 3.5 * np.sqrt(2 * dof):
+        fit = replace(fit, rings=fit.rings.tempered(left / dof))
+        guesses = fit.climbed(fit.adopted(guesses), 10)
+    return Optima(fit, guesses, fit.trial(guesses).chi2 + expected.cost(defocus(fit, guesses)))
+
+
+def _gentle(fit: PupilFit) -> PupilFit:
+    power = np.sum(fit.rings.data**2)
+    return replace(fit, rings=fit.rings.tempered(max(1, power / SEARCH_SNR**2)))
+
+
+def _starts(
+    fit: PupilFit,
+    present: Guesses,
+    defocus_nm: Array,
+    count: int,
+    free_tilt: bool,
+    rng: np.random.Generator,
+) -> Guesses:
+    """The present pupil, and draws from the prior."""
+    prior, shared = fit.prior, fit.prior.draw(count, rng)
+    if p.FOCUS in prior.indices:  # a focus that would put every particle below the glass is no use
+        column = prior.indices.index(p.FOCUS)
+        least_nm = max(-np.abs(defocus_nm).min(), prior.mean[column] - 3 * prior.sd[column])
+        shared[:, column] = least_nm + np.abs(shared[:, column] - least_nm)
+    masked = (
+        rng.random(count) < MASKED_SHARE if prior.mask_in_doubt else present.masked.repeat(count)
+    )
+    reversed_tilt = (np.arange(count) % 2 == 1) & free_tilt
+    shared[0], masked[0] = present.shared[0], present.masked[0]
+    z_nm = np.tile(present.z_nm[:, : len(fit.rings)], (count, 1))
+    return fit.guesses(np.clip(shared, prior.lower, prior.upper), z_nm, masked, reversed_tilt)
+
+
+def _on_best_sides(fit: PupilFit, guesses: Guesses, defocus_nm: Array) -> Guesses:
+    """Each sighting at the best of its present z and some depths on either side of the focus."""
+    distance_nm = np.abs(defocus_nm[: len(fit.rings)])
+    offsets = distance_nm + np.outer(TRIAL_DEPTHS, _ladder_step_nm(fit, distance_nm))
+    depths = _sharpest_nm(fit, guesses) + np.concatenate([offsets, -offsets])[:, None]
+    depths = np.concatenate([guesses.z_nm[None], depths])
+    trials = guesses[np.tile(np.arange(len(guesses)), len(depths))]
+    chi2 = fit.trial(replace(trials, z_nm=depths.reshape(len(trials), -1))).sighting_chi2
+    # The depths lie on a grid, so each side is climbed by one step along z before they compete.
+    best = chi2.reshape(depths.shape)
+    n = len(TRIAL_DEPTHS)
+    tops = [_vertex(depths[part], best[part]) for part in (slice(1, n + 1), slice(n + 1, None))]
+    options, costs = np.array([(depths[0], best[0]), *tops]).swapaxes(0, 1)
+    return replace(guesses, z_nm=np.take_along_axis(options, costs.argmin(axis=0)[None], 0)[0])
+
+
+def _vertex(x: Array, y: Array) -> tuple[Array, Array]:
+    """The lowest point along the first axis, by a parabola through the three lowest neighbours."""
+    middle = np.clip(y.argmin(axis=0), 1, len(y) - 2)[None]
+    (x0, x1, _), (y0, y1, y2) = (
+        [np.take_along_axis(values, middle + i, 0)[0] for i in (-1, 0, 1)] for values in (x, y)
+    )
+    slope, curvature = (y2 - y0) / 2, np.maximum(y0 - 2 * y1 + y2, 1e-9)
+    t = np.clip(-slope / curvature, -1, 1)
+    return x1 + t * (x1 - x0), y1 + slope * t + curvature * t**2 / 2
+
+
+def _sharpest_nm(fit: PupilFit, guesses: Guesses) -> Array:
+    """As a column."""
+    return np.array([[fit.optics.sharpest_nm(vector)] for vector in fit.vectors(guesses)[:, 0]])
+
+
+def _ladder_step_nm(fit: PupilFit, defocus_nm: Array) -> Array:
+    ladder = fit.optics.depths_nm(fit.parameters, fit.radii_nm[-1])
+    return np.interp(defocus_nm, ladder - np.median(ladder), np.gradient(ladder))

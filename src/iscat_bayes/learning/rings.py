@@ -1,0 +1,112 @@
+"""A sighting of a particle, reduced to what it says of the radial field.
+
+Once its centre is known, a particle's image is linear in its complex field at a few dozen radii:
+the field has no finer detail than the aperture passes. The likelihood of ten thousand pixels is
+then that of a short vector, |data - root @ field|^2, and a pupil can be tried in microseconds.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.inference.modes import inverse
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.objective import Objective
+from iscat_bayes.search.microscope import Microscope
+
+OVERSAMPLING = 1.4  # of the finest rings; fading and another scale widen their band
+REACH = 0.6  # of a window's side. Its corners keep the present model.
+LOOKUP = 4096  # radii at which the interpolating functions are tabulated
+UNSEEN = 1e-6  # of the best-measured direction's information, which is float32's limit
+
+
+@dataclass(frozen=True)
+class Rings:
+    """Some sightings, along the first axis. A field is its real parts, then its imaginary ones."""
+
+    roots: Array
+    data: Array  # in units of the noise
+    shifts_nm: Array  # how the best x and y follow a change of the field
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __getitem__(self, index: Array | slice) -> "Rings":
+        return Rings(self.roots[index], self.data[index], self.shifts_nm[index])
+
+    @property
+    def n_values(self) -> int:
+        return int(np.count_nonzero(self.data))
+
+    def seen(self, fields: Array) -> Array:
+        """The data that complex fields, (..., sighting, radius), would give."""
+        parts = np.concatenate([fields.real, fields.imag], axis=-1)
+        rows = np.moveaxis(parts, -2, 0).reshape(len(self), -1, parts.shape[-1]) @ self.roots.mT
+        return np.moveaxis(rows.reshape(len(self), *parts.shape[:-2], -1), 0, -2)
+
+    def tempered(self, inflation: float) -> "Rings":
+        """The same, holding `inflation` times less information."""
+        return replace(self, roots=self.roots / inflation**0.5, data=self.data / inflation**0.5)
+
+    def stacked(self, amplitudes: Array) -> "Rings":
+        """As one sighting, if all show one field with these amplitudes."""
+        roots = (amplitudes[:, None, None] * self.roots).reshape(-1, self.roots.shape[-1])
+        root, data = _factored(roots.T @ roots, roots.T @ self.data.ravel())
+        shifts_nm = amplitudes[:, None, None] * self.shifts_nm
+        # Each sighting's own derivative is in proportion to its amplitude.
+        return Rings(root[None], data[None], np.median(shifts_nm, axis=0)[None])
+
+
+def ring_radii_nm(microscope: Microscope, vectors: Array) -> Array:
+    """Evenly spaced from half a step, as the cosine transform has them."""
+    reach_nm = REACH * microscope.window_nm(np.abs(vectors[:, p.Z]).max())
+    reach_nm = min(reach_nm, max(microscope.region.shape) * microscope.optics.pixel_nm)
+    count = int(OVERSAMPLING * microscope.k * reach_nm / np.pi) + 4
+    return (np.arange(count) + 0.5) * reach_nm / count
+
+
+def complex_amplitude(vectors: Array) -> Array:
+    return vectors[..., p.AMPLITUDE] * np.exp(1j * vectors[..., p.PHASE])
+
+
+def reduce(
+    microscope: Microscope, image: Array, vector: Array, radii_nm: Array, others: p.Indices
+) -> tuple[Array, Array, Array]:
+    """One sighting's part of `Rings`, about its present fit, with the `others` left free.
+
+    The fit's own |field|^2 term is kept as it is.
+    """
+    patch = microscope.patch(image, vector)
+    optics, window, noise = patch.optics, patch.window, vector[p.NOISE]
+    assert isinstance(optics, Objective)
+    place = np.hypot(*window.offsets_nm(vector, optics.pixel_nm)) / (radii_nm[0] + radii_nm[-1])
+    bands = _interpolating(len(radii_nm))[:, np.minimum(place * LOOKUP, LOOKUP).astype(int)]
+    carrier = optics.carrier(vector, window) * patch.whitener.weight
+    parts = [patch.whitener.modes(bands * part) for part in (carrier.real, -carrier.imag)]
+    basis = np.concatenate(parts, dtype=float) * (1 + vector[p.OFFSET]) / noise
+
+    free = patch.jacobian(vector, (p.X, p.Y, *others)) / noise
+    follows = inverse(free @ free.T) @ (free @ basis.T)
+    basis -= follows.T @ free
+    residual = (patch.data - patch.predict(vector)) / noise
+    root, change = _factored(basis @ basis.T, basis @ residual)
+    field = complex_amplitude(vector) * optics.profile(vector[None], radii_nm)[0]
+    return root, change + root @ np.concatenate([field.real, field.imag]), -follows[:2]
+
+
+def _factored(gram: Array, projection: Array) -> tuple[Array, Array]:
+    """R and d with R'R = gram and R'd = projection. Directions that are unseen are left zero."""
+    values, directions = np.linalg.eigh(gram)
+    sizes = np.sqrt(np.where(values > UNSEEN * values[-1], values, 0))
+    return sizes[:, None] * directions.T, projection @ directions / np.where(sizes, sizes, np.inf)
+
+
+@lru_cache(maxsize=4)
+def _interpolating(count: int) -> Array:
+    """For each radius, the cosine series that is 1 there and 0 at the others; 0 beyond the end."""
+    orders = np.pi * np.arange(count)
+    at_radii = np.cos(np.outer(orders, (np.arange(count) + 0.5) / count))
+    table = np.linalg.solve(at_radii, np.cos(np.outer(orders, (np.arange(LOOKUP) + 0.5) / LOOKUP)))
+    return np.pad(table, [(0, 0), (0, 1)]).astype(np.float32)
