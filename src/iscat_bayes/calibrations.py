@@ -16,7 +16,7 @@ FACTORS = ("amplitude_per_nm3", "amplitude_per_kda")
 
 
 def calibrated(dataset: Dataset, results: Path) -> tuple[Dataset, Calibrations]:
-    """The dataset with its pixel size and objective filled in, and every value that it names with `from`."""
+    """The dataset with its pixel size and objective filled in, and each value named by `from`."""
     values: dict[str, tuple[float, float]] = {}
     for key, source in dataset.calibrations.items():
         summary = _first_particle(results / source / "summary.csv")

@@ -159,7 +159,7 @@ def _scale_warnings(plan: Plan) -> Iterator[str]:
             "proportion. Check the wavelength and pixel size, and give `scale` as a number."
         )
     elif not plan.microscope_error[p.SCALE].any():
-        yield "No particle fits well enough to measure `scale` and the angles, so they stay nominal."
+        yield "No particle fits well enough to measure `scale`, so it is left at 1."
 
 
 def _limit_warnings(plan: Plan) -> Iterator[str]:

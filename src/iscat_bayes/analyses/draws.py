@@ -17,7 +17,11 @@ def frame_draws(particle: Particle) -> Estimates:
     draws = np.full((n_draws, len(particle.fits), len(reported)), np.nan, np.float32)
     for i, fit in enumerate(particle.fits):
         if isinstance(fit, FrameFit):
-            total = p.stepped(fit.draws.astype(float), particle.shared(fit.shared, n_draws))
+            shared, pooled = (
+                particle.shared(root, n_draws)
+                for root in (fit.shared, fit.shared[:, : particle.plan.root.shape[1]])
+            )
+            total = p.stepped(fit.draws.astype(float), pooled) + shared - pooled
             draws[:, i] = (total + principal(particle, fit.mean) - fit.mean)[:, reported]
     return {p.NAMES[i]: draws[..., j] for j, i in enumerate(reported)}
 

@@ -60,7 +60,7 @@ class Cases:
 
 @dataclass(frozen=True)
 class Mixtures:
-    """Per frame, lobe and kind of blur: a Gaussian of x, y, z, phase and the amplitude's surprise."""
+    """By frame, and lobe and blur: Gaussians of x, y, z, phase and the amplitude's surprise."""
 
     log_shares: Array
     means: Array

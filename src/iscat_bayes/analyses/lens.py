@@ -53,11 +53,11 @@ def warnings(plan: Plan) -> Iterator[str]:
         factor_sd = np.sqrt(lens.pattern[p.AMPLITUDE, p.AMPLITUDE])
         if factor_sd > NOTABLE_FACTOR_SD:
             yield (
-                "One pattern near the focus fixes only the product of amplitude and pattern, so "
+                "A single pattern fixes only the product of amplitude and pattern, so "
                 f"all amplitudes share a factor that is uncertain by {factor_sd:.0%}. Their ratios "
                 "are free of it. To narrow it, take the `objective` from a bead's sweep."
             )
-    elif not lens.side_known:
+    if not lens.side_known:
         yield (
             "The patterns do not tell the side of the focus, so `height_nm`, `above_glass_nm` and "
             "`focus_nm` may be those of the mirror image. Take the `objective` and `misalignment` "

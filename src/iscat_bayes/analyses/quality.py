@@ -16,7 +16,10 @@ def estimates(particle: Particle) -> Estimates:
 
 def _microscope(particle: Particle) -> Estimates:
     plan = particle.plan
-    draws = p.stepped(plan.microscope.parameters, particle.shared(plan.microscope_error))
+    # A pattern's mirror image has the opposite azimuth, which is no small step in the tilt.
+    pooled = particle.shared(plan.root)
+    draws = p.stepped(plan.microscope.parameters, pooled)
+    draws += particle.shared(plan.microscope_error) - pooled
     found: Estimates = {p.NAMES[i]: draws[:, i] for i in p.RINGS}
     if plan.settings.angles_per_frame:
         found |= {p.NAMES[i]: particle.average(i) for i in (p.THETA, p.PHI)}

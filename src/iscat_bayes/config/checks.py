@@ -211,7 +211,7 @@ def _calibration_fault(
     if key in ("calibration", "priors.amplitude") and other.method != dataset.method:
         return f"{source!r} has another `method`, and so other amplitudes. Use one for both."
     if key in ("calibration", "priors.amplitude") and other.has_lens != dataset.has_lens:
-        return f"only one of this and {source!r} has an `objective`, so their amplitudes differ. Give both one."
+        return f"amplitudes differ with an `objective`. Give one to both this and {source!r}."
     allowed = CALIBRATORS.get(key.removeprefix("priors."))
     if allowed and other.analysis not in allowed:
         kinds = either([f"`{analysis}`" for analysis in allowed])

@@ -35,7 +35,8 @@ def objective(figure: Figure, results: Results) -> str:
         axes[2].set_ylabel("Contrast, mean round the ring")
         legend(axes[2], 2)
     names = [
-        f"Particle {row['particle']}, frame {row['frame']}\n{number(row['height_nm'], 0)} nm from the focus"
+        f"Particle {row['particle']}, frame {row['frame']}\n"
+        f"{number(row['height_nm'], 0)} nm from the focus"
         for row in shown
     ]
     titles(axes, f"Pupil: aperture {stated(aperture)}", "Its aberration", *names)

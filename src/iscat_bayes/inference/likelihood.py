@@ -7,11 +7,11 @@ import numpy as np
 
 from iscat_bayes.arrays import Array, Window
 from iscat_bayes.correction.noise import Whitener
+from iscat_bayes.inference.interpolation import interpolated_squares
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
 
 BLOCK_PIXELS = 160_000  # rendered at once, so that they stay in the cache
-_SHAPE = [i for i in range(len(p.NAMES)) if i not in (p.AMPLITUDE, p.OFFSET, p.NOISE)]
 STEP_RAD = 0.02  # of phase, for derivatives: float32 rounding and curvature both stay near 1e-4
 
 
@@ -40,8 +40,6 @@ class Patch:
 
     def sum_of_squares(self, parameters: Array) -> Array:
         vectors = np.atleast_2d(parameters)
-        if len(vectors) > 8 and not np.ptp(vectors[:, _SHAPE], axis=0).any():
-            return self._linear_sum_of_squares(vectors) + self.floor
         block = max(1, BLOCK_PIXELS // self.contrast.size)
         total = np.empty(len(vectors))
         for start in range(0, len(vectors), block):
@@ -51,8 +49,11 @@ class Patch:
         return total.reshape(parameters.shape[:-1]) + self.floor
 
     def log_likelihood(self, parameters: Array) -> Array:
-        noise = parameters[..., p.NOISE]
-        squares = self.sum_of_squares(parameters)
+        noise, squares = parameters[..., p.NOISE], None
+        if parameters.ndim == 2 and len(parameters):
+            step_nm = 5 * STEP_RAD / self.optics.wavenumber
+            squares = interpolated_squares(self.predict, self.data, parameters, step_nm)
+        squares = self.sum_of_squares(parameters) if squares is None else squares + self.floor
         return -0.5 * squares / noise**2 - self.whitener.n_values * np.log(noise)
 
     def jacobian(self, parameters: Array, indices: p.Indices) -> Array:
@@ -80,17 +81,6 @@ class Patch:
         old = self.whitener
         weight = old.weight / np.float32(np.sqrt(inflation))
         return replace(self, whitener=Whitener(weight, old.gain, old.n_values / inflation))
-
-    def _linear_sum_of_squares(self, vectors: Array) -> Array:
-        """With one shape of pattern, the model is a polynomial in amplitude and offset."""
-        size = np.abs(vectors[:, p.AMPLITUDE]).max() + 1e-9
-        corners = np.tile(vectors[0], (3, 1))
-        corners[:, [p.AMPLITUDE, p.OFFSET]] = [[size, 0], [-size, 0], [0, 1]]
-        up, down, flat = self.predict(corners).astype(float)
-        basis = np.array([(up - down) / 2, (up + down) / 2, flat, -self.data])
-        a, offset = vectors[:, p.AMPLITUDE] / size, vectors[:, p.OFFSET]
-        factors = np.array([(1 + offset) * a, (1 + offset) * a**2, offset, np.ones_like(a)])
-        return np.sum(factors * (basis @ basis.T @ factors), axis=0)
 
     def _steps(self, parameters: Array) -> Array:
         k = self.optics.wavenumber * parameters[p.SCALE]

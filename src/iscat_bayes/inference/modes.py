@@ -3,15 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.inference.likelihood import Patch
-from iscat_bayes.inference.priors import Priors, log_prior
+from iscat_bayes.inference.priors import FLAT, Prior, Priors, log_prior
 from iscat_bayes.optics import parameters as p
 
 MAX_STEPS, SETTLED_CHI2 = 40, 0.01
 UNSEEN = 0.005  # in focus one quadrature all but vanishes, and noise must not fill it
 NEGLIGIBLE = 12  # in log mass, for a mode
+SCAN_RAD, SCAN_PHASES, MOST_PEAKS = 0.7, 32, 3
+FAINT = 1e-3  # an amplitude whose square does not show
 TRUST = 0.7  # the largest change of the pattern in one step, as a share of the pattern
 
 
@@ -124,18 +127,18 @@ def all_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
     """The modes that matter, the heaviest first.
 
     A fixed phase repeats about every half wavelength in z, so each fringe near the best free-phase
-    fit is climbed. A free phase has one mode, and perhaps its mirror image across the focus.
+    fit is climbed. A free phase has one mode, but near the focus, where it may have several.
     """
     if p.Z not in priors:
         return [find_mode(patch, start, priors)]
     free, optics = tuple(priors), patch.optics
     if p.PHASE in priors or np.isinf(optics.fringe_nm(start)):
         climbed = [find_mode(patch, start, priors)]
-        for mirror in optics.mirrors(climbed[0].parameters):
-            mirror = p.updated(start, free, mirror[list(free)])
-            mirror[p.PHASE] = start[p.PHASE] + p.wrapped(mirror[p.PHASE] - start[p.PHASE])
-            if priors[p.Z].log_density(mirror[p.Z]) > -NEGLIGIBLE:
-                climbed.append(find_mode(patch, mirror, priors))
+        mirrors = optics.mirrors(climbed[0].parameters)
+        if any(priors[p.Z].log_density(mirror[p.Z]) > -NEGLIGIBLE for mirror in mirrors):
+            tops = _near_focus(patch, climbed[0].parameters, priors)
+            new = [top for top in tops if _distinct(top, climbed[0].parameters, optics.wavenumber)]
+            climbed += [find_mode(patch, top, priors) for top in new]
     else:
         climbed = [find_mode(patch, dip, priors) for dip in _fringes(patch, start, priors[p.Z].sd)]
     if len(climbed) == 1:
@@ -144,9 +147,48 @@ def all_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
     modes: list[Mode] = []
     for mode in climbed:
         heavy = mode.log_mass(free) > climbed[0].log_mass(free) - NEGLIGIBLE
-        if heavy and all(_distinct(mode, other, optics.wavenumber) for other in modes):
+        if heavy and all(
+            _distinct(mode.parameters, other.parameters, optics.wavenumber) for other in modes
+        ):
             modes.append(mode)
     return modes or climbed[:1]
+
+
+def _near_focus(patch: Patch, start: Array, priors: Priors) -> Array:
+    """The highest peaks of the posterior on a grid of z and phase, each at its best amplitude."""
+    optics, noise = patch.optics, start[p.NOISE]
+    shifts_nm = (
+        np.arange(-3, 3.01, SCAN_RAD / (optics.wavenumber * priors[p.Z].sd)) * priors[p.Z].sd
+    )
+    line = np.tile(
+        p.updated(start, [p.AMPLITUDE, p.OFFSET], np.array([FAINT, 0])), (len(shifts_nm), 1)
+    )
+    line[:, p.Z] = priors[p.Z].mean + shifts_nm
+    line[:, :2] -= np.outer(line[:, p.Z] - start[p.Z], p.lean(start))
+    pair = np.concatenate([line, p.updated(line, [p.PHASE], start[p.PHASE] + np.pi / 2)])
+    cosine, sine = np.split(patch.predict(pair) / (FAINT * noise), 2)
+    # Each depth's phases count from the one that its added path brings, so that peaks are upright.
+    waves = cosine - 1j * sine
+    path = np.append(0, np.cumsum(np.angle(np.vecdot(waves[:-1], waves[1:]))))
+    turns = p.wrapped(np.linspace(0, 2 * np.pi, SCAN_PHASES, endpoint=False) - path[:, None])
+    if priors.get(p.PHASE) is not FLAT:
+        turns = np.zeros((len(line), 1))
+    a, b = np.cos(turns), np.sin(turns)
+    cc, cs, ss = (np.vecdot(*two)[:, None] for two in ((cosine,) * 2, (cosine, sine), (sine,) * 2))
+    projection = (a * (cosine @ patch.data)[:, None] + b * (sine @ patch.data)[:, None]) / noise
+    prior = priors.get(p.AMPLITUDE, Prior("normal", start[p.AMPLITUDE], 1e-6))
+    pull = np.maximum(projection + prior.mean / prior.sd**2, 0)
+    amplitude = pull / (a * a * cc + 2 * a * b * cs + b * b * ss + prior.sd**-2)
+    height = amplitude * pull / 2 + priors[p.Z].log_density(line[:, p.Z])[:, None]
+
+    peaks = height == ndimage.maximum_filter(height, 3, mode=("nearest", "wrap"))
+    rows, columns = np.nonzero(peaks & (height > height.max() - 2 * NEGLIGIBLE))
+    tops = line[rows]
+    tops[:, p.PHASE] += turns[rows, columns]
+    tops[:, p.OFFSET] = start[p.OFFSET]
+    tops[:, p.AMPLITUDE] = amplitude[rows, columns] if p.AMPLITUDE in priors else start[p.AMPLITUDE]
+    tops = p.updated(np.tile(start, (len(tops), 1)), priors, tops[:, list(priors)])
+    return tops[np.argsort(-height[rows, columns])[:MOST_PEAKS]]
 
 
 def _fringes(patch: Patch, start: Array, sd_nm: float) -> Array:
@@ -160,7 +202,7 @@ def _fringes(patch: Patch, start: Array, sd_nm: float) -> Array:
     return grid[(cost[1:-1] < cost[:-2]) & (cost[1:-1] <= cost[2:])]
 
 
-def _distinct(a: Mode, b: Mode, k: float) -> bool:
+def _distinct(a: Array, b: Array, k: float) -> bool:
     """By a radian, in z or in the phase."""
-    change = a.parameters - b.parameters
+    change = a - b
     return bool(k * abs(change[p.Z]) > 1 or abs(p.wrapped(change[p.PHASE])) > 1)

@@ -111,7 +111,7 @@ class PupilFit:
         residuals = np.dstack([data - a[..., None] * u - b[..., None] * v, *penalties])
         off = np.where(self._idle(guesses), 0, guesses.shared - guesses.prior_mean)
         mask = np.sqrt(MASK_CHI2) * (guesses.masked & self.prior.mask_in_doubt)
-        prior_residuals = np.column_stack([off @ self._whitening.T, mask])
+        prior_residuals = np.column_stack([off @ self.prior.whitening.T, mask])
         return Trial(residuals, prior_residuals, a + 1j * b, (a + 1j * b)[..., None] * field)
 
     def climbed(self, guesses: Guesses, steps: int) -> Guesses:
@@ -152,7 +152,11 @@ class PupilFit:
     def covariance(self, guess: Guesses) -> Array:
         """Laplace's, of one guess's shared parameters; zero for a mask that it lacks."""
         d, used = len(self.prior.indices), ~self._idle(guess)[0]
-        return np.linalg.inv(self._expanded(guess)[2][0])[:d, :d] * np.outer(used, used)
+        spread = np.linalg.inv(self._expanded(guess)[2][0])[:d, :d]
+        # The fit follows the prior's mean, whose error may be more than the hold on it implies.
+        precision = self.prior.whitening.T @ self.prior.whitening
+        followed = spread @ precision @ self.prior.root
+        return (spread - spread @ precision @ spread + followed @ followed.T) * np.outer(used, used)
 
     def _expanded(self, guesses: Guesses) -> tuple[Array, Array, Array]:
         """Chi-squared, and the slope and information over the shared parameters and then each z.
@@ -175,10 +179,10 @@ class PupilFit:
 
         flat = by_shared.transpose(1, 0, 2, 3).reshape(n, d, -1)
         used = ~self._idle(guesses)
-        pull = trial.prior_residuals[-n:, :-1] @ self._whitening * used
+        pull = trial.prior_residuals[-n:, :-1] @ self.prior.whitening * used
         slope = np.hstack([np.matvec(flat, here.reshape(n, -1)) - pull, np.vecdot(by_z, here)])
         information = np.zeros((n, d + n_z, d + n_z))
-        information[:, :d, :d] = flat @ flat.mT + self._whitening.T @ self._whitening
+        information[:, :d, :d] = flat @ flat.mT + self.prior.whitening.T @ self.prior.whitening
         information[:, :d, d:] = np.vecdot(by_shared, by_z).transpose(1, 0, 2)
         information[:, d:, :d] = information[:, :d, d:].mT
         own = np.arange(d, d + n_z)
@@ -188,10 +192,6 @@ class PupilFit:
     def _idle(self, guesses: Guesses) -> Array:
         """The mask's parameters, in guesses without one."""
         return np.outer(~guesses.masked, np.isin(self.prior.indices, p.MASK))
-
-    @cached_property
-    def _whitening(self) -> Array:
-        return np.linalg.inv(self.prior.root)
 
     @cached_property
     def _steps(self) -> Array:

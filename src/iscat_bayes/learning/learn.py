@@ -236,8 +236,7 @@ def _best_vectors(optima: Optima) -> Array:
 
 
 def _side_known(optima: Optima) -> bool:
-    turned = optimum.is_turned(optima.fit, optima.guesses, optima.chi2)
-    return bool(optima.chi2[turned].min(initial=np.inf) > optima.chi2.min() + SIDE_CHI2)
+    return bool(optima.chi2[optima.far_side].min(initial=np.inf) > optima.chi2.min() + SIDE_CHI2)
 
 
 def _spread(optima: Optima, rng: np.random.Generator) -> Array:

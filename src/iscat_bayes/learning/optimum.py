@@ -49,6 +49,14 @@ class Optima:
     def best(self) -> Guesses:
         return self.guesses[[int(self.chi2.argmin())]]
 
+    @property
+    def far_side(self) -> Array:
+        """Which are the best one's mirror image, and more than a wavelength from it. A Gaussian
+        over both would say nothing of either, so they count as a doubt of the side instead."""
+        apart_nm = np.abs(self.guesses.z_nm - self.best.z_nm).max(axis=1)
+        far = self.fit.optics.wavenumber * apart_nm > 2 * np.pi
+        return far & is_turned(self.fit, self.guesses, self.chi2)
+
 
 def optima_of_many(
     fit: PupilFit, present: Guesses, expected: Expected, free_tilt: bool, rng: np.random.Generator
@@ -86,7 +94,8 @@ def optima_of_one(
 def posterior_draws(optima: Optima, rng: np.random.Generator) -> Guesses:
     """Each starts at an optimum, chosen by its height and by how many climbs ended there."""
     fit = optima.fit
-    guesses = optima.guesses[rng.choice(len(optima.chi2), DRAWS, p=softmax(-optima.chi2 / 2))]
+    chi2 = np.where(optima.far_side, np.inf, optima.chi2)
+    guesses = optima.guesses[rng.choice(len(chi2), DRAWS, p=softmax(-chi2 / 2))]
     noise = rng.standard_normal(guesses.data.shape) * (guesses.data != 0)
     noisy = replace(guesses, prior_mean=fit.prior.draw(DRAWS, rng), data=guesses.data + noise)
     return fit.climbed(noisy, 20)
@@ -128,6 +137,8 @@ def _starts(
 ) -> Guesses:
     """The present pupil, and draws from the prior."""
     prior, shared = fit.prior, fit.prior.draw(count, rng)
+    if prior.calibrated:
+        shared = np.where(np.isin(prior.indices, p.PUPIL), prior.mean, shared)
     if p.FOCUS in prior.indices:  # a focus that would put every particle below the glass is no use
         column = prior.indices.index(p.FOCUS)
         least_nm = max(-np.abs(defocus_nm).min(), prior.mean[column] - 3 * prior.sd[column])

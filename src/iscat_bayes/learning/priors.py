@@ -1,6 +1,7 @@
 """What is believed of an objective and its focus before the movie is seen."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective
 from iscat_bayes.search.settings import Settings
 
+HELD_FAST = 100
 FOCUS_SD_NM = 1500  # people focus near the glass, or else near what they want to see
 PUPIL = {
     p.FALLOFF: Prior("normal", 0.3, 0.7, -2, 5),
@@ -33,7 +35,19 @@ class LensPrior:
     root: Array  # of the covariance
     lower: Array
     upper: Array
-    mask_in_doubt: bool  # whether there may also be no mask at all
+    calibrated: bool  # whether the pupil is another dataset's
+
+    @property
+    def mask_in_doubt(self) -> bool:
+        """Whether there may also be no mask at all."""
+        return not self.calibrated
+
+    @cached_property
+    def whitening(self) -> Array:
+        """With which a fit is held to the mean. A calibrated pupil is held fast, so that the
+        amplitudes of all datasets that share it compare; its error is added afterwards."""
+        held = np.isin(self.indices, p.PUPIL) & self.calibrated
+        return np.where(held, HELD_FAST, 1)[:, None] * np.linalg.inv(self.root)
 
     @property
     def sd(self) -> Array:
@@ -66,7 +80,7 @@ def lens_prior(settings: Settings, depth_nm: float = 0.0) -> LensPrior:
     if keys.learned:
         mean[: len(pupil)] = keys.learned.mean
         covariance[: len(pupil), : len(pupil)] = keys.learned.covariance
-    return LensPrior(tuple(priors), mean, square_root(covariance), lower, upper, not keys.learned)
+    return LensPrior(tuple(priors), mean, square_root(covariance), lower, upper, bool(keys.learned))
 
 
 def nominal(settings: Settings) -> Array:

@@ -10,6 +10,7 @@ distance from the paraxial focal plane, h - f n_s / n_i. A change of z is a chan
 a particle that lies `on_glass`, and otherwise a change of its height.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -21,7 +22,7 @@ from iscat_bayes.arrays import Array, Window
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics import pupil
 from iscat_bayes.optics.model import MAX_DEPTH_NM, Optics, ladder_nm
-from iscat_bayes.optics.objective_kernel import fill
+from iscat_bayes.optics.objective_kernel import fade, fill, ray_terms
 
 # A fit may put a particle a little below the glass, where evanescent waves must not explode.
 LOWEST_NM = -100.0
@@ -84,13 +85,16 @@ class Objective(Optics):
         return real + lobes * odd_real, imaginary + lobes * odd_imaginary
 
     def constants(self, parameters: Array, reach_nm: float) -> dict[str, Array]:
-        sizes = self._sizes(parameters[None], reach_nm, LEEWAY_NM)
-        rays, k0 = self._rays(sizes), self._k0(parameters)
+        k0 = float(self._k0(parameters))
+        sizes = self._sizes(k0, *np.abs([reach_nm, *self.placed(parameters)]) + LEEWAY_NM)
+        rays = self._rays(sizes)
         constants = {"rise": k0 * rays.rise.real, "decay": k0 * rays.rise.imag}
         constants |= {"defocus": k0 * rays.defocus, "knot_nm": self._knot_nm(parameters)}
         for order in self._orders:
             weights = self.transmission(parameters[None], rays) * (rays.odd if order else rays.even)
-            table = self._faded(weights.T * self._bessel(sizes, order), parameters[None])
+            table = weights.T * self._bessel(sizes, order)
+            radii_nm = (np.arange(table.shape[1]) - 1) * constants["knot_nm"]
+            table = table * np.exp(-0.5 * (radii_nm / np.exp(parameters[p.LOG_FADE])) ** 2)
             constants |= {f"real_{order}": table.real, f"imaginary_{order}": table.imag}
         return constants
 
@@ -162,9 +166,7 @@ class Objective(Optics):
         mirror = parameters.copy()
         mirror[p.Z] += shift_nm
         mirror[p.PHASE] = -parameters[p.PHASE] - power @ (2 * phase + shift_nm * slope)
-        # A tilted beam shifts the rings' centre by z sin(theta), and that centre must stay.
-        theta, phi = np.radians(parameters[[p.THETA, p.PHI]])
-        mirror[:2] -= shift_nm * np.sin(theta) * np.array([np.cos(phi), np.sin(phi)])
+        mirror[:2] -= shift_nm * p.lean(parameters)  # the rings' centre must stay
         return [mirror]
 
     def rays(self, parameters: Array, window: Window, weight: Array) -> tuple[Array, Array]:
@@ -186,40 +188,28 @@ class Objective(Optics):
 
     def _tables(self, vectors: Array, reach_nm: float, orders: tuple[int, ...]) -> Array:
         """Spline coefficients of I_0, and of I_2 if asked for: (vector, order, knot)."""
-        sizes = self._sizes(vectors, reach_nm)
-        rays, k0 = self._rays(sizes), self._k0(vectors)
-        h, f = self.placed(vectors.T)
-        phase = (k0 * h)[:, None] * rays.rise.real + (k0 * f)[:, None] * rays.defocus
-        decay = (-k0 * np.maximum(h, LOWEST_NM))[:, None] * rays.rise.imag
-        waves = _phasor(np.exp(decay, dtype=np.float32), phase)
-        pupils = vectors[:, _PUPIL]
-        new = np.append(True, (pupils[1:] != pupils[:-1]).any(axis=1))  # most repeat the last
+        k0, placed = self._k0(vectors), np.array(self.placed(vectors.T))
+        sizes = self._sizes(k0.max(), reach_nm, *np.abs(placed).max(axis=1))
+        rays, pupils = self._rays(sizes), vectors[:, _PUPIL]
+        new = np.ones(len(vectors), bool)
+        new[1:] = (pupils[1:] != pupils[:-1]).any(axis=1)  # most repeat the last
         if new[1:].any():
-            waves *= self.transmission(vectors[new], rays)[np.cumsum(new) - 1]
+            passed = self.transmission(vectors[new], rays)
         else:
-            waves *= _one_transmission(self, sizes, *pupils[0])
-        n_knots = int(reach_nm / self._knot_nm(vectors).min()) + 4
+            passed = _one_transmission(self, sizes, *pupils[0])
+        n_knots = int(reach_nm * k0.max() * self.widest_aperture / pupil.KNOT_RAD) + 4
+        fades = self._knot_nm(vectors) * np.exp(-vectors[:, p.LOG_FADE])
+        paths = k0 * placed, k0 * np.maximum(placed[0], LOWEST_NM), rays.rise, rays.defocus
         tables = np.empty((len(vectors), len(orders), n_knots), np.complex64)
         for i, order in enumerate(orders):
-            terms = waves * (rays.odd if order else rays.even).astype(np.complex64)
-            parts = (
-                np.concatenate([terms.real, terms.imag]) @ self._bessel(sizes, order)[:, :n_knots]
-            )
-            tables.real[:, i], tables.imag[:, i] = parts[: len(vectors)], parts[len(vectors) :]
-            tables[:, i] = self._faded(tables[:, i], vectors)
+            terms = ray_terms(*paths, passed * (rays.odd if order else rays.even), new.cumsum() - 1)
+            fade(terms @ self._bessel(sizes, order)[:, :n_knots], fades, tables[:, i])
         return tables
 
-    def _faded(self, tables: Array, vectors: Array) -> Array:
-        rate = (self._knot_nm(vectors) * np.exp(-vectors[:, p.LOG_FADE])).astype(np.float32)
-        knots = np.arange(-1, tables.shape[1] - 1, dtype=np.float32)
-        # The floor keeps clear of denormal numbers, which are slow.
-        return tables * np.exp(np.maximum(-0.5 * (rate[:, None] * knots) ** 2, -20))
-
-    def _sizes(self, vectors: Array, reach_nm: float, leeway_nm: float = 0.0) -> Sizes:
-        k0 = self._k0(vectors).max()
-        lengths_nm = reach_nm, *(np.abs(length).max() for length in self.placed(vectors.T))
-        # Rounded up to a power of sqrt(2), so that few tables are ever made.
-        levels = [int(2 * np.log2(k0 * (length + leeway_nm) + 8)) + 1 for length in lengths_nm]
+    def _sizes(self, k0: float, *lengths_nm: float) -> Sizes:
+        """For a reach, a height and a focus. They are rounded up to a power of sqrt(2), so that few
+        tables are ever made."""
+        levels = [int(2 * math.log2(k0 * length + 8)) + 1 for length in lengths_nm]
         return _sizes(self.medium_index, self.immersion_index, self.widest_aperture, *levels)
 
     def _rays(self, sizes: Sizes) -> pupil.Rays:

@@ -11,6 +11,39 @@ from iscat_bayes.arrays import Array
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
+def ray_terms(
+    placed_rad: Array, decays_rad: Array, rise: Array, defocus: Array, pupils: Array, which: Array
+) -> Array:
+    """Each ray's term of the integral: for each vector a row of real parts, then one of imaginary.
+
+    `placed_rad` holds k0 h and k0 f, and `which` names each vector's row of `pupils`.
+    """
+    terms = np.empty((2 * len(which), len(rise)), f32)
+    for n in range(len(which)):
+        h, f, pupil = placed_rad[0, n], placed_rad[1, n], pupils[which[n]]
+        for i in range(len(rise)):
+            turns = (h * rise[i].real + f * defocus[i]) / (2 * math.pi)
+            phase = f32(2 * math.pi * (turns - np.rint(turns)))
+            size = math.exp(max(-decays_rad[n] * rise[i].imag, -20)) if rise[i].imag else 1.0
+            term = size * pupil[i] * complex(np.cos(phase), np.sin(phase))
+            terms[2 * n, i], terms[2 * n + 1, i] = term.real, term.imag
+    return terms
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
+def fade(parts: Array, rates: Array, tables: Array) -> None:
+    """Write complex tables from rows of `parts`, times a Gaussian of sd 1 / rate knots."""
+    for n in range(len(tables)):
+        # From knot -1 on, by the recurrence of exp(-(rate j)^2 / 2). Its floor keeps clear of
+        # denormal numbers, which are slow.
+        bend = math.exp(-(rates[n] ** 2))
+        size, ratio = math.sqrt(bend), 1 / math.sqrt(bend)
+        for j in range(tables.shape[1]):
+            tables[n, j] = complex(size * parts[2 * n, j], size * parts[2 * n + 1, j])
+            size, ratio = max(size * ratio, 1e-9), max(ratio * bend, 1e-9)
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
 def fill(
     vectors: Array,
     tables: Array,

@@ -68,6 +68,12 @@ def apart_nm(a: Array, b: Array) -> float:
     return math.hypot(a[X] - b[X], a[Y] - b[Y])
 
 
+def lean(parameters: Array) -> Array:
+    """How far, in x and y, a tilted beam moves the rings' centre for each nm of z."""
+    theta, phi = np.radians(parameters[[THETA, PHI]])
+    return np.sin(theta) * np.array([np.cos(phi), np.sin(phi)])
+
+
 def wrapped[T: (Array, float)](angle: T, period: float = 2 * np.pi) -> T:
     """The same angle, within half a period of zero."""
     return (angle + period / 2) % period - period / 2

@@ -45,34 +45,31 @@ def survey(settings: Settings, frames: Frames) -> Survey:
         usual = sorted(spots, key=len)[len(spots) // 2]
         return survey_stuck(settings, frames, sample, microscope, usual)
 
-    seen = Sightings(images, np.array(sample), spots)
-    finder = Finder(microscope, settings.survey_false_alarms)
-    microscope, spots = learn_and_search(finder, seen, settings)
-
     # Searching the residual again finds weak neighbours, which the paper's method ignores.
     crowded = sum(len(found) > 1 for found in spots) > 1 and not settings.paper
     searches = SEARCHES if crowded or not dataset.one_particle else 1
-    cleared = Cleared(correction, microscope, spots, leverage=0.0)
+    cleared, used = Cleared(correction, microscope, spots, leverage=0.0), sample
     holds_particle = correction.shared_frames or correction.blind_rad_px
-    if holds_particle and any(spots) and not static and not settings.paper:
-        used = correction.shared_frames or sample
+    clears = holds_particle and any(spots) and not static and not settings.paper
+    if clears:
+        used = list(correction.shared_frames or sample)
         cleared = clear_background(frames, used, microscope, settings, searches)
-        if dataset.has_lens:  # the background held part of the patterns that it was learned from
-            cleared = _relearned(cleared, frames, used, settings)
+    if dataset.has_lens and any(spots):
+        cleared = _learned(cleared, frames, used, settings)
+        # The objective and the background each need the other, and more frames tell both better.
+        if clears:
             cleared = clear_background(
                 frames, used, cleared.microscope, settings, searches, cleared.spots
             )
-            cleared = _relearned(cleared, frames, used, settings)
-    elif dataset.has_lens and len(settings.frames) > len(sample):
-        cleared = _relearned(*_with_more_frames(cleared, frames, settings, searches), settings)
+        else:
+            cleared, used = _with_more_frames(cleared, frames, settings, searches)
+        cleared = _learned(cleared, frames, used, settings)
     speckle = cleared.microscope.noise.shared * _coherence(cleared.microscope, cleared.spots)
     sharing = Sharing(speckle, cleared.leverage)
     return MovingSurvey(settings, cleared.correction, cleared.microscope, sharing, searches)
 
 
-def _relearned(
-    cleared: Cleared, frames: Frames, used: Sequence[int], settings: Settings
-) -> Cleared:
+def _learned(cleared: Cleared, frames: Frames, used: Sequence[int], settings: Settings) -> Cleared:
     images = replace(frames, correction=cleared.correction).stack(used)
     finder = Finder(cleared.microscope, settings.survey_false_alarms)
     seen = Sightings(images, np.array(used), cleared.spots)
@@ -82,7 +79,7 @@ def _relearned(
 
 def _with_more_frames(
     cleared: Cleared, frames: Frames, settings: Settings, searches: int
-) -> tuple[Cleared, Frames, list[int]]:
+) -> tuple[Cleared, list[int]]:
     """The spots in as many frames as an objective is learned from."""
     used = spread_over(
         settings.frames, min(MOST_SIGHTINGS, frames.movie.frames_within(STACK_PIXELS, 4))
@@ -91,7 +88,7 @@ def _with_more_frames(
     microscope, spots = search_round(
         finder, frames.stack(used), [[] for _ in used], settings, searches
     )
-    return replace(cleared, microscope=microscope, spots=spots), frames, used
+    return replace(cleared, microscope=microscope, spots=spots), used
 
 
 def _sample(settings: Settings, frames: Frames, region: Window) -> tuple[list[int], Array]:

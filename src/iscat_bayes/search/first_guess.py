@@ -18,6 +18,7 @@ from iscat_bayes.search.spots import Spot, refine, search_priors, start_at
 TILTS = ((1, 1), (7, 6), (14, 12))
 SCALES = (0.8, 0.9, 1.0, 1.12, 1.25)
 CLEAR_SNR, CLEAR_MISFIT = 20, 0.2
+UPRIGHT_DEG = 0.01  # not zero, at which the azimuth would have no effect
 WORTHWHILE = 0.8  # of a poor fit's snr: if plain optics reach this, they stand
 
 
@@ -37,8 +38,11 @@ def first_guess(microscope: Microscope, images: Array, settings: Settings) -> Mi
         best = max(fits, key=lambda fit: fit.snr, default=None)
         if best and best.snr > CLEAR_SNR and best.misfit.share(best.snr) < CLEAR_MISFIT:
             break
-    if best is None or (not settings.paper and _bent(best, blunt, images)):
+    if best is None:
         return microscope
+    plain = settings.with_fixed(p.updated(microscope.parameters, [p.THETA], UPRIGHT_DEG), p.RINGS)
+    if not settings.paper and _bent(best, replace(blunt, parameters=plain), images):
+        return replace(microscope, parameters=plain)
     return _with_optics(microscope, best.parameters)
 
 

@@ -17,6 +17,7 @@ from iscat_bayes.search.microscope import Microscope
 
 REACH_PX = 400  # a particle is subtracted from a square of this side; beyond, its rings are noise
 RIVAL_CHI2, RIVAL_RAD = 25, 2  # a mirror image counts if it is so nearly as good, and so far off
+MIRROR_START = 0.6  # of the power: a climb does not make up for a start that fits less
 # Of the amplitude that a pattern needs at the least. In focus a far larger one fits too, if its
 # phase hides it.
 AMPLITUDE_WIDTH = 3
@@ -87,7 +88,7 @@ def refine(microscope: Microscope, image: Array, start: Array, held: p.Indices =
         if microscope.optics.wavenumber * abs(mirror[p.Z] - spot.parameters[p.Z]) < RIVAL_RAD:
             continue
         mirror = with_best_wave(patch, mirror)
-        if patch.snr(mirror) < spot.snr / 2:  # no climb makes up for that
+        if patch.snr(mirror) ** 2 < MIRROR_START * spot.snr**2 - RIVAL_CHI2:
             continue
         best = _climbed(microscope, patch, mirror, held)
         apart = microscope.optics.wavenumber * abs(best[p.Z] - spot.parameters[p.Z]) > RIVAL_RAD

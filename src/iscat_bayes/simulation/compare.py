@@ -27,11 +27,13 @@ def compare_frames(results: Results, truth: pd.DataFrame) -> pd.DataFrame:
     true = _against_background(results, truth).rename(columns={"particle": "true"})
     rows = frames.merge(true, on=["true", "frame"], suffixes=("", "_true"))
     endings = {"truth": "_true", "mean": "", "sd": "_sd", "bound": "_bound"}
+    rows = rows.assign(above_glass_nm_bound=rows.z_nm_bound)
+    lens = results.dataset.has_lens and "above_glass_nm" in truth
     return pd.concat(
         rows[["particle", "frame"]].assign(
             quantity=q, **{k: rows[q + e] for k, e in endings.items()}
         )
-        for q in PER_FRAME
+        for q in PER_FRAME + ("above_glass_nm",) * lens
     )
 
 
@@ -85,15 +87,25 @@ def _true_values(
     values = {"theta_deg": s.misalignment.theta_deg, "phi_deg": s.misalignment.phi_deg % 360}
     values |= {"scale": s.scale, "pixel_nm": s.pixel_nm}
     values |= {f"beam_{key}": value for key, value in s.beam or ()}
+    if s.objective:
+        values |= {key: value for key, value in s.objective if value is not None}
+        values["focus_nm"] = own.focus_nm.iloc[0]
     if dataset.analysis == "track":
         d = particle.d_um2_s
-        values |= {"d_xy_um2_s": d, "d_z_um2_s": d, "amplitude": particle.amplitude}
+        values |= {"d_xy_um2_s": d, "amplitude": particle.amplitude}
+        if particle.d_z_um2_s != 0:  # no interval of a positive quantity holds zero itself
+            values["d_z_um2_s"] = particle.d_z_um2_s or d
         if d:
             size = stokes_einstein_diameter_nm(d, dataset.temperature_k, dataset.viscosity_mpa_s)
             values["diameter_nm"] = float(size)
         return values
     values |= own[["x_nm", "y_nm", "z_nm", "amplitude"]].mean().to_dict()
     values |= {"z_slope": 1.0, "z_absolute_nm": own.z_nm.iloc[0]}
+    if s.objective and dataset.has_lens:
+        values |= own[["height_nm", "above_glass_nm"]].mean().to_dict()
+        values["z_absolute_nm"] = own.height_nm.iloc[0]
+        if first := (s, *s.others)[next(iter(matches(results, truth).values()))].amplitude:
+            values["relative_amplitude"] = particle.amplitude / first
     full, empty = own.amplitude.iloc[[0, -1]]
     if full > empty:
         time_s = own.frame * s.frame_interval_ms / 1e3

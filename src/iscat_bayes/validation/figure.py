@@ -15,7 +15,7 @@ from iscat_bayes.validation.scenarios import SCENARIOS
 
 STYLES = {"paper": (ORANGE, -0.17), "refined": (BLUE, 0.17)}
 OPEN_MARKS = {"ls": "", "mfc": "none", "ms": 4}
-MARKERS = dict(zip(PER_FRAME, "os^D", strict=True))
+MARKERS = dict(zip((*PER_FRAME, "above_glass_nm"), "os^Dv", strict=True))
 
 
 def save_figure(scores: pd.DataFrame, *paths: str) -> None:
@@ -33,7 +33,7 @@ def _scores(figure: Figure, frames: pd.DataFrame) -> None:
         colour, shift = STYLES[str(method)]
         y = rows.scenario.map(scenarios.index) + shift
         style: dict[str, Any] = {"marker": MARKERS[str(quantity)], "color": colour, **OPEN_MARKS}
-        name = f"{method}, {str(quantity).removesuffix('_nm')}"
+        name = f"{method}, {str(quantity).removesuffix('_nm').replace('_', ' ')}"
         coverage.plot(100 * rows.coverage, y, label=name, **style)
         spread.plot(rows.rms_over_sd, y, **style)
         bias.errorbar(rows.bias_percent, y, xerr=rows.bias_percent_se, lw=0.6, **style)
@@ -51,4 +51,4 @@ def _scores(figure: Figure, frames: pd.DataFrame) -> None:
     ticks = [-50, -5, 0, 5, 50]
     bias.set_xticks(ticks, [number(tick) for tick in ticks])
     bias.set_xlabel("Amplitude bias (%)\nlogarithmic beyond ±5")
-    figure.legend(loc="outside lower center", ncols=4)
+    figure.legend(loc="outside lower center", ncols=5)

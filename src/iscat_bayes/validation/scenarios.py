@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-Keys = dict[str, Any]
-Case = tuple[Keys, Keys]  # a simulation, and a dataset
+from iscat_bayes.validation import objectives
+from iscat_bayes.validation.instruments import Case, log_uniform, microscope, scattered_places
 
 
 @dataclass(frozen=True)
@@ -15,66 +15,29 @@ class Scenario:
     draw: Callable[[np.random.Generator], Case]
     cases: int
     exact: bool = True  # whether the refined model describes it
-    paper_cases: int | None = None  # fewer, where faint frames send the paper's method to SMC
-
-
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-
-def _microscope(rng: np.random.Generator, analysis: str, n_frames: int, **simulated: Any) -> Case:
-    """Random optics, frame shape, beam and noise, with one particle near the middle."""
-    wavelength_nm = rng.uniform(405, 700)
-    optics = {
-        "wavelength_nm": wavelength_nm,
-        "medium_index": rng.uniform(1.33, 1.4),
-        "pixel_nm": wavelength_nm * rng.uniform(0.09, 0.16),
-        "misalignment": {"theta_deg": rng.uniform(0, 10), "phi_deg": rng.uniform(0, 360)},
-        "dark": 100,
-    }
-    shape = simulated.pop("shape", tuple(rng.integers(110, 160, 2).tolist()))
-    size_nm = np.array(shape[::-1]) * optics["pixel_nm"]
-    beam_x, beam_y = size_nm * rng.uniform(0.4, 0.6, 2)
-    width_nm = size_nm.mean() * rng.uniform(0.5, 0.8)
-    simulation = {
-        "n_frames": n_frames,
-        "shape": shape,
-        "beam": {
-            "x_nm": beam_x,
-            "y_nm": beam_y,
-            "width_nm": width_nm,
-            "stray": rng.uniform(0.01, 0.1),
-        },
-        "position_nm": (*size_nm * rng.uniform(0.3, 0.7, 2), _log_uniform(rng, 300, 3000)),
-        "amplitude": _log_uniform(rng, 0.15, 0.5),
-        "phase_rad": rng.uniform(-np.pi, np.pi),
-        "counts": _log_uniform(rng, 2000, 20_000),
-        "speckle": _log_uniform(rng, 0.005, 0.02),
-        "speckle_px": rng.uniform(1, 2.5),
-        "seed": int(rng.integers(2**31)),
-    }
-    return optics | simulation | simulated, optics | {"analysis": analysis, "background": "empty"}
+    # Fewer where faint frames send the paper's method to SMC, and none with an objective.
+    paper_cases: float = np.inf
 
 
 def speckle(rng: np.random.Generator, **simulated: Any) -> Case:
-    return _microscope(rng, "static", 8, **simulated)
+    return microscope(rng, "static", 8, **simulated)
 
 
 def extremes(rng: np.random.Generator) -> Case:
     """Any depth, up to the frame's edge, and as bright as that depth allows."""
-    simulation, dataset = speckle(rng, speckle=_log_uniform(rng, 0.001, 0.01))
+    simulation, dataset = speckle(rng, speckle=log_uniform(rng, 0.001, 0.01))
     size_nm = np.array(simulation["shape"][::-1]) * simulation["pixel_nm"]
-    z_nm = _log_uniform(rng, 50, 20_000)
+    z_nm = log_uniform(rng, 50, 20_000)
     kz = 2 * np.pi * simulation["medium_index"] / simulation["wavelength_nm"] * z_nm
     position = (*size_nm * rng.uniform(0.05, 0.95, 2), z_nm)
-    amplitude = max(kz, 8) * _log_uniform(rng, 0.015, 0.1)
+    amplitude = max(kz, 8) * log_uniform(rng, 0.015, 0.1)
     return simulation | {"position_nm": position, "amplitude": amplitude}, dataset
 
 
 def faint(rng: np.random.Generator) -> Case:
     """Too faint to find in one frame."""
-    amplitude = _log_uniform(rng, 0.001, 0.004)
-    simulation, dataset = _microscope(
+    amplitude = log_uniform(rng, 0.001, 0.004)
+    simulation, dataset = microscope(
         rng, "static", 60, shape=(48, 56), beam=None, counts=4e4, speckle=0.001, amplitude=amplitude
     )
     x_nm, y_nm, _ = simulation["position_nm"]
@@ -92,7 +55,7 @@ def sweep(rng: np.random.Generator) -> Case:
     """The angles are fitted too: in the paper's quadrant, or its method would have no chance."""
     angles = {"theta_deg": rng.uniform(2, 10), "phi_deg": rng.uniform(10, 80)}
     step = {"focus_step_nm": rng.uniform(40, 80)}
-    simulation, dataset = _microscope(rng, "sweep", 24, misalignment=angles, **step)
+    simulation, dataset = microscope(rng, "sweep", 24, misalignment=angles, **step)
     x_nm, y_nm, _ = simulation["position_nm"]
     simulation["position_nm"] = (x_nm, y_nm, 24 * step["focus_step_nm"] + rng.uniform(300, 800))
     return simulation, dataset | step | {
@@ -103,7 +66,7 @@ def sweep(rng: np.random.Generator) -> Case:
 
 def track(rng: np.random.Generator, exposure_ms: float = 0.0) -> Case:
     timing = {"frame_interval_ms": 3.0, "exposure_ms": exposure_ms}
-    simulation, dataset = _microscope(rng, "track", 80, shape=(150, 170), speckle=0.004, **timing)
+    simulation, dataset = microscope(rng, "track", 80, shape=(150, 170), speckle=0.004, **timing)
     size_nm = np.array(simulation["shape"][::-1]) * simulation["pixel_nm"]
     simulation |= {
         "position_nm": (*size_nm / 2, rng.uniform(1500, 2500)),
@@ -123,7 +86,7 @@ def ejection(rng: np.random.Generator) -> Case:
         level = capsid + (1 - capsid) * float(rng.choice([0.3, 0.7]))
         curve[1:1] = [(start + 0.25 * length, level), (start + 0.75 * length, level)]
     timing = {"frame_interval_ms": 100.0}
-    simulation, dataset = _microscope(
+    simulation, dataset = microscope(
         rng, "ejection", 110, shape=(44, 50), beam=None, speckle=0.002, counts=15_000, **timing
     )
     x_nm, y_nm, _ = simulation["position_nm"]
@@ -137,17 +100,12 @@ def ejection(rng: np.random.Generator) -> Case:
 
 
 def crowd(rng: np.random.Generator) -> Case:
-    simulation, dataset = _microscope(rng, "static", 4, speckle=0.005)
-    size_nm = np.array(simulation["shape"][::-1]) * simulation["pixel_nm"]
-    places: list[np.ndarray] = []
-    while len(places) < 10:
-        place = size_nm * rng.uniform(0.1, 0.9, 2)
-        if all(np.hypot(*(place - other)) > simulation["wavelength_nm"] for other in places):
-            places.append(place)
+    simulation, dataset = microscope(rng, "static", 4, speckle=0.005)
+    places = scattered_places(rng, simulation, 10)
     first, *others = [
         {
             "position_nm": (*place, rng.uniform(400, 700)),
-            "amplitude": _log_uniform(rng, 0.07, 0.3),
+            "amplitude": log_uniform(rng, 0.07, 0.3),
             "phase_rad": rng.uniform(-np.pi, np.pi),
         }
         for place in places
@@ -157,7 +115,7 @@ def crowd(rng: np.random.Generator) -> Case:
 
 def blank(rng: np.random.Generator) -> Case:
     """No particle, and a threshold low enough for false alarms to be counted."""
-    simulation, dataset = _microscope(rng, "static", 1, amplitude=0.0)
+    simulation, dataset = microscope(rng, "static", 1, amplitude=0.0)
     return simulation, dataset | {"particles": "all", "false_alarms": 0.1}
 
 
@@ -172,7 +130,7 @@ def real_residuals(rng: np.random.Generator) -> Case:
     }
     simulation = {
         "n_frames": 1,
-        "position_nm": (*rng.uniform(5500, 11_000, 2), _log_uniform(rng, 300, 2000)),
+        "position_nm": (*rng.uniform(5500, 11_000, 2), log_uniform(rng, 300, 2000)),
         "amplitude": rng.uniform(0.25, 0.5),
         "phase_rad": rng.uniform(-np.pi, np.pi),
     }
@@ -190,6 +148,13 @@ SCENARIOS = {
     "ejection": Scenario(ejection, 16, paper_cases=2),
     "crowd": Scenario(crowd, 8, paper_cases=3),
     "blank": Scenario(blank, 100),
+    "objective_bead": Scenario(objectives.bead, 20, paper_cases=0),
+    "objective_masked": Scenario(objectives.masked, 10, paper_cases=0),
+    "objective_crossing": Scenario(objectives.crossing, 20, paper_cases=0),
+    "objective_membrane": Scenario(objectives.membrane, 20, paper_cases=0),
+    "objective_field": Scenario(objectives.field, 20, paper_cases=0),
+    "objective_blank": Scenario(objectives.blank, 50, paper_cases=0),
+    "objective_aberrated": Scenario(objectives.aberrated, 10, False, paper_cases=0),
     "drifting_speckle": Scenario(lambda rng: speckle(rng, speckle_memory=0.9), 30, False),
     "pixel_integration": Scenario(lambda rng: speckle(rng, subpixels=3), 20, False),
     "finite_aperture": Scenario(lambda rng: speckle(rng, aperture=1.3), 20, False),

@@ -17,7 +17,8 @@ from iscat_bayes.config.sources import beside
 from iscat_bayes.simulation.compare import compare_frames, compare_summary, matches
 from iscat_bayes.simulation.files import write_simulation
 from iscat_bayes.simulation.movie import intensity, scatterers, truth
-from iscat_bayes.validation.scenarios import SCENARIOS, Keys
+from iscat_bayes.validation.instruments import Keys
+from iscat_bayes.validation.scenarios import SCENARIOS
 
 METHODS = ("paper", "refined")
 
@@ -39,7 +40,7 @@ def run_case(
             write_simulation(simulation)
         if settings.get("background") == "empty":
             settings["background"] = {"movie": beside(simulation, "empty.tif")}
-        if case >= (SCENARIOS[scenario].paper_cases or np.inf):
+        if case >= SCENARIOS[scenario].paper_cases:
             methods = [method for method in methods if method != "paper"]
         tables = [t.assign(method=m) for m in methods for t in _tables(simulation, settings, m)]
     return pd.concat(tables).assign(scenario=scenario, case=case)
