@@ -17,6 +17,7 @@ dependencies:
       - arviz-stats==1.3.3
       - ast-serialize==0.13.1
       - attrs==26.1.0
+      - av==19.1.0
       - better-optimize==0.5.1
       - black==26.12.0
       - cachetools==7.3.6
@@ -29,6 +30,7 @@ dependencies:
       - connection-pool==0.0.3
       - contourpy==1.4.0
       - cycler==0.12.1
+      - dask==2026.11.0
       - docutils==0.22.4
       - donfig==0.8.1.post1
       - dpath==2.2.0
@@ -36,6 +38,7 @@ dependencies:
       - fastjsonschema==2.22.3
       - filelock==4.6.2
       - fonttools==4.69.1
+      - fsspec==2026.9.0
       - gitdb==4.0.12
       - gitpython==3.2.1
       - google-crc32c==1.9.1
@@ -58,6 +61,7 @@ dependencies:
       - lazy-loader==0.6
       - librt==0.17.0
       - llvmlite==0.50.0
+      - locket==1.0.0
       - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
@@ -66,13 +70,17 @@ dependencies:
       - mypy==2.5.0
       - mypy-extensions==1.2.0
       - nbformat==5.11.1
+      - nd2==0.12.0
+      - nptdms==1.14.0
       - numba==0.68.1
       - numcodecs==0.17.1
       - numpy==2.5.5
       - nutpie==0.16.11
       - obstore==0.12.1
+      - ome-types==0.7.0
       - packaging==25.0
       - pandas==3.1.2
+      - partd==1.4.2
       - pathspec==1.1.1
       - pillow==13.0.0
       - platformdirs==4.16.0
@@ -83,6 +91,7 @@ dependencies:
       - pyarrow==26.0.1
       - pydantic==2.14.4
       - pydantic-core==2.50.5
+      - pydantic-extra-types==2.11.1
       - pygments==2.21.0
       - pymc==6.5.0
       - pyparsing==3.3.4
@@ -94,6 +103,7 @@ dependencies:
       - pyyaml==6.0.5
       - referencing==0.37.0
       - requests==2.34.2
+      - resource-backed-dask-array==0.1.0
       - rich==15.0.0
       - rpds-py==2026.9.1
       - ruff==0.17.8
@@ -121,6 +131,7 @@ dependencies:
       - threadpoolctl==3.8.0
       - throttler==1.2.3
       - tifffile==2026.12.12
+      - toolz==1.2.0
       - traitlets==5.16.1
       - types-pyyaml==6.0.12.20261217
       - typing-extensions==4.16.0
@@ -131,5 +142,6 @@ dependencies:
       - wrapt==2.5.2
       - xarray==2026.12.0
       - xarray-einstats==0.11.0
+      - xsdata==26.12
       - yte==1.9.4
       - zarr==3.4.2

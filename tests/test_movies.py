@@ -203,7 +203,7 @@ def test_public_ome():
 @needs_data
 @pytest.mark.parametrize(
     ("pattern", "key", "calibration"),
-    [("*MMStack*", "position", (5230.4, 5000)), ("ScanImage*", "channel", (None, None))],
+    [("*MMStack*", "position", (5230.4, 5000)), ("ScanImage*", "channel", (None, 5.04275))],
 )
 def test_public_files_with_two_movies(pattern, key, calibration):
     with pytest.raises(InputError, match=f"`layout.{key}` to one of 0, 1"):

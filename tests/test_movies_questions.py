@@ -161,7 +161,7 @@ def test_hdf5_with_12_bits_at_the_top_of_16(tmp_path):
 def test_bad_sources(tmp_path):
     (tmp_path / "empty").mkdir()
     (tmp_path / "text.tif").write_text("not an image")
-    (tmp_path / "a.avi").write_text("RIFF")
+    (tmp_path / "a.czi").write_text("ZISRAWFILE")
     np.save(tmp_path / "complex.npy", FRAMES * 1j)
     np.save(tmp_path / "none.npy", FRAMES[:0])
     np.save(tmp_path / "line.npy", FRAMES[0, 0])
@@ -170,7 +170,7 @@ def test_bad_sources(tmp_path):
         "absent/*.tif": "matches no file",
         "empty": "holds no movie files",
         "text.tif": "is damaged",
-        "a.avi": "not in a known format",
+        "a.czi": "not in a known format",
         "complex.npy": "real numbers",
         "none.npy": "holds no frames",
         "line.npy": "not images",

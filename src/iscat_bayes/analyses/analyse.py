@@ -11,6 +11,8 @@ from iscat_bayes.analyses import doubts, draws, pictures, quality, tables
 from iscat_bayes.analyses.particle import Findings, Particle
 from iscat_bayes.analyses.sizes import size_estimates
 from iscat_bayes.analyses.stationary import analyse_pixel, analyse_static, analyse_sweep
+from iscat_bayes.config.clock import clock_of
+from iscat_bayes.config.recording import recording_warnings
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.fitting.fits import Outcome
 from iscat_bayes.movies import Movie
@@ -20,13 +22,15 @@ from iscat_bayes.results import Results
 
 def analyse(plan: Plan, movie: Movie, fits: Iterable[Outcome]) -> Results:
     frames = Frames(movie, plan.correction)
+    clock = clock_of(plan.settings.dataset, movie)
     ordered = sorted(fits, key=lambda fit: (fit.particle, fit.frame))
     particles = [
-        Particle(plan, frames, number, list(own))
+        Particle(plan, frames, number, list(own), clock)
         for number, own in groupby(ordered, lambda fit: fit.particle)
     ]
     groups = pictures.pictures(particles)
-    warnings = list(doubts.dataset_warnings(plan, movie.n_frames))
+    warnings = [*recording_warnings(plan.settings.dataset, movie), *clock.warnings]
+    warnings += doubts.dataset_warnings(plan, movie.n_frames)
     estimates, rows, row_draws = {}, [], []
     for particle, findings in map(_analysed, particles):
         estimates[particle.number] = findings.estimates | quality.estimates(particle)

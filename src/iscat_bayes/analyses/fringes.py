@@ -127,14 +127,14 @@ def impose_phase(
     return phase, sd, mixtures.given(phase)
 
 
-def along_track(alone: list[Cases], frames: Array, step_nm: float) -> list[Cases]:
+def along_track(alone: list[Cases], ticks: Array, step_nm: float) -> list[Cases]:
     """With each frame's weights given all frames, by the forward-backward algorithm."""
     weights = np.array([cases.weights for cases in alone])
     z_nm = np.array([cases.means[:, p.Z] for cases in alone])
     variances = np.array([cases.covariances[:, p.Z, p.Z] for cases in alone])
 
     def moves(i: int) -> Array:
-        travel = step_nm**2 * (frames[i + 1] - frames[i]) + 1
+        travel = step_nm**2 * (ticks[i + 1] - ticks[i]) + 1
         variance = travel + variances[i, :, None] + variances[i + 1]
         squares = (z_nm[i, :, None] - z_nm[i + 1]) ** 2 / variance
         jumps = JUMP_SHARE / (1 + squares / JUMP_WIDTH**2)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from iscat_bayes.arrays import Array
+from iscat_bayes.config.clock import Clock
 from iscat_bayes.config.model import Dataset, Spread
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.errors import known
@@ -48,6 +49,7 @@ class Particle:
     frames: Frames
     number: int
     fits: list[Outcome]
+    clock: Clock
 
     @property
     def dataset(self) -> Dataset:
@@ -88,8 +90,13 @@ class Particle:
         return np.array([fit.frame for fit in self.ok], int)
 
     @property
+    def ticks(self) -> Array:
+        """The times of the good frames, in frame intervals."""
+        return self.clock.ticks[self.frame_numbers]
+
+    @property
     def time_s(self) -> Array:
-        return self.frame_numbers * known(self.dataset.frame_interval_ms) / 1e3
+        return self.ticks * known(self.dataset.frame_interval_ms) / 1e3
 
     @property
     def nearest_rad(self) -> float:

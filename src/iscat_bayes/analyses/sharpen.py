@@ -36,7 +36,7 @@ def sharpen(particle: Particle) -> Sharpened:
     known_phase = particle.plan.settings.fixed.get(p.PHASE)
     phase, phase_sd, alone = impose_phase(fits, blurs, amplitude, known_phase)
     seen_step_nm = step_nm * np.sqrt(1 - particle.dataset.duty / 3)
-    together = along_track(alone, particle.frame_numbers, seen_step_nm)
+    together = along_track(alone, particle.ticks, seen_step_nm)
 
     phase_root, revised = _phase_root(particle, phase_sd), {}
     for fit, cases, blur in zip(fits, together, blurs, strict=True):
@@ -56,7 +56,7 @@ def sharpen(particle: Particle) -> Sharpened:
 def _step_nm(particle: Particle) -> float:
     """The rms travel per axis in one frame interval, from x and y alone."""
     duty = particle.dataset.duty
-    gaps = np.diff(particle.frame_numbers) - duty / 3
+    gaps = np.diff(particle.ticks) - duty / 3
     (x, x_sd), (y, y_sd) = particle.values(p.X), particle.values(p.Y)
     steps = np.concatenate([np.diff(x), np.diff(y)]) / np.sqrt(np.tile(gaps, 2))
     measured = np.mean(steps[np.abs(steps) <= 5 * robust_sd(steps) + 1e-9] ** 2)

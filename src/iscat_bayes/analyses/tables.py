@@ -23,7 +23,7 @@ def frame_table(particle: Particle, findings: Findings) -> pd.DataFrame:
     head = {
         "particle": particle.number,
         "frame": frames,
-        "time_s": frames * (dataset.frame_interval_ms or np.nan) / 1e3,
+        "time_s": particle.clock.ticks[frames] * (dataset.frame_interval_ms or np.nan) / 1e3,
         "status": [fit.status for fit in particle.fits],
     }
     index = [fit.frame for fit in fitted]

@@ -103,6 +103,17 @@ class BackgroundMovie(Section):
     """A file, folder or glob."""
 
 
+class TimesFile(Section):
+    """A file with the time of each frame of the whole movie."""
+
+    file: str
+    """Text, CSV or `.npy`."""
+    column: str | None = None
+    """Its name, or its number from 0. Default: the one column of times."""
+    unit: Literal["s", "ms", "us", "ns"] | None = None
+    """Default: the one in the column's name, or the one that fits `frame_interval_ms`."""
+
+
 class Crop(Section):
     """The pixels to fit."""
 
@@ -154,7 +165,10 @@ class Dataset(Section):
     """Pixel size in the sample; for `analysis: pixel`, a guess to within 20 %. Default: from the
     movie's metadata."""
     frame_interval_ms: float | None = Field(default=None, gt=0)
-    """Needed for `track` and `ejection`. Default: from the movie's metadata."""
+    """Needed for `track` and `ejection`. Default: from `frame_times`, or the movie's metadata."""
+    frame_times: Literal["even"] | str | TimesFile | None = None
+    """A file with each frame's time, or `even` to ignore the movie's time stamps. Default: those
+    stamps, where it has any."""
     exposure_ms: float | None = Field(default=None, ge=0)
     """Needed for a `refined` track, whose motion blur it sets."""
     focus_step_nm: float | None = None

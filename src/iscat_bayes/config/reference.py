@@ -16,6 +16,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "Top level": model.Config,
     "A dataset": model.Dataset,
     "`layout`": Layout,
+    "`frame_times`": model.TimesFile,
     "`crop`": model.Crop,
     "`background: {frames}`": model.BackgroundFrames,
     "`background: {movie}`": model.BackgroundMovie,

@@ -5,9 +5,11 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from iscat_bayes.config.clock import TIMED, listed_times, times_file
 from iscat_bayes.config.model import BackgroundFrames, BackgroundMovie, Dataset, Dataverse
 from iscat_bayes.config.parse import Problem, parse_keys
-from iscat_bayes.config.sources import Planned, Source, awaited, inspect, movie_keys
+from iscat_bayes.config.recording import contradictions
+from iscat_bayes.config.sources import Planned, Source, awaited, expanded, image_keys, inspect
 from iscat_bayes.errors import InputError
 
 MAX_FRAME_PX = 2048
@@ -16,7 +18,6 @@ MIN_CROP_PX = 8
 MAX_CROP_PX = 512
 MAX_FRAMES = 100_000
 MIN_SERIES_FRAMES = 3
-TIMED = ("track", "ejection")  # the analyses that need a frame interval
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ def resolve(
     """
     sources: dict[str, Source] = {}
     problems = []
-    for key, path in movie_keys(dataset).items():
+    for key, path in image_keys(dataset).items():
         if awaited([path], dataverse):
             continue
         try:
@@ -40,8 +41,12 @@ def resolve(
     movie = sources.get("movie")
     if movie:
         update = _defaults(dataset, movie.n_frames) | _paths(sources) | _metadata(dataset, movie)
+        try:
+            update |= _times(dataset, movie, dataverse)
+        except InputError as error:
+            problems.append(Problem("frame_times", str(error)))
         dataset = dataset.model_copy(update=update)
-        problems += _check_metadata(dataset)
+        problems += _check_metadata(dataset, any(key == "frame_times" for key, _ in problems))
         problems += _check_shapes(dataset, sources)
     elif awaited([dataset.movie], dataverse):
         problems += _check_stated(dataset)
@@ -90,20 +95,25 @@ def _paths(sources: Mapping[str, Source]) -> dict[str, Any]:
 
 
 def _metadata(dataset: Dataset, movie: Source) -> dict[str, float]:
-    found = {}
-    for key in ("pixel_nm", "frame_interval_ms"):
-        given, stored = getattr(dataset, key), getattr(movie, key)
-        if stored and given is None:
-            found[key] = float(stored)
-        elif stored and isinstance(given, float) and not math.isclose(given, stored, rel_tol=0.01):
-            logger.warning(
-                f"Dataset {dataset.name!r}: {key} is {given:g} in the config but {stored:g} in "
-                f"the metadata of {movie.path}. The config's value is used."
-            )
+    for text in contradictions(dataset, movie):
+        logger.warning(f"Dataset {dataset.name!r}: {text}")
+    stored = {key: getattr(movie, key) for key in ("pixel_nm", "frame_interval_ms")}
+    return {key: float(v) for key, v in stored.items() if v and getattr(dataset, key) is None}
+
+
+def _times(dataset: Dataset, movie: Source, dataverse: Dataverse | None) -> dict[str, Any]:
+    """The file of times as the rules must name it, and the interval that it gives."""
+    given = times_file(dataset)
+    if given is None or awaited([given.file], dataverse):
+        return {}
+    stamps = listed_times(dataset, movie.n_frames, movie.frame_interval_ms)
+    found: dict[str, Any] = {"frame_times": given.model_copy(update={"file": expanded(given.file)})}
+    if stamps and stamps.usable and dataset.frame_interval_ms is None:
+        found["frame_interval_ms"] = stamps.step
     return found
 
 
-def _check_metadata(dataset: Dataset) -> Iterator[Problem]:
+def _check_metadata(dataset: Dataset, times_at_fault: bool) -> Iterator[Problem]:
     absent = "missing, and the movie's metadata do not hold it."
     if dataset.pixel_nm is None:
         yield Problem("pixel_nm", f"{absent} Give the pixel size in the sample, in nm.")
@@ -113,7 +123,7 @@ def _check_metadata(dataset: Dataset) -> Iterator[Problem]:
             f"missing, and the {dataset.pixel_nm:g} nm in the movie's metadata is not credible. "
             "Give the pixel size in the sample, in nm.",
         )
-    if dataset.frame_interval_ms is None and dataset.analysis in TIMED:
+    if dataset.frame_interval_ms is None and dataset.analysis in TIMED and not times_at_fault:
         yield Problem("frame_interval_ms", f"{absent} Give the time between frames, in ms.")
 
 

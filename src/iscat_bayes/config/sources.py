@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from iscat_bayes.config.clock import times_file
 from iscat_bayes.config.model import BackgroundMovie, Dataset, Dataverse, Simulation
 from iscat_bayes.config.parse import Problem
 from iscat_bayes.errors import InputError
@@ -33,10 +34,17 @@ def input_files(source: str, layout: Layout) -> list[str]:
     try:
         return [str(file) for file in open_movie(source, layout).files]
     except InputError:
-        return [source]  # still to be simulated: `load_config` has refused every other fault
+        # A file of times, or a movie still to be simulated: `load_config` has refused the rest.
+        return [source]
 
 
 def movie_keys(dataset: Dataset) -> dict[str, str]:
+    """The keys of a dataset that name files to be read, and their paths."""
+    times = times_file(dataset)
+    return image_keys(dataset) | ({"frame_times": times.file} if times else {})
+
+
+def image_keys(dataset: Dataset) -> dict[str, str]:
     """The keys of a dataset that name a movie, and their paths."""
     paths = {"movie": dataset.movie}
     if isinstance(dataset.dark, str):
@@ -83,11 +91,11 @@ def source_of(path: str, movie: Movie) -> Source:
 def inspect(path: str, layout: Layout, planned: Planned) -> Source:
     if source := planned.get(Path(path).resolve()):
         return source  # with the rule's own spelling: Snakemake matches files by their text
-    path = str(Path(path).expanduser()) if path.startswith("~/") else path
-    movie = open_movie(path, layout)
-    if braced := [file for file in movie.files if {"{", "}"} & set(str(file))]:
-        raise InputError(f"Snakemake cannot handle the braces in {braced[0]}. Rename it.")
-    return source_of(path, movie)
+    return source_of(expanded(path), open_movie(path, layout))
+
+
+def expanded(path: str) -> str:
+    return str(Path(path).expanduser()) if path.startswith("~/") else path
 
 
 def check_overwrite(simulation: Simulation, datasets: Sequence[Dataset]) -> Iterator[Problem]:

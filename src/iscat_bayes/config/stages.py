@@ -10,7 +10,7 @@ _KEYS = {
     "correct": "name movie layout method content dark saturation background filters "
     "beam pixel_nm frames",
     "survey": "analysis wavelength_nm medium_index scale misalignment crop particles positions_nm "
-    "false_alarms stage_nm frame_interval_ms exposure_ms priors",
+    "false_alarms stage_nm frame_interval_ms frame_times exposure_ms priors",
     "fit": "sampler seed focus_step_nm",
     "analyse": " ".join(Dataset.model_fields),
 }

@@ -108,6 +108,11 @@ class PaperFitter:
         if self.analysis == "track":
             previous = max(int(np.searchsorted(self.path.frames, frame)) - 1, 0)
             x_nm, y_nm, z_nm = self.centres_nm[previous]
+            # The table's widths are for one frame interval, and a stall lets the particle go on.
+            wider = max(float(self.path.when(frame) - self.path.when(max(frame - 1, 0))), 1) ** 0.5
+            column = Column(
+                column.amplitude, column.noise, wider * column.xy_sd_nm, wider * column.z_sd_nm
+            )
             depth = {p.Z: Prior("normal", z_nm, column.z_sd_nm, 0)}
         else:
             x_nm, y_nm, z_nm = self.path.at(frame, self.centres_nm)

@@ -1,6 +1,6 @@
-"""The simple formats: headerless files, NumPy, MATLAB before v7.3 and PNG."""
+"""Arrays saved by NumPy, and by MATLAB before v7.3."""
 
-import os
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 
@@ -9,37 +9,17 @@ import numpy as np
 from iscat_bayes.errors import InputError
 from iscat_bayes.movies.axes import (
     choose_array,
-    grey,
-    select,
     select_unlabelled,
     time_first,
     time_last,
 )
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import COPY_AGAIN, Movie
+from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.streaming import MB, check_numeric, flat_movie
+from iscat_bayes.movies.timing import Stamps, stamps_in, times_among, unit_in
 
 MAX_MAT_BYTES = 256 * MB
 MATLAB_NUMBERS = {"single", "double"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
-
-
-def open_raw(path: Path, layout: Layout) -> Movie:
-    if layout.shape is None or layout.dtype is None:
-        raise InputError(
-            f"{path} has no header. Set `layout.shape` to [rows, columns] "
-            "and `layout.dtype` to the pixel type, such as uint16."
-        )
-    dtype = np.dtype(layout.dtype)
-    size = max(path.stat().st_size - layout.header_bytes, 0)
-    n_frames, rest = divmod(size, prod(layout.shape) * dtype.itemsize)
-    if rest or not n_frames:
-        raise InputError(
-            f"{path} holds {n_frames} frames of {list(layout.shape)} {layout.dtype} and {rest} "
-            "bytes more. Correct `layout.shape`, `layout.dtype` or `layout.header_bytes`; "
-            "if they are right, the file is cut short and must be copied again."
-        )
-    selection = select(path, "TYX", (n_frames, *layout.shape), layout)
-    return flat_movie(path, layout.header_bytes, dtype, selection)
 
 
 def open_npy(path: Path, layout: Layout) -> Movie:
@@ -71,24 +51,12 @@ def open_mat(path: Path, layout: Layout) -> Movie:
     array = loadmat(path, variable_names=[name])[name]
     check_numeric(path, array.dtype)
     frames = selection.take(array, 0, selection.n_frames)
-    return Movie((path,), len(frames), selection.shape, dtype, frames.__getitem__)
 
+    def read_stamps() -> Stamps | None:
+        if (key := times_among(shapes, len(frames))) is None:
+            return None
+        return stamps_in(loadmat(path, variable_names=[key])[key], unit_in(key))
 
-def open_png(path: Path, layout: Layout) -> Movie:
-    """Only the header is read here, since a sequence may have thousands of files."""
-    with path.open("rb") as file:
-        header = file.read(25)
-        file.seek(max(file.seek(0, os.SEEK_END) - 1024, 0))
-        if b"IEND" not in file.read():
-            raise InputError(f"{path} is cut short. {COPY_AGAIN}")
-    shape = int.from_bytes(header[20:24]), int.from_bytes(header[16:20])
-    dtype = np.dtype(np.uint16 if header[24] == 16 else np.uint8)
-
-    def fetch(_frame: int) -> np.ndarray:
-        from imagecodecs import png_decode
-
-        image = np.atleast_3d(png_decode(path.read_bytes()))
-        without_alpha = image[..., : 3 if image.shape[-1] >= 3 else 1]
-        return grey(path, without_alpha, layout.channel)
-
-    return Movie((path,), 1, shape, dtype, fetch)
+    movie = Movie((path,), len(frames), selection.shape, dtype, frames.__getitem__)
+    movie = replace(movie, read_stamps=read_stamps, applied=selection.applied)
+    return movie.applying("array") if name == layout.array else movie

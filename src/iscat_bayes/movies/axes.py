@@ -1,7 +1,8 @@
 """Which axis is time, and which channel and position to take. Doubt becomes a question."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from iscat_bayes.movies.layout import Layout
 
 MAX_CHANNELS = 4
 """An axis of unknown meaning that is longer than this is not taken for channels."""
+IF_FRAMES = " If they are frames, set `layout.axes` to TYX."
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Selection:
     axes: str
     sizes: tuple[int, ...]
     fixed: dict[str, int]
+    applied: frozenset[str]
+    """The keys of the layout that decided it."""
 
     @property
     def n_frames(self) -> int:
@@ -44,7 +48,11 @@ class Selection:
 
     def reversed(self) -> "Selection":
         """The same movie in an array stored in Fortran order."""
-        return Selection(self.axes[::-1], self.sizes[::-1], self.fixed)
+        return replace(self, axes=self.axes[::-1], sizes=self.sizes[::-1])
+
+    def planes(self, leading: tuple[int, ...]) -> np.ndarray:
+        """Each frame's number among images that are stored in order along the leading axes."""
+        return np.ravel(np.arange(prod(leading)).reshape(leading)[self.index(slice(None))[:-2]])
 
 
 def select(path: Path, axes: str, sizes: tuple[int, ...], layout: Layout) -> Selection:
@@ -55,7 +63,37 @@ def select(path: Path, axes: str, sizes: tuple[int, ...], layout: Layout) -> Sel
         "C": choose(path, "channel", length.get("C", 1), layout.channel),
         "P": choose(path, "position", length.get("P", 1), layout.position),
     }
-    return Selection(axes, sizes, fixed)
+    used = {"channel": length.get("C", 1) > 1, "position": length.get("P", 1) > 1}
+    # Given axes hold if they are these, but for any of length 1.
+    long = "".join(axis for axis, n in zip(axes, sizes, strict=True) if n > 1)
+    given = layout.axes or ""
+    used["axes"] = given in (axes, long) or (
+        length.get("T", 1) == 1 and given.replace("T", "") == long
+    )
+    return Selection(axes, sizes, fixed, frozenset(key for key in used if used[key]))
+
+
+def select_planes(
+    path: Path, axes: str, sizes: tuple[int, ...], shape: tuple[int, int], layout: Layout
+) -> Selection:
+    """The movie among images of `shape` that are arranged along `axes`.
+
+    An image is always a frame, so `layout.axes` can only rename the axes across them.
+    """
+    given = layout.axes or ""
+    if given.endswith("YX") and len(given) == len(axes) + 2 and prod(sizes) > 1:
+        return select(path, given, sizes + shape, layout)
+    if axes == "C":
+        choose(path, "channel", sizes[0], layout.channel, IF_FRAMES)
+    # A lone axis of slices or of no stated meaning is time, as in a focal sweep.
+    taken = "".join(axis if axis in "CP" else "T" for axis in axes)
+    if taken.count("T") > 1:
+        raise InputError(
+            f"{path} has axes {axes}YX with {sizes} pages, and it is unclear which is "
+            "time. Set `layout.axes`, such as TCYX or CTYX: T for time, and C or P for an axis "
+            "to be fixed by `layout.channel` or `layout.position`."
+        )
+    return select(path, taken + "YX", sizes + shape, layout)
 
 
 def choose(path: Path, key: str, count: int, choice: int | None, hint: str = "") -> int:

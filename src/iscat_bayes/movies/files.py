@@ -1,48 +1,75 @@
 """From a file, folder or glob to the files of one movie, in order."""
 
 import glob
-import logging
 import re
 from collections import Counter, defaultdict
-from itertools import pairwise
+from collections.abc import Iterator
 from math import prod
 from pathlib import Path
 
 from iscat_bayes.errors import InputError
+from iscat_bayes.movies.andor import counting_stem
 
-IMAGE_SUFFIXES = {".tif", ".tiff", ".btf", ".tf8", ".png"}
+IMAGE_SUFFIXES = {".tif", ".tiff", ".btf", ".tf8", ".png", ".jpg", ".jpeg"}
 RAW_SUFFIXES = {".raw", ".bin", ".dat"}
-SUFFIXES = IMAGE_SUFFIXES | RAW_SUFFIXES | {".h5", ".hdf5", ".hdf", ".mp", ".npy", ".mat"}
+SECONDARY_SUFFIXES = {".jpg", ".jpeg", ".avi", ".mp4", ".mov", ".mpr", ".nd2", ".tdms"}
+"""Beside files of other types, these are previews, logs, results, or what those were made from."""
+SUFFIXES = IMAGE_SUFFIXES | RAW_SUFFIXES | SECONDARY_SUFFIXES
+SUFFIXES |= {".h5", ".hdf5", ".hdf", ".mp", ".npy", ".mat"}
 NUMBER = re.compile(r"([0-9]+)")
+ACQUISITION = re.compile(r"(_MMStack|_NDTiffStack).*")  # its files name one another
 
-logger = logging.getLogger(__name__)
 
-
-def find_files(source: str | Path) -> list[Path]:
+def find_files(source: str | Path) -> tuple[list[Path], list[str]]:
+    """The files in order, and notes on that choice."""
     path = Path(source).expanduser()
     if path.is_file():
-        return [path]
-    if path.is_dir():
-        files = _one_sequence(path, _movie_files(path, list(path.iterdir())))
-    elif matches := _matches(path):
-        files = _movie_files(path, matches)
-    else:
+        return [path], []
+    if (
+        not (matches := list(path.iterdir()) if path.is_dir() else _matches(path))
+        and not path.is_dir()
+    ):
         cause = "matches no file" if set("*?") & set(str(path)) else "does not exist"
         raise InputError(f"{path} {cause}. Check the path; a relative one starts at {Path.cwd()}.")
-    if len(counters := _counters(files)) == 1:
-        warn_of_gaps(path, counters[0])
-    return files
+    candidates = _movie_files(path, matches)
+    files = _without_secondary(candidates)
+    files = _one_sequence(path, files) if path.is_dir() else files
+    notes = list(_order_notes(path, files))
+    # A lone picture is a preview, but anything else might have been the movie.
+    left = sorted(set(candidates) - set(files))
+    if len(left) > 1 or (left and left[0].suffix.lower() not in IMAGE_SUFFIXES):
+        notes.append(
+            f"{path} also holds {len(left)} file(s) such as {left[0].name}, which are not read. "
+            "To read those, name them with a glob."
+        )
+    return files, notes
 
 
-def warn_of_gaps(path: Path, numbers: list[int]) -> None:
-    """Frames count as evenly spaced, so a lost one shifts the times of those after it."""
-    steps = Counter(after - before for before, after in pairwise(numbers))
-    if len(steps) > 1 and 2 * steps[1] >= steps.total():
-        gap = next(pair for pair in pairwise(numbers) if pair[1] - pair[0] != 1)
-        logger.warning(
-            "%s: the numbering jumps from %d to %d, but frames are taken as consecutive.",
-            path,
-            *gap,
+def file_numbers(files: list[Path]) -> list[int]:
+    """The number in each name, if just one changes from name to name."""
+    counters = _counters(files)
+    return counters[0] if len(counters) == 1 else []
+
+
+def _without_secondary(files: list[Path]) -> list[Path]:
+    counts = Counter(file.suffix.lower() for file in files)
+    primary = [file for file in files if file.suffix.lower() not in SECONDARY_SUFFIXES]
+    snapshot = len(primary) == 1 and primary[0].suffix.lower() == ".png"
+    outnumbered = any(counts[suffix] > len(primary) for suffix in SECONDARY_SUFFIXES)
+    return files if outnumbered or snapshot else primary
+
+
+def _order_notes(source: Path, files: list[Path]) -> Iterator[str]:
+    """Names are ordered by their whole numbers, which signs and decimal marks would contradict."""
+    stems = [file.stem for file in files]
+    decimals = {len(digits) for stem in stems for digits in re.findall(r"\d[.,](\d+)\D*$", stem)}
+    signs = {bool(re.search(r"-\d", stem)) for stem in stems}
+    numbers = file_numbers(files)
+    if len(decimals) > 1 or len(signs) > 1 or len(set(numbers)) < len(numbers):
+        yield (
+            f"The names in {source} leave their order in doubt. They are read as "
+            f"{', '.join(file.name for file in files[:4])} and so on. If that is wrong, "
+            "number them."
         )
 
 
@@ -73,7 +100,7 @@ def _movie_files(source: Path, paths: list[Path]) -> list[Path]:
 
 def _numerical(path: Path) -> tuple[list[str | int], str]:
     # Without the suffix, `a.tif` comes before its continuation `a_1.tif`.
-    stem = str(path).casefold().removesuffix(path.suffix.lower()).removesuffix(".ome")
+    stem = str(path.parent / counting_stem(path)).casefold().removesuffix(".ome")
     parts = NUMBER.split(stem)
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], path.name
 
@@ -82,8 +109,9 @@ def _one_sequence(folder: Path, files: list[Path]) -> list[Path]:
     """A folder must leave no doubt about its frames. A glob is taken at its word."""
     families = defaultdict(list)
     for file in files:
-        # Micro-Manager's files name one another, whatever follows `_MMStack`.
-        stem = re.sub(r"(?<=_MMStack).*", "*", NUMBER.sub("*", file.stem))
+        # Two acquisitions are two movies, even if their names differ only in a number.
+        stem, is_acquisition = ACQUISITION.subn(r"\1*", file.stem)
+        stem = stem if is_acquisition else NUMBER.sub("*", stem)
         families[re.sub(r"\*+", "*", stem) + file.suffix.lower()].append(file)
     name, sequence = max(families.items(), key=lambda family: len(family[1]))
     # Beside a sequence, a lone file of another type is a preview or a log.
@@ -98,7 +126,7 @@ def _one_sequence(folder: Path, files: list[Path]) -> list[Path]:
             f"Name one file, or a glob such as {folder / name}."
         )
     counts = [len(set(counter)) for counter in _counters(sequence)]
-    if len(counts) > 1 and prod(counts) == len(sequence) and "_MMStack" not in name:
+    if len(counts) > 1 and prod(counts) == len(sequence) and not ACQUISITION.search(name):
         raise InputError(
             f"{folder} holds files numbered along several axes, such as channel and time "
             f"({sequence[0].name} to {sequence[-1].name}). Give a glob that matches one movie."
@@ -108,5 +136,5 @@ def _one_sequence(folder: Path, files: list[Path]) -> list[Path]:
 
 def _counters(files: list[Path]) -> list[list[int]]:
     """The values of each number that changes from one name to another."""
-    numbers = [[int(digits) for digits in NUMBER.findall(file.stem)] for file in files]
+    numbers = [[int(digits) for digits in NUMBER.findall(counting_stem(file))] for file in files]
     return [list(column) for column in zip(*numbers, strict=False) if len(set(column)) > 1]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib import import_module
+from itertools import count, takewhile
 from math import ceil, prod
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import h5py
 import numpy as np
 
 from iscat_bayes.errors import InputError
+from iscat_bayes.movies import refeyn
 from iscat_bayes.movies.axes import (
     Selection,
     choose_array,
@@ -19,13 +21,14 @@ from iscat_bayes.movies.axes import (
     time_first,
     time_last,
 )
-from iscat_bayes.movies.files import warn_of_gaps
+from iscat_bayes.movies.hdf5_metadata import described, labelled_axes, stamps_beside
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.refeyn import undo_differences
+from iscat_bayes.movies.movie import Movie, lossy
+from iscat_bayes.movies.sequence import numbered
 from iscat_bayes.movies.streaming import MB, block_length, blockwise, check_numeric, flat_movie
 
 CAMERA_CHUNKS = (64, 64, 100)
+LOSSY_FILTERS = {32013: "ZFP", 32017: "SZ", 32019: "JPEG", 32024: "SZ3", 32028: "SPERR"}
 MAX_CHUNK_BYTES = 256 * MB
 MAX_LAYER_BYTES = 1024 * MB
 """The chunks that share a frame. Beyond one block, they are unpacked once per block."""
@@ -35,17 +38,27 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Movie:
     with h5py.File(path, "r") as file:
         named = file.get(layout.array, file) if layout.array else file
         if isinstance(named, h5py.Group) and (names := _numbered_frames(named)):
-            return _numbered_movie(path, named, names)
-        if (refeyn := _refeyn_frames(path, file)) is not None:
-            return _refeyn_movie(path, refeyn, layout)
-        if not isinstance(named, h5py.Dataset):
-            named = file[choose_array(path, _shapes(file, matlab), layout)]
-        return _dataset_movie(path, named, _selection(path, named, layout, matlab))
+            movie = _numbered_movie(path, named, names)
+        elif (frames := refeyn.frames_in(path, file)) is not None:
+            named, movie = frames, _refeyn_movie(path, frames, layout)
+        else:
+            if not isinstance(named, h5py.Dataset):
+                named = file[choose_array(path, _shapes(file, matlab), layout)]
+            movie = _dataset_movie(path, named, _selection(path, named, layout, matlab))
+            movie = described(movie, named)
+        beside = named if isinstance(named, h5py.Group) else named.parent
+        if stamps := stamps_beside(beside, movie.n_frames):
+            movie = replace(movie, read_stamps=lambda: stamps)
+        return (
+            movie.applying("array") if layout.array and file.get(layout.array) == named else movie
+        )
 
 
 def _selection(path: Path, dataset: h5py.Dataset, layout: Layout, matlab: bool) -> Selection:
     if matlab:  # MATLAB shows the axes in the opposite order to HDF5
         return select_unlabelled(path, dataset.shape[::-1], layout, time_last).reversed()
+    if layout.axes is None and (axes := labelled_axes(dataset)):
+        return select(path, axes, dataset.shape, layout)
     if layout.axes is None and _is_camera(dataset):
         return select(path, "YXT", dataset.shape, layout)
     # `images` may be a camera file that was saved again.
@@ -80,7 +93,9 @@ def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> M
     _check_written(path, dataset)
     # A link may lead into another file.
     source, name = Path(dataset.file.filename), dataset.name
-    files = tuple(dict.fromkeys((path, source, *_virtual_sources(dataset))))
+    files = tuple(
+        dict.fromkeys((path, source, *_virtual_sources(dataset), *_external_files(dataset)))
+    )
     # Bits packed otherwise than in NumPy, such as 12 at the top of 16, need HDF5 to convert them.
     as_in_numpy = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
     if as_in_numpy and (offset := dataset.id.get_offset()) is not None:
@@ -95,27 +110,43 @@ def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> M
             f"{path}: `{name}` has chunks of {chunks}, which tie {depth} frames together and "
             "cannot be streamed. Rewrite it with fewer frames per chunk, as `h5repack -l` does."
         )
-    _load_filters(path, dataset)
+    notes = _load_filters(path, dataset)
 
     def load(start: int, stop: int) -> np.ndarray:
         with h5py.File(source, "r") as file:
             return selection.take(file[name], start, stop)
 
     fetch = blockwise(load, block_length(depth, frame_bytes))
-    return Movie(files, selection.n_frames, selection.shape, dataset.dtype, fetch)
+    movie = Movie(files, selection.n_frames, selection.shape, dataset.dtype, fetch)
+    return movie.applying(*selection.applied).noting(*notes)
 
 
 def _virtual_sources(dataset: h5py.Dataset) -> Iterator[Path]:
     """The files that a virtual dataset draws on. HDF5 gives zeros for one that it cannot find."""
     own = Path(dataset.file.filename)
     for source in dataset.virtual_sources() if dataset.is_virtual else ():
-        if source.file_name == "." or "%" in source.file_name:  # its own file, or a pattern
+        if source.file_name == ".":  # its own file
             continue
-        name = Path(source.file_name)
+        if "%b" in source.file_name:  # a pattern, for files numbered from 0
+            names = (own.parent / source.file_name.replace("%b", str(n)) for n in count())
+            yield from takewhile(Path.is_file, names)
+            continue
+        name = Path(source.file_name.replace("%%", "%"))
         places = (own.parent / name, own.parent / name.name if name.is_absolute() else name)
         if not (found := [place for place in places if place.is_file()]):
             raise InputError(f"{own} takes frames from {name}, which is missing. Copy it too.")
         yield found[0]
+
+
+def _external_files(dataset: h5py.Dataset) -> Iterator[Path]:
+    """Raw files that hold the values. HDF5 looks for them in the working directory."""
+    for name, *_ in dataset.external or ():
+        if not Path(name).is_file():
+            raise InputError(
+                f"{dataset.file.filename} takes frames from {name}, which is missing from "
+                f"{Path.cwd()}. Copy it there."
+            )
+        yield Path(name)
 
 
 def _check_written(path: Path, dataset: h5py.Dataset) -> None:
@@ -132,10 +163,11 @@ def _check_written(path: Path, dataset: h5py.Dataset) -> None:
         )
 
 
-def _load_filters(path: Path, dataset: h5py.Dataset) -> None:
+def _load_filters(path: Path, dataset: h5py.Dataset) -> list[str]:
+    """Returns a note for each that loses detail."""
     properties = dataset.id.get_create_plist()
-    for index in range(properties.get_nfilters()):
-        code = properties.get_filter(index)[0]
+    codes = [properties.get_filter(index)[0] for index in range(properties.get_nfilters())]
+    for code in codes:
         if not h5py.h5z.filter_avail(code):
             import_module("hdf5plugin")  # registers Blosc, LZ4, Zstandard and others
         if not h5py.h5z.filter_avail(code):
@@ -143,6 +175,8 @@ def _load_filters(path: Path, dataset: h5py.Dataset) -> None:
                 f"{path} is compressed with the unknown HDF5 filter {code}. "
                 "Export it uncompressed or with gzip."
             )
+    rounds = {h5py.h5z.FILTER_SCALEOFFSET: "scale-offset"} if dataset.dtype.kind == "f" else {}
+    return [lossy(path, name) for code, name in (LOSSY_FILTERS | rounds).items() if code in codes]
 
 
 def _numbered_frames(group: h5py.Group) -> list[str]:
@@ -152,27 +186,27 @@ def _numbered_frames(group: h5py.Group) -> list[str]:
 
 
 def _numbered_movie(path: Path, group: h5py.Group, names: list[str]) -> Movie:
-    warn_of_gaps(path, [int(name) for name in names])
-    first, folder = group[names[0]], group.name
+    first, source, folder = group[names[0]], Path(group.file.filename), group.name
     shape, dtype = first.shape, first.dtype
     check_numeric(path, dtype)
-    _load_filters(path, first)
+    notes = _load_filters(path, first)
+    links = (group.get(name, getlink=True) for name in names)
+    linked = [
+        name for name, link in zip(names, links, strict=True) if isinstance(link, h5py.ExternalLink)
+    ]
+    files = tuple(
+        dict.fromkeys([path, source, *(Path(group[name].file.filename) for name in linked)])
+    )
 
     def load(start: int, stop: int) -> np.ndarray:
-        with h5py.File(path, "r") as file:
+        with h5py.File(source, "r") as file:
             images = [file[folder][name][()] for name in names[start:stop]]
         if any(image.shape != shape for image in images):
             raise InputError(f"{path} holds frames of several sizes. Save each movie on its own.")
         return np.stack(images)
 
-    return Movie((path,), len(names), shape, dtype, blockwise(load, block_length(1, first.nbytes)))
-
-
-def _refeyn_frames(path: Path, file: h5py.File) -> h5py.Dataset | None:
-    if path.suffix.lower() != ".mp" and "movie/keyframe" not in file:
-        return None
-    frames = file.get("movie/frame", file.get("frame"))
-    return frames if getattr(frames, "ndim", 0) == 3 else None
+    movie = Movie(files, len(names), shape, dtype, blockwise(load, block_length(1, first.nbytes)))
+    return numbered(movie.noting(*notes), [int(name) for name in names], [1] * len(names))
 
 
 def _refeyn_movie(path: Path, frames: h5py.Dataset, layout: Layout) -> Movie:
@@ -180,6 +214,4 @@ def _refeyn_movie(path: Path, frames: h5py.Dataset, layout: Layout) -> Movie:
         axes = "TYX"[-dataset.ndim :]
         return _dataset_movie(path, dataset, select(path, axes, dataset.shape, layout))
 
-    keys = frames.file.get("movie/keyframe")
-    has_keys = keys is not None and keys.size > 0
-    return undo_differences(as_stored(frames), as_stored(keys) if has_keys else None)
+    return refeyn.recorded(frames, as_stored)

@@ -5,14 +5,14 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveInt, field_validator
 
 
 class Layout(BaseModel):
-    """How to read a movie. Each file uses the keys that concern it and ignores the rest."""
+    """How to read a movie. Each file uses the keys that concern it."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", use_attribute_docstrings=True, str_strip_whitespace=True
     )
 
     array: str | None = None
-    """The HDF5 dataset or MATLAB variable, where a file holds several."""
+    """The HDF5 dataset, MATLAB variable or TDMS channel, where a file holds several."""
     axes: str | None = None
     """A letter per axis, such as `YXT`: T time, Y rows, X columns, C channel, P position."""
     channel: int | None = Field(default=None, ge=0)
@@ -20,11 +20,15 @@ class Layout(BaseModel):
     position: int | None = Field(default=None, ge=0)
     """The stage position or TIFF series, counted from 0, where a file holds several."""
     shape: tuple[PositiveInt, PositiveInt] | None = None
-    """`[rows, columns]` of one frame of a headerless file."""
+    """`[rows, columns]` of one frame of a headerless or TDMS file."""
     dtype: str | None = None
     """Pixel type of a headerless file, such as `uint16`, or `">u2"` for big-endian."""
     header_bytes: int = Field(default=0, ge=0)
     """Bytes to skip at the start of a headerless file."""
+    frame_header_bytes: int = Field(default=0, ge=0)
+    """Bytes to skip before each frame of a headerless file."""
+    frame_footer_bytes: int = Field(default=0, ge=0)
+    """Bytes to skip after each frame of a headerless file."""
     transpose: bool = False
     """Swap rows and columns, in every format."""
 

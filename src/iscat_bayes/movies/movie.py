@@ -2,17 +2,23 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import isclose
 from pathlib import Path
 
 import numpy as np
 
 from iscat_bayes.errors import InputError
+from iscat_bayes.movies.layout import Layout
+from iscat_bayes.movies.timing import Stamps, interval_ms
 
 type Fetch = Callable[[int], np.ndarray]
 """From a frame number to that frame as stored. The result may be a view of a reader's cache."""
 
 COPY_AGAIN = "Copy or export the file again."
+SQUARE = 0.002
+"""Pixels whose sides differ by less move a particle by at most 20 nm in a field of 10 µm."""
 STATUS_PREAMBLE = np.array([255, 0, 170, 85])
 
 
@@ -21,14 +27,65 @@ class Movie:
     """Frames on disk, read on demand. No file stays open between reads."""
 
     files: tuple[Path, ...]
+    """Every file that is read, starting with one that holds frames."""
     n_frames: int
     shape: tuple[int, int]
     """(rows, columns)."""
     dtype: np.dtype
-    """As stored."""
+    """As stored, unless the file states a conversion."""
     fetch: Fetch = field(repr=False)
     pixel_nm: float | None = None
-    frame_interval_ms: float | None = None
+    nominal_interval_ms: float | None = None
+    read_stamps: Callable[[], Stamps | None] = field(default=lambda: None, repr=False)
+    is_video: bool = False
+    """Its times are those of playback, which need not be those of the recording."""
+    applied: frozenset[str] = frozenset()
+    """The keys of the layout that decided how it is read."""
+    notes: tuple[str, ...] = ()
+    """What the user should know about the files. They become warnings of the results."""
+
+    @cached_property
+    def stamps(self) -> Stamps | None:
+        """Read only when asked for, since they may lie all over the files."""
+        with reading(self.files[0]):
+            return self.read_stamps()
+
+    @cached_property
+    def frame_interval_ms(self) -> float | None:
+        return interval_ms(self.stamps, self.nominal_interval_ms)
+
+    def noting(self, *notes: str) -> "Movie":
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
+
+    def applying(self, *keys: str) -> "Movie":
+        return replace(self, applied=self.applied | set(keys))
+
+    def unused(self, layout: Layout) -> list[str]:
+        """The keys of the layout that ask for something other than what is read."""
+        as_read = {
+            "axes": ("TYX", "YX"),
+            "channel": (0,),
+            "position": (0,),
+            "shape": (self.shape[::-1] if layout.transpose else self.shape,),
+            "transpose": (True,),
+        }
+        given = layout.model_dump(exclude_defaults=True)
+        if layout.dtype and np.dtype(layout.dtype).name == self.dtype.name:
+            del given["dtype"]
+        return [
+            k for k, v in given.items() if k not in self.applied and v not in as_read.get(k, ())
+        ]
+
+    def rescaled(self, offset: float, gain: float) -> "Movie":
+        """For a file that says its values stand for `offset + gain * value`."""
+        if (offset, gain) == (0, 1):
+            return self
+        signed = (self.dtype.name, offset, gain) == ("uint16", -(2**15), 1)
+        return replace(
+            self,
+            dtype=np.dtype(np.int16 if signed else np.float32),
+            fetch=lambda frame: offset + gain * self.fetch(frame).astype(float),
+        )
 
     def frames_within(self, pixels: int, fewest: int) -> int:
         """How many frames to hold at once, given a budget of pixels."""
@@ -75,7 +132,45 @@ def reading(path: Path) -> Iterator[None]:
     except PermissionError as error:
         raise InputError(f"{path} may not be read. Check its permissions.") from error
     except Exception as error:  # decoders report damage with every type of exception
+        # HDF5 locks a file that is being written, and may also mark it.
+        if isinstance(error, BlockingIOError) or "already open for" in str(error):
+            raise InputError(
+                f"{path} is still open in the program that writes it. Wait until the recording "
+                "ends, or close the file there. After a crash, run `h5clear -s` on a copy."
+            ) from error
         raise InputError(f"{path} is damaged or cut short ({error}). {COPY_AGAIN}") from error
+
+
+def lossy(path: Path, method: str) -> str:
+    return (
+        f"{path} is compressed with {method}, which is lossy unless set otherwise. That alters "
+        "faint rings and the noise, so amplitudes and errors may be off. Save movies without loss."
+    )
+
+
+def oblong(path: Path, width: float | None, height: float | None) -> list[str]:
+    """A note if the sides of a pixel, in any one unit, differ."""
+    if not (width and height) or isclose(width, height, rel_tol=SQUARE):
+        return []
+    return [
+        f"{path} says that its pixels are oblong, {height / width:.4g} times as tall as wide, but "
+        "they are taken to be square, of `pixel_nm`. If the file is right, x or y is off by that "
+        "factor, and z by up to its square. Resample the movie to square pixels."
+    ]
+
+
+def turned(path: Path) -> str:
+    return (
+        f"{path} asks to be shown turned or mirrored. It is read as stored, so x, y and `phi_deg` "
+        "may differ from what a viewer shows."
+    )
+
+
+def stopped_early(path: Path, present: int, planned: int) -> str:
+    return (
+        f"{path} holds {present} of the {planned} frames that were planned. That is right if the "
+        "recording was stopped early; otherwise files that belong to it are missing."
+    )
 
 
 def cut_short(path: Path, present: int, expected: int) -> InputError:

@@ -1,17 +1,23 @@
 """Choosing the reader. Each is imported only when a file needs it."""
 
+import logging
 from dataclasses import replace
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 from iscat_bayes.errors import InputError
-from iscat_bayes.movies import arrays
+from iscat_bayes.movies import andor, arrays, pictures, raw
 from iscat_bayes.movies.files import IMAGE_SUFFIXES, RAW_SUFFIXES, SUFFIXES, find_files
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import COPY_AGAIN, Movie, reading
+from iscat_bayes.movies.plausible import layout_notes
 from iscat_bayes.movies.sequence import open_sequence
 
 NO_LAYOUT = Layout()
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+ND2_MAGIC = b"\xda\xce\xbe\x0a"
+MP4_BOXES = (b"ftyp", b"moov", b"mdat", b"wide")
 
 
 def open_movie(source: str | Path, layout: Layout = NO_LAYOUT) -> Movie:
@@ -20,13 +26,24 @@ def open_movie(source: str | Path, layout: Layout = NO_LAYOUT) -> Movie:
     Raises InputError if a file is missing or damaged, or if `layout` must settle an ambiguity.
     """
     with reading(Path(source)):
-        paths = find_files(source)
-        movie = open_sequence(paths, lambda path: _open_file(path, layout))
+        paths, notes = find_files(source)
+        movie = open_sequence(paths, lambda path: _open_file(path, layout)).noting(*notes)
         if paths[0].suffix.lower() in IMAGE_SUFFIXES:
             movie.fetch(0)  # unequal colours and unknown compression show only in the pixels
+        if andor.is_spool(paths[0]):
+            movie = andor.without_spare_frames(movie)
+        if "shape" in movie.applied:
+            movie = movie.noting(*layout_notes(movie, layout))
+    for note in movie.notes:
+        _log_once(note)
     if layout.transpose:
         return replace(movie, shape=movie.shape[::-1], fetch=lambda frame: movie.fetch(frame).T)
     return movie
+
+
+@cache
+def _log_once(note: str) -> None:
+    logging.getLogger(__name__).warning("%s", note)
 
 
 def _open_file(path: Path, layout: Layout) -> Movie:
@@ -36,32 +53,61 @@ def _open_file(path: Path, layout: Layout) -> Movie:
             start = file.read(16)
         if not start:
             raise InputError(f"{path} is empty. {COPY_AGAIN}")
-        if start.startswith(TIFF_MAGIC) and not (_is_raw(path) and layout.shape):
-            from iscat_bayes.movies.tiff import open_tiff
-
-            return open_tiff(path, layout)
+        if andor.is_described(path):
+            return andor.open_spool(path)
+        is_raw = path.suffix.lower() in RAW_SUFFIXES
         if start.startswith(b"\x89PNG\r\n"):
-            return arrays.open_png(path, layout)
+            return pictures.open_png(path, layout)
         if start.startswith(b"\x93NUMPY"):
             return arrays.open_npy(path, layout)
         if start.startswith(b"MATLAB 5"):
             return arrays.open_mat(path, layout)
-        if _is_raw(path):
-            return arrays.open_raw(path, layout)
-
-        from h5py import is_hdf5
-
-        from iscat_bayes.movies.hdf5 import open_hdf5
-
-        if is_hdf5(path):
-            return open_hdf5(path, layout, matlab=start.startswith(b"MATLAB"))
+        # The other signatures are so short that pixels may spell them.
+        if not (is_raw and layout.shape) and (movie := _open_marked(path, start, layout)):
+            return movie
+        if is_raw:
+            return raw.open_raw(path, layout)
     if path.suffix.lower() in SUFFIXES:
         raise InputError(f"{path} is damaged, or is not a {path.suffix} file. {COPY_AGAIN}")
     raise InputError(
-        f"{path} is not in a known format (TIFF, PNG, HDF5, .mp, .npy, .mat, or headerless "
-        ".raw, .bin or .dat). Export it as TIFF."
+        f"{path} is not in a known format (TIFF, PNG, JPEG, AVI, MP4, HDF5, TDMS, ND2, .mp, .mpr, "
+        ".npy, .mat, or headerless .raw, .bin or .dat). Export it as TIFF."
     )
 
 
-def _is_raw(path: Path) -> bool:
-    return path.suffix.lower() in RAW_SUFFIXES
+def _open_marked(path: Path, start: bytes, layout: Layout) -> Movie | None:
+    if start.startswith(TIFF_MAGIC):
+        from iscat_bayes.movies.tiff import open_tiff
+
+        return open_tiff(path, layout)
+    if start.startswith(b"\xff\xd8\xff"):
+        return pictures.open_jpeg(path, layout)
+    if (is_avi := start.startswith(b"RIFF") and start[8:12] == b"AVI ") or start[4:8] in MP4_BOXES:
+        _need("av", path)
+        from iscat_bayes.movies.video import open_video
+
+        return open_video(path, "avi" if is_avi else "mp4", layout)
+    if start.startswith(b"TDSm"):
+        _need("nptdms", path)
+        from iscat_bayes.movies.tdms import open_tdms
+
+        return open_tdms(path, layout)
+    if start.startswith(ND2_MAGIC):
+        _need("nd2", path)
+        from iscat_bayes.movies.nikon import open_nd2
+
+        return open_nd2(path, layout)
+
+    from h5py import is_hdf5
+
+    from iscat_bayes.movies.hdf5 import open_hdf5
+
+    return open_hdf5(path, layout, matlab=start.startswith(b"MATLAB")) if is_hdf5(path) else None
+
+
+def _need(package: str, path: Path) -> None:
+    if find_spec(package) is None:
+        raise InputError(
+            f"Reading {path} needs the package `{package}`. Run `pip install {package}`, or "
+            "install iscat-bayes with its extra `formats`, which holds all optional readers."
+        )

@@ -1,16 +1,18 @@
 """Several movies, end to end."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from iscat_bayes.errors import InputError
+from iscat_bayes.movies.files import file_numbers
 from iscat_bayes.movies.movie import Fetch, Movie, reading
+from iscat_bayes.movies.timing import Stamps, counted, end_to_end
 
 
 def join(counts: Sequence[int], part: Callable[[int], Fetch]) -> Fetch:
@@ -23,6 +25,30 @@ def join(counts: Sequence[int], part: Callable[[int], Fetch]) -> Fetch:
         return current(index)(frame - starts[index])
 
     return fetch
+
+
+def joined_stamps(parts: Iterable[Movie]) -> Stamps | None:
+    """None unless every part has them. The first that lacks them ends the search."""
+    found = []
+    for part in parts:
+        if part.stamps is None:
+            return None
+        found.append(part.stamps)
+    return end_to_end(found)
+
+
+def numbered(movie: Movie, numbers: Sequence[int], counts: Sequence[int]) -> Movie:
+    """For a movie of numbered parts, with `counts` frames each. A missing part leaves a gap."""
+    if (places := counted(numbers)) is None:
+        return movie
+    lost = np.array(places) - np.arange(len(places))
+    frames = np.arange(movie.n_frames, dtype=float) + np.repeat(lost * counts[0], counts)
+    before, after = list(pairwise(numbers))[int(np.argmax(lost > 0)) - 1]
+    spaced = replace(movie, read_stamps=lambda: movie.stamps or Stamps(frames, in_ms=False))
+    return spaced.noting(
+        f"The numbering that starts with {movie.files[0]} jumps from {before} to {after}, so "
+        "frames are taken to be missing there. If none is, set `frame_times: even`."
+    )
 
 
 def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movie:
@@ -53,7 +79,7 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
             count, used = count_by_size[size], [path]
         else:
             movie = open_alike(path)
-            count, used = movie.n_frames, list(movie.files)
+            count, used = movie.n_frames, [file for file in movie.files if file not in files]
             if len(used) == 1:
                 count_by_size[size] = count
         parts.append((path, count))
@@ -70,4 +96,12 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
         return reading(path)(movie.fetch)
 
     counts = [count for _, count in parts]
-    return replace(first, files=tuple(files), n_frames=sum(counts), fetch=join(counts, part))
+    names = [path for path, _ in parts]
+    movie = replace(
+        first,
+        files=tuple(files),
+        n_frames=sum(counts),
+        fetch=join(counts, part),
+        read_stamps=lambda: joined_stamps(map(open_alike, names)),
+    )
+    return numbered(movie, file_numbers(names), counts)

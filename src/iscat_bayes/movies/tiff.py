@@ -1,67 +1,67 @@
 """TIFF: plain, appended, ImageJ, OME, Micro-Manager and whatever else tifffile knows."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tifffile import PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
+from tifffile import TiffFile, TiffPageSeries
 
 from iscat_bayes.errors import InputError
-from iscat_bayes.movies.axes import MAX_CHANNELS, choose, grey, select, squeezed
-from iscat_bayes.movies.calibration import calibration
+from iscat_bayes.movies import micromanager
+from iscat_bayes.movies.axes import MAX_CHANNELS, choose, squeezed
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import Fetch, Movie, cut_short
-from iscat_bayes.movies.sequence import join
-from iscat_bayes.movies.streaming import check_numeric
-from iscat_bayes.movies.tiff_damage import check_complete, declared_pages, decode, is_whole
-
-IF_FRAMES = " If they are frames, set `layout.axes` to TYX."
-
-
-@dataclass(frozen=True)
-class Pages:
-    """Like pages, arranged along the leading `axes`."""
-
-    axes: str
-    sizes: tuple[int, ...]
-    model: TiffPage
-    read: Fetch
+from iscat_bayes.movies.sequence import join, joined_stamps
+from iscat_bayes.movies.tiff_damage import (
+    check_complete,
+    declared_pages,
+    decode,
+    is_whole,
+    stale_shape,
+)
+from iscat_bayes.movies.tiff_metadata import described, ome_notes, ome_times_ms, page_time_ms
+from iscat_bayes.movies.tiff_pages import Pages, pages_movie, reopened
 
 
 def open_tiff(path: Path, layout: Layout) -> Movie:
-    with TiffFile(path) as tif:
+    # tifffile is not to read acquisitions itself, since it then opens files that go unlisted.
+    with TiffFile(path, is_mmstack=False, is_ndtiff=False) as tif:
         check_complete(path, tif)
-        if _is_plain(tif):
-            return _movie(path, _plain_pages(path, tif), layout)
-        series, position = list(tif.series), 0
-        files = _files(path, series)
-        if not _are_appended(series):
-            position = choose(path, "position", len(series), layout.position)
-            series = [series[position]]
-        parts = [_movie(path, _series_pages(path, part), layout) for part in series]
-        pixel_nm, frame_interval_ms = calibration(tif, position)
-    counts = [part.n_frames for part in parts]
-    return replace(
-        parts[0],
-        files=files,
-        n_frames=sum(counts),
-        fetch=join(counts, lambda index: parts[index].fetch),
-        pixel_nm=pixel_nm,
-        frame_interval_ms=frame_interval_ms,
-    )
+        position = 0
+        if micromanager.is_indexed(tif):
+            movie = micromanager.open_acquisition(path, tif, layout)
+        elif _is_plain(tif):
+            movie = pages_movie(path, _plain_pages(path, tif), layout)
+        else:
+            movie, position = _open_series(path, tif, layout)
+        if len(squeezed(stale_shape(tif)[: -tif.pages.first.ndim])) > 1:
+            movie = movie.noting(
+                f"{path} describes an array of shape {stale_shape(tif)}, which its pages do not "
+                "fit. They are taken as frames, though they may be channels or slices."
+            )
+        return described(movie, tif, position)
 
 
-@contextmanager
-def _reopened(tif: TiffFile) -> Iterator[None]:
-    tif.filehandle.open()
-    try:
-        yield
-    finally:
-        tif.filehandle.close()
+def _open_series(path: Path, tif: TiffFile, layout: Layout) -> tuple[Movie, int]:
+    """The movie, and which of the file's series it is."""
+    series = list(tif.series)
+    files, position = _files(path, series), 0
+    if _are_appended(series):
+        parts = [pages_movie(path, _series_pages(path, part, 0), layout) for part in series]
+        counts = [part.n_frames for part in parts]
+        movie = replace(
+            parts[0],
+            n_frames=sum(counts),
+            fetch=join(counts, lambda index: parts[index].fetch),
+            read_stamps=lambda: joined_stamps(parts),
+        )
+    else:
+        position = choose(path, "position", len(series), layout.position)
+        movie = pages_movie(path, _series_pages(path, series[position], position), layout)
+        movie = movie.applying("position") if len(series) > 1 else movie
+    return replace(movie, files=files).noting(*ome_notes(path, tif)), position
 
 
 def _is_plain(tif: TiffFile) -> bool:
@@ -77,7 +77,7 @@ def _plain_pages(path: Path, tif: TiffFile) -> Pages:
     first = tif.pages.first
 
     def read(index: int) -> np.ndarray:
-        with _reopened(tif):
+        with reopened(tif):
             image = decode(tif.pages.get(index))
         if image.shape != first.shape:
             raise InputError(
@@ -86,11 +86,15 @@ def _plain_pages(path: Path, tif: TiffFile) -> Pages:
             )
         return image
 
-    return Pages("T", (len(tif.pages),), first, read)
+    def times_ms(numbers: np.ndarray) -> np.ndarray:
+        with reopened(tif):
+            return np.array([page_time_ms(tif.pages.get(int(number))) for number in numbers])
+
+    return Pages("T", (len(tif.pages),), first, read, times_ms)
 
 
 def _files(path: Path, series: list[TiffPageSeries]) -> tuple[Path, ...]:
-    """OME and Micro-Manager movies continue in the files beside them."""
+    """OME movies continue in the files beside them."""
     pages = (page for part in series if part.is_multifile or part.kind == "ome" for page in part)
     names = dict.fromkeys(page.parent.filehandle.path for page in pages if page is not None)
     others = [file for name in names if not (file := Path(name)).samefile(path)]
@@ -105,10 +109,19 @@ def _are_appended(series: list[TiffPageSeries]) -> bool:
     return len(kinds) == 1 and series[0].kind in ("shaped", "generic")
 
 
-def _series_pages(path: Path, series: TiffPageSeries) -> Pages:
+def _series_pages(path: Path, series: TiffPageSeries, position: int) -> Pages:
     axes, sizes = _series_axes(path, series)
     reader = _page_reader if series.dataoffset is None else _flat_reader
-    return Pages(axes, sizes, series.keyframe, reader(path, series, prod(sizes)))
+    tif = series.parent or series.keyframe.parent
+
+    def times_ms(numbers: np.ndarray) -> np.ndarray:
+        with reopened(tif):
+            if series.kind == "ome":
+                return ome_times_ms(tif, position, axes, sizes)[numbers]
+            pages = (series[int(n)] if n < len(series) else None for n in numbers)
+            return np.array([page_time_ms(page) for page in pages])
+
+    return Pages(axes, sizes, series.keyframe, reader(path, series, prod(sizes)), times_ms)
 
 
 def _series_axes(path: Path, series: TiffPageSeries) -> tuple[str, tuple[int, ...]]:
@@ -153,53 +166,7 @@ def _page_reader(path: Path, series: Any, n_pages: int) -> Fetch:
         )
 
     def read(index: int) -> np.ndarray:
-        with _reopened(pages[index].parent):
+        with reopened(pages[index].parent):
             return decode(pages[index])
 
     return read
-
-
-def _movie(path: Path, pages: Pages, layout: Layout) -> Movie:
-    model = pages.model
-    dtype = np.dtype(model.dtype)
-    check_numeric(path, dtype)
-    shape = model.imagelength, model.imagewidth
-    lone_page = prod(pages.sizes) == 1
-    # Some versions of tifffile store a movie of three or four frames as the colours of one page.
-    if lone_page and model.axes == "SYX" and layout.axes == "TYX":
-        return Movie((path,), model.shape[0], shape, dtype, lambda frame: pages.read(0)[frame])
-    if model.axes not in ("YX", "YXS", "SYX"):
-        raise InputError(f"{path} has pages of axes {model.axes}. Save it with a page per frame.")
-
-    selection = select(path, _leading_axes(path, pages, layout) + "YX", pages.sizes + shape, layout)
-    page_numbers = np.arange(prod(pages.sizes)).reshape(pages.sizes)
-    channel = None if "C" in selection.axes else layout.channel
-    n_colours = 3 if model.photometric == PHOTOMETRIC.RGB else None  # leaves out alpha
-    hint = IF_FRAMES if lone_page and model.axes == "SYX" else ""
-
-    def fetch(frame: int) -> np.ndarray:
-        image = pages.read(int(page_numbers[selection.index(frame)[:-2]]))
-        if "S" not in model.axes:
-            return image
-        colours = np.moveaxis(image, model.axes.index("S"), -1)[..., :n_colours]
-        return grey(path, colours, channel, hint)
-
-    return Movie((path,), selection.n_frames, shape, dtype, fetch)
-
-
-def _leading_axes(path: Path, pages: Pages, layout: Layout) -> str:
-    """The axes across pages. A page is always a frame, so other `layout.axes` are not for TIFF."""
-    given = layout.axes or ""
-    if given.endswith("YX") and len(given) == len(pages.axes) + 2 and prod(pages.sizes) > 1:
-        return given[:-2]
-    if pages.axes == "C":
-        choose(path, "channel", pages.sizes[0], layout.channel, IF_FRAMES)
-    # A lone axis of slices or of no stated meaning is time, as in a focal sweep.
-    axes = "".join(axis if axis in "CP" else "T" for axis in pages.axes)
-    if axes.count("T") > 1:
-        raise InputError(
-            f"{path} has axes {pages.axes}YX with {pages.sizes} pages, and it is unclear which is "
-            "time. Set `layout.axes`, such as TCYX or CTYX: T for time, and C or P for an axis "
-            "to be fixed by `layout.channel` or `layout.position`."
-        )
-    return axes

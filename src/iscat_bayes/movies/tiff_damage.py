@@ -13,6 +13,7 @@ import numpy as np
 from tifffile import TiffFile
 
 from iscat_bayes.errors import InputError
+from iscat_bayes.movies.axes import squeezed
 from iscat_bayes.movies.movie import COPY_AGAIN, cut_short
 
 DESCRIPTION_TAG = 270
@@ -61,9 +62,20 @@ def declared_pages(tif: TiffFile) -> int:
     first = tif.pages.first
     if tif.imagej_metadata:
         return int(tif.imagej_metadata.get("images", 1)) // first.shaped[0]
-    if (description := first.shaped_description) and description.startswith("{"):
-        return prod(json.loads(description)["shape"]) // max(first.size, 1)
-    return 1
+    if stale_shape(tif):
+        return 1
+    return max(prod(_described_shape(tif)) // max(first.size, 1), 1)
+
+
+def stale_shape(tif: TiffFile) -> tuple[int, ...]:
+    """The shape in the description, if a program has since cropped the pages and kept that."""
+    described, page = _described_shape(tif), squeezed(tif.pages.first.shape)
+    return () if squeezed(described)[-len(page) :] == page else described
+
+
+def _described_shape(tif: TiffFile) -> tuple[int, ...]:
+    description = tif.pages.first.shaped_description or ""
+    return tuple(json.loads(description)["shape"]) if description.startswith("{") else ()
 
 
 def is_whole(page: Any) -> bool:

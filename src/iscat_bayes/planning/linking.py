@@ -17,20 +17,21 @@ MEMORY_FRAMES = 12
 GAP_CHI2, YOUNG_CHI2 = 4, 6
 
 
-def step_nm(spots: Mapping[int, Sequence[Spot]]) -> Array:
-    """The rms step per frame in x, y and z, from each strongest spot to the nearest in the next."""
+def step_nm(spots: Mapping[int, Sequence[Spot]], ticks: Array) -> Array:
+    """The rms step per tick in x, y and z, from each strongest spot to the nearest in the next."""
     frames = [frame for frame, found in spots.items() if found]
     steps = []
     for before, after in pairwise(frames):
         moves = np.array([s.parameters[:3] - spots[before][0].parameters[:3] for s in spots[after]])
-        steps.append(moves[np.sum(moves**2, axis=1).argmin()] / np.sqrt(after - before))
+        gap = ticks[after] - ticks[before]
+        steps.append(moves[np.sum(moves**2, axis=1).argmin()] / np.sqrt(gap))
     if not steps:
         return np.full(3, 100.0)
     lateral, axial = (1.4826 * np.median(np.abs(np.array(steps)[:, i])) for i in ([0, 1], 2))
     return np.maximum([lateral, lateral, max(axial, lateral)], 15)
 
 
-def link(spots: Mapping[int, Sequence[Spot]], step: Array) -> list[Track]:
+def link(spots: Mapping[int, Sequence[Spot]], step: Array, ticks: Array) -> list[Track]:
     """Assign each frame's spots to the open tracks at the least total cost.
 
     Depth takes part, so particles that cross in projection keep their identities.
@@ -45,11 +46,11 @@ def link(spots: Mapping[int, Sequence[Spot]], step: Array) -> list[Track]:
         if live and found:
             last = np.array([next(reversed(track)) for track in live])
             ends = [track[at] for track, at in zip(live, last, strict=True)]
-            gaps = frame - last
+            gaps, lost = ticks[frame] - ticks[last], frame - last > 1
             chi2 = _chi2(ends, found, gaps, step)
             young = np.array([len(track) < 3 for track in live])
             # A gap spreads the position over a larger volume, in each of three dimensions.
-            cost = chi2 + (3 * np.log(gaps) + GAP_CHI2 * (gaps > 1) + YOUNG_CHI2 * young)[:, None]
+            cost = chi2 + (3 * np.log(gaps) + GAP_CHI2 * lost + YOUNG_CHI2 * young)[:, None]
             for i, j in zip(*linear_sum_assignment(np.minimum(cost, 2 * GATE_CHI2)), strict=True):
                 if chi2[i, j] < GATE_CHI2:
                     live[i][frame] = found[j]
@@ -60,13 +61,13 @@ def link(spots: Mapping[int, Sequence[Spot]], step: Array) -> list[Track]:
     return tracks
 
 
-def rejoin(tracks: list[Track], step: Array) -> list[Track]:
+def rejoin(tracks: list[Track], step: Array, ticks: Array) -> list[Track]:
     """Give the first track the others that fill its gaps: a lost particle, found again."""
     main, *others = tracks
     rest = []
     for track in others:
         overlaps = len(track.keys() & main.keys()) > 0.1 * len(track)
-        if not overlaps and len(track) > 1 and _could_be(main, track, step):
+        if not overlaps and len(track) > 1 and _could_be(main, track, step, ticks):
             main = dict(sorted((track | main).items()))
         else:
             rest.append(track)
@@ -77,11 +78,11 @@ def strength(track: Track) -> float:
     return float(np.sqrt(sum(spot.snr**2 for spot in track.values())))
 
 
-def _could_be(main: Track, other: Track, step: Array) -> bool:
+def _could_be(main: Track, other: Track, step: Array, ticks: Array) -> bool:
     frames = np.array(list(main))
     ends = [(int(frames[np.abs(frames - end).argmin()]), end) for end in (min(other), max(other))]
     near, end = min(ends, key=lambda pair: abs(pair[0] - pair[1]))
-    gap = np.array([max(abs(near - end), 1)])
+    gap = np.array([max(abs(ticks[near] - ticks[end]), 1)])
     ratio = _amplitude(main) / _amplitude(other)
     return 0.5 < ratio < 2 and _chi2([main[near]], [other[end]], gap, 2 * step)[0, 0] < GATE_CHI2
 

@@ -22,10 +22,15 @@ class _Path:
     number: int = -1  # the `particle` column; a neighbour that is only subtracted has none
     own_geometry: bool = True  # whether each frame fits its position, or takes it from here
 
+    def when(self, frames: Array | float) -> Array:
+        """The coordinate along which the lines are straight."""
+        return np.asarray(frames)
+
     def at(self, frame: float, values: Array | None = None) -> Array:
         """The parameters at a frame, or any other values that are given at `frames`."""
         values = self.parameters if values is None else values
-        place = float(np.interp(frame, self.frames, np.arange(len(self.frames))))
+        now, then = self.when(frame), self.when(self.frames)
+        place = float(np.interp(now, then, np.arange(len(then))))
         before = int(place)
         after = min(before + 1, len(values) - 1)
         return values[before] + (place - before) * (values[after] - values[before])
@@ -34,7 +39,8 @@ class _Path:
         """The position at a frame, as told by the other frames alone."""
         others = self.frames != frame if len(self.frames) > 1 else slice(None)
         positions = self.parameters[others][:, p.POSITION]
-        return np.array([np.interp(frame, self.frames[others], axis) for axis in positions.T])
+        now, then = self.when(frame), self.when(self.frames[others])
+        return np.array([np.interp(now, then, axis) for axis in positions.T])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +65,11 @@ class MovingPath(_Path):
     """Seen at `frames`. Between them it must be searched for."""
 
     misfits: tuple[Misfit, ...]
-    step_nm: float  # rms, per axis and frame
+    step_nm: float  # rms, per axis and tick
+    ticks: Array  # of every frame of the movie
+
+    def when(self, frames: Array | float) -> Array:
+        return self.ticks[np.asarray(frames, int)]
 
     def misfit_at(self, frame: int) -> Misfit:
         return self.misfits[min(int(np.searchsorted(self.frames, frame)), len(self.misfits) - 1)]
@@ -67,7 +77,7 @@ class MovingPath(_Path):
     def doubt_nm(self, frame: int) -> float:
         """How far from `at(frame)` the particle may be; zero where it was seen."""
         after = int(np.searchsorted(self.frames, frame))
-        gaps = np.abs(self.frames[max(after - 1, 0) : after + 1] - frame)
+        gaps = np.abs(self.when(self.frames[max(after - 1, 0) : after + 1]) - self.when(frame))
         if not gaps.all():
             return 0.0
         return float(np.hypot(self.step_nm / np.sqrt(np.sum(1 / gaps)), 50))

@@ -50,19 +50,19 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
         frame: [spot for spot in found if microscope.in_field(spot.parameters)]
         for frame, found in spots.items()
     }
-    step_nm = linking.step_nm(inside)
+    step_nm = linking.step_nm(inside, survey.ticks)
     if dataset.analysis == "pixel":  # the stage's longest move is to pass as a step of 3 sd
         step_nm[:2] = np.abs(np.diff(known(dataset.stage_nm))).max() / 3
     if microscope.blurred:
         microscope = replace(microscope, blur_rad=microscope.k * step_nm[0] * dataset.duty**0.5)
-    credible, others = _tracks(inside, step_nm, dataset)
+    credible, others = _tracks(inside, step_nm, survey.ticks, dataset)
     for frame, found in spots.items():
         others += [{frame: spot} for spot in found if not microscope.in_field(spot.parameters)]
 
     seen = [spot for track in credible for spot in track.values()]
     redundancy = survey.sharing.redundancy(len(spots))
     microscope, covariance = pooled(microscope, seen, survey.settings, redundancy)
-    paths, rest = ([_path(track, step_nm) for track in tracks] for tracks in (credible, others))
+    paths, rest = ([_path(t, step_nm, survey.ticks) for t in part] for part in (credible, others))
     rings = preferred(microscope, seen, redundancy)
     return _plan(replace(survey, microscope=microscope), paths, rest, covariance, rings)
 
@@ -115,7 +115,7 @@ def _plan(
 
 
 def _tracks(
-    spots: Located, step_nm: Array, dataset: Dataset
+    spots: Located, step_nm: Array, ticks: Array, dataset: Dataset
 ) -> tuple[list[linking.Track], list[linking.Track]]:
     """The tracks of credible particles, strongest first, and the others."""
     shortest = min(5, len(spots) // 2 + 1)
@@ -124,15 +124,15 @@ def _tracks(
         # False alarms also link up when steps are wide, but they stay far apart in time.
         return int(np.count_nonzero(np.diff(list(track)) <= 2)) + 1 >= shortest
 
-    tracks = untangle(linking.link(spots, step_nm), step_nm)
+    tracks = untangle(linking.link(spots, step_nm, ticks), step_nm, ticks)
     tracks.sort(key=lambda track: (not credible(track), -linking.strength(track)))
     count = sum(map(credible, tracks))
     if count and dataset.one_particle:
-        tracks, count = linking.rejoin(tracks, step_nm), 1
+        tracks, count = linking.rejoin(tracks, step_nm, ticks), 1
     return tracks[:count], tracks[count:]
 
 
-def _path(track: linking.Track, step_nm: Array) -> MovingPath:
+def _path(track: linking.Track, step_nm: Array, ticks: Array) -> MovingPath:
     frames = np.array(list(track))
     return MovingPath(
         span=range(frames[0], frames[-1] + 1),
@@ -141,4 +141,5 @@ def _path(track: linking.Track, step_nm: Array) -> MovingPath:
         snr=linking.strength(track),
         misfits=tuple(spot.misfit for spot in track.values()),
         step_nm=float(step_nm.max()),
+        ticks=ticks,
     )

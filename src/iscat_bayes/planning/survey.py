@@ -3,6 +3,7 @@
 import numpy as np
 
 from iscat_bayes.arrays import Array, Window, spread_over
+from iscat_bayes.config.clock import clock_of
 from iscat_bayes.correction.background import Correction
 from iscat_bayes.correction.frames import Frames, usable
 from iscat_bayes.correction.noise import Noise
@@ -50,7 +51,10 @@ def survey(settings: Settings, frames: Frames) -> Survey:
         cleared = clear_background(frames, used, microscope, settings, searches)
     speckle = cleared.microscope.noise.shared * _coherence(cleared.microscope, cleared.spots)
     sharing = Sharing(speckle, cleared.leverage)
-    return MovingSurvey(settings, cleared.correction, cleared.microscope, sharing, searches)
+    ticks = np.arange(frames.movie.n_frames, dtype=float)  # a stage moves frame by frame
+    if dataset.analysis == "track":
+        ticks = clock_of(dataset, frames.movie).ticks
+    return MovingSurvey(settings, cleared.correction, cleared.microscope, sharing, searches, ticks)
 
 
 def _sample(settings: Settings, frames: Frames, region: Window) -> tuple[list[int], Array]:

@@ -42,6 +42,7 @@ class MovingSurvey(_Survey):
     """Its particles have yet to be located."""
 
     searches: int  # that each frame needs
+    ticks: Array  # how far on each frame of the movie is: steps grow with the root of this
 
 
 Survey = StuckSurvey | MovingSurvey

@@ -16,21 +16,21 @@ FEWEST_FRAMES, ROUNDS = 5, 20
 LENGTHS = (1, 2, 3, np.inf)  # of the part to exchange: a few frames, or all from there on
 # No spread is believed to be smaller, or one constant quantity would outweigh the others.
 LEAST_STEP_NM2, LEAST_AMPLITUDE_SD, LEAST_PHASE_SD = 1, 0.03, 0.2
-FRAME = -1  # the column of a track's table that follows its parameters
+TICK, FRAME = -2, -1  # the columns of a track's table that follow its parameters
 
 
-def untangle(tracks: list[Track], step_nm: Array) -> list[Track]:
+def untangle(tracks: list[Track], step_nm: Array, ticks: Array) -> list[Track]:
     short = [track for track in tracks if len(track) < FEWEST_FRAMES]
     tracks = [track for track in tracks if len(track) >= FEWEST_FRAMES]
-    tables = [_table(track) for track in tracks]
+    tables = [_table(track, ticks) for track in tracks]
     for _ in range(ROUNDS):
         changed = False
         for i, j in combinations(range(len(tracks)), 2):
-            gain, start, stop = _best_exchange(tables[i], tables[j], step_nm)
+            gain, start, stop = _best_exchange(tables[i], tables[j], step_nm, ticks)
             if gain > 1:
                 a, b, changed = tracks[i], tracks[j], True
                 tracks[i], tracks[j] = _spliced(a, b, start, stop), _spliced(b, a, start, stop)
-                tables[i], tables[j] = _table(tracks[i]), _table(tracks[j])
+                tables[i], tables[j] = _table(tracks[i], ticks), _table(tracks[j], ticks)
         if not changed:
             break
     return tracks + short
@@ -42,17 +42,18 @@ def _spliced(own: Track, other: Track, start: float, stop: float) -> Track:
     return dict(sorted((kept | taken).items()))
 
 
-def _table(track: Track) -> Array:
-    return np.array([[*spot.parameters[list(p.PARTICLE)], frame] for frame, spot in track.items()])
+def _table(track: Track, ticks: Array) -> Array:
+    return np.array([[*s.parameters[list(p.PARTICLE)], ticks[f], f] for f, s in track.items()])
 
 
-def _best_exchange(a: Array, b: Array, step_nm: Array) -> tuple[float, float, float]:
+def _best_exchange(a: Array, b: Array, step_nm: Array, ticks: Array) -> tuple[float, float, float]:
     """The gain in consistency, and the start and stop of the frames to exchange."""
     frames = np.union1d(a[:, FRAME], b[:, FRAME])
     first, last = max(a[0, FRAME], b[0, FRAME]), min(a[-1, FRAME], b[-1, FRAME])
     frames = frames[(frames > first) & (frames <= last)]
     here, there = ([np.interp(frames, t[:, FRAME], t[:, i]) for i in p.POSITION] for t in (a, b))
-    meetings = frames[np.sum((np.subtract(here, there).T / step_nm) ** 2, axis=1) < GATE_CHI2]
+    gates = GATE_CHI2 * (ticks[frames.astype(int)] - ticks[frames.astype(int) - 1])
+    meetings = frames[np.sum((np.subtract(here, there).T / step_nm) ** 2, axis=1) < gates]
     options = [(0.0, 0.0, 0.0)]
     for start, length in product(meetings, LENGTHS):
         a_parts, b_parts = (
@@ -68,7 +69,7 @@ def _best_exchange(a: Array, b: Array, step_nm: Array) -> tuple[float, float, fl
 
 def _consistency(table: Array) -> float:
     """The log-likelihood of a track, at its own step size and spreads of amplitude and phase."""
-    gaps, n = np.diff(table[:, FRAME]), len(table)
+    gaps, n = np.diff(table[:, TICK]), len(table)
     steps = np.mean(np.diff(table[:, p.POSITION], axis=0) ** 2 / gaps[:, None]) + LEAST_STEP_NM2
     amplitude = np.var(np.log(np.abs(table[:, p.AMPLITUDE]))) + LEAST_AMPLITUDE_SD**2
     phase = 1 - np.abs(np.mean(np.exp(1j * table[:, p.PHASE]))) + LEAST_PHASE_SD**2 / 2

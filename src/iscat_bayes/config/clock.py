@@ -1,0 +1,136 @@
+"""The time of each frame of a dataset: from its file of times, its movie, or its interval."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import isclose
+from pathlib import Path
+
+import numpy as np
+
+from iscat_bayes.arrays import Array
+from iscat_bayes.config.model import Dataset, TimesFile
+from iscat_bayes.errors import InputError, known
+from iscat_bayes.movies import Movie
+from iscat_bayes.movies.times_file import read_times
+from iscat_bayes.movies.timing import LONG, SAME, Stamps
+
+TIMED = ("track", "ejection")  # the analyses that need a frame interval
+NOTABLE_JITTER = 0.1
+LISTED_GAPS = 3
+
+
+@dataclass(frozen=True)
+class Clock:
+    ticks: Array
+    """Each frame's time since the movie's first, in units of `frame_interval_ms`. For evenly
+    spaced frames, that is their number."""
+    warnings: tuple[str, ...] = ()
+
+
+def clock_of(dataset: Dataset, movie: Movie) -> Clock:
+    """For a resolved dataset."""
+    even = np.arange(movie.n_frames, dtype=float)
+    if dataset.frame_times == "even" or movie.n_frames < 2:
+        return Clock(even)
+    listed = listed_times(dataset, movie.n_frames)
+    stamps = listed or movie.stamps
+    if stamps is None:
+        return Clock(even)
+    if not stamps.usable:
+        warning = (
+            f"The time stamps of {dataset.movie} are incomplete or out of order, so its frames are "
+            "taken to be evenly spaced. Check their order, or give `frame_times`."
+        )
+        return Clock(even, (warning,))
+
+    warnings = []
+    if stamps.restarted:
+        warnings.append(
+            f"The clock of {dataset.movie} starts again with a new file, which is taken to follow "
+            "without a pause. If there was one, give `frame_times`."
+        )
+    # The config's interval overrules the movie's, and then the stamps give only the spacing.
+    interval = dataset.frame_interval_ms
+    agrees = stamps.in_ms and interval and isclose(interval, stamps.step, rel_tol=SAME)
+    if stamps.even and (agrees or not listed):
+        return Clock(even, tuple(warnings))
+    elapsed = stamps.values - stamps.values[0]
+    ticks = elapsed / (known(interval) if agrees or listed else stamps.step)
+    if listed and not agrees:
+        warnings.append(
+            f"`frame_interval_ms` is {interval:g}, but `frame_times` gives {stamps.step:.6g}, "
+            "which is used."
+        )
+    step = ticks[-1] / elapsed[-1] * stamps.step
+    if np.diff(ticks).min() <= (1 - SAME) * dataset.duty:
+        ticks = _steadied(ticks, max(step, dataset.duty))
+        warnings.append(
+            "Some time stamps lie closer together than exposures can, as when a computer stamps "
+            "frames on arrival. The frames are taken to be evenly spaced, but for lasting delays."
+        )
+    return Clock(ticks, (*warnings, *_spacing_warnings(dataset, ticks, step)))
+
+
+def times_file(dataset: Dataset) -> TimesFile | None:
+    given = dataset.frame_times
+    if isinstance(given, str):
+        return None if given == "even" else TimesFile(file=given)
+    return given
+
+
+def listed_times(dataset: Dataset, n_frames: int, guide_ms: float | None = None) -> Stamps | None:
+    """The times in the dataset's `frame_times`, in ms.
+
+    Where nothing states their unit, it is the one that gives about the frame interval: the
+    dataset's, or else `guide_ms`.
+    """
+    if (given := times_file(dataset)) is None:
+        return None
+    stamps = read_times(Path(given.file).expanduser(), given.column, given.unit)
+    if len(stamps.values) != n_frames:
+        raise InputError(
+            f"{given.file} lists {len(stamps.values)} times, but the movie has {n_frames} frames. "
+            "Give one for each frame of the whole movie."
+        )
+    if stamps.in_ms or n_frames < 2:
+        return stamps
+    guide_ms = dataset.frame_interval_ms or guide_ms or np.nan
+    for factor in (1e3, 1, 1e-3, 1e-6):
+        if 1 / 3 < factor * stamps.step / guide_ms < 3:
+            return Stamps(factor * stamps.values)
+    raise InputError(
+        f"{given.file} does not state the unit of its times. Give it a header such as `time_ms` "
+        "or `Time (s)`, or write `frame_times: {file: ..., unit: ms}`."
+    )
+
+
+def _steadied(ticks: Array, step: float) -> Array:
+    """The latest times, at least `step` apart, at which frames that arrived then were taken."""
+    ramp = step * np.arange(len(ticks))
+    delays = np.minimum.accumulate((ticks - ramp)[::-1])[::-1]
+    return ramp + delays - delays[0]
+
+
+def _spacing_warnings(dataset: Dataset, ticks: Array, step: float) -> Iterator[str]:
+    start, stop = known(dataset.frames)
+    steps = np.diff(ticks[start:stop])
+    long = steps >= LONG * step
+    if long.any():
+        scale, unit = dataset.frame_interval_ms or 1, "ms"
+        if dataset.frame_interval_ms is None:
+            unit = "intervals"
+        longest = sorted(np.argsort(-steps, kind="stable")[: min(LISTED_GAPS, long.sum())])
+        listed = ", ".join(
+            f"{steps[i] * scale:.6g} {unit} after frame {start + i}" for i in longest
+        )
+        more = f", and {long.sum() - len(longest)} more" if long.sum() > len(longest) else ""
+        effect = "Each frame's own time is used."
+        if dataset.analysis == "sweep":
+            effect = "`z_slope` is wrong if the stage moved on meanwhile."
+        yield f"The recording stalled or dropped frames, leaving gaps: {listed}{more}. {effect}"
+    usual = steps[~long]
+    if usual.size and usual.std() > NOTABLE_JITTER * step and dataset.analysis in TIMED:
+        yield (
+            f"The time between frames varies by {usual.std() / step:.0%}, and each frame's own is "
+            "used. If the camera ran evenly and only its stamps vary, set `frame_times: even`."
+        )

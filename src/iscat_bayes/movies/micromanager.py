@@ -1,0 +1,220 @@
+"""Micro-Manager's stacks and NDTiff, whose indices place each page in an acquisition.
+
+tifffile would fill a stopped acquisition with zeros, and follows any index that lies beside a file.
+"""
+
+import re
+import struct
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import groupby
+from math import prod
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+from tifffile import TiffFile, TiffPage, read_ndtiff_index
+
+from iscat_bayes.errors import InputError
+from iscat_bayes.movies.layout import Layout
+from iscat_bayes.movies.movie import COPY_AGAIN, Movie, reading, stopped_early
+from iscat_bayes.movies.tiff_damage import check_complete
+from iscat_bayes.movies.tiff_pages import Pages, pages_movie
+
+ELAPSED = re.compile(rb'"ElapsedTime-ms"\s*:\s*"?([-+.\deE]+)')
+STRIP_OFFSETS_TAG, METADATA_TAG = 273, 51123
+STACK_AXES = {"C": "Channels", "Z": "Slices", "T": "Frames", "P": "Positions"}  # as in its index
+NDTIFF_AXES = {"time": "T", "channel": "C", "position": "P", "z": "Z"}
+NDTIFF_INDEX = "NDTiff.index"
+IDENTITY = ("UUID", "StartTime", "Time")  # in a summary, what tells acquisitions apart
+
+
+class Plane(NamedTuple):
+    file: Path
+    place: tuple[int, ...]
+    locate: Callable[[BinaryIO], tuple[int, int, int]]
+    """From its open file: where its pixels start, and where and how long its metadata are."""
+
+
+def is_indexed(tif: TiffFile) -> bool:
+    """Whether the file is a part of an acquisition, in the plain form that Micro-Manager writes."""
+    if not (tif.is_micromanager and tif.pages.first.is_final) or tif.is_bigtiff:
+        return False
+    metadata = tif.micromanager_metadata or {}
+    stack = "IndexMap" in metadata and "Frames" in metadata.get("Summary", {})
+    return stack or metadata.get("MajorVersion", 0) >= 2
+
+
+def open_acquisition(path: Path, tif: TiffFile, layout: Layout) -> Movie:
+    return (_open_stack if "IndexMap" in _metadata(tif) else _open_ndtiff)(path, tif, layout)
+
+
+def _metadata(tif: TiffFile) -> dict[str, Any]:
+    return tif.micromanager_metadata or {}
+
+
+def _open_stack(path: Path, tif: TiffFile, layout: Layout) -> Movie:
+    summary = _metadata(tif)["Summary"]
+    planes = _stack_planes(path, tif)
+    planned = {axis: max(int(summary.get(key, 1)), 1) for axis, key in STACK_AXES.items()}
+    if len(planes) < prod(planned.values()):
+        planes += [plane for file in _siblings(path) for plane in _sibling_planes(file, summary)]
+    _check_stack(path, tif, planes)
+    movie = _movie(path, tif.pages.first, "".join(STACK_AXES), planes, layout)
+    expected = planned["T"] if planned["T"] > 1 else planned["Z"]
+    if movie.n_frames < expected and layout.axes is None:
+        return movie.noting(stopped_early(path, movie.n_frames, expected))
+    return movie
+
+
+def _stack_planes(path: Path, tif: TiffFile) -> list[Plane]:
+    """The index has room for more planes than were recorded; those have no offset."""
+    index = [row for row in _metadata(tif)["IndexMap"].tolist() if row[4]]
+    if any(row[4] + tif.pages.first.nbytes > tif.filehandle.size for row in index):
+        raise InputError(f"{path} is cut short: its index lists frames past its end. {COPY_AGAIN}")
+    return [Plane(path, tuple(row[:4]), _by_header(row[4], tif.byteorder)) for row in index]
+
+
+def _siblings(path: Path) -> list[Path]:
+    prefix, mark, _ = path.name.partition("_MMStack")
+    files = sorted(path.parent.iterdir()) if mark else []
+    return [
+        f for f in files if f != path and f.name.startswith(prefix + mark) and f.suffix == ".tif"
+    ]
+
+
+def _sibling_planes(path: Path, summary: dict[str, Any]) -> list[Plane]:
+    """None, if the file belongs to another acquisition of the same name."""
+    with reading(path), TiffFile(path) as tif:
+        check_complete(path, tif)
+        own = _metadata(tif).get("Summary", {}) if tif.is_micromanager else None
+        if own is None or any(own.get(key) != summary.get(key) for key in IDENTITY):
+            return []
+        return _stack_planes(path, tif)
+
+
+def _check_stack(path: Path, tif: TiffFile, planes: list[Plane]) -> None:
+    """A stack skips no time, so a gap is a lost file. So is one that the metadata name."""
+    times = {plane.place[2] for plane in planes}
+    if lost := max(times) - min(times) + 1 - len(times):
+        raise InputError(
+            f"{path} lacks {lost} of its {len(times) + lost} frames. "
+            "Copy it again, together with any files that continue it."
+        )
+    named = set(re.findall(r'FileName="([^"]+)"', tif.ome_metadata or ""))
+    stem = path.name.removesuffix(".ome.tif")
+    continuations = (n for n in named if re.fullmatch(rf"{re.escape(stem)}_\d+\.ome\.tif", n))
+    if absent := sorted(name for name in continuations if not path.with_name(name).exists()):
+        raise InputError(f"{path} continues in {absent[0]}, which is missing. Copy it too.")
+
+
+def _open_ndtiff(path: Path, tif: TiffFile, layout: Layout) -> Movie:
+    index = path.with_name(NDTIFF_INDEX)
+    with reading(index):
+        entries = list(read_ndtiff_index(index)) if index.is_file() else []
+    own = [entry[2] for entry in entries if entry[1] == path.name]
+    if tif.pages.first.dataoffsets[0] not in own:
+        movie = _movie(path, tif.pages.first, *_by_axes(list(_unindexed(path, tif))), layout)
+        return movie.noting(
+            f"{index} {'is that of another acquisition' if entries else 'is missing'}, so "
+            f"{path.name} is read alone, without any files that continue it."
+        )
+    ends = {
+        entry[1]: entry[2] + tif.pages.first.nbytes for entry in sorted(entries, key=lambda e: e[2])
+    }
+    for name, end in ends.items():
+        file = path.with_name(Path(name).name)
+        if not file.is_file() or file.stat().st_size < end:
+            raise InputError(f"{index} lists {file}, which is missing or cut short. Copy it again.")
+    found = [(path.with_name(Path(e[1]).name), e[0], _at(e[2], e[7], e[8])) for e in entries]
+    movie = _movie(path, tif.pages.first, *_by_axes(found), layout)
+    if len(own) < len(tif.pages):
+        movie = movie.noting(f"{index} lists only {len(own)} of the pages of {path.name}.")
+    return replace(movie, files=(*movie.files, index))
+
+
+def _unindexed(path: Path, tif: TiffFile) -> Iterator[tuple[Path, dict[str, Any], Callable]]:
+    """Each page also states its own place."""
+    for number in range(len(tif.pages)):
+        page = tif.pages[number].aspage()
+        axes = page.tags.valueof("MicroManagerMetadata", {}).get("Axes") or {"time": number}
+        yield path, axes, _by_header(page.offset, tif.byteorder)
+
+
+def _by_axes(found: list[tuple[Path, dict[str, Any], Callable]]) -> tuple[str, list[Plane]]:
+    """NDTiff names its axes, and a place on one is a number or a label."""
+    names = list(dict.fromkeys(name for _, axes, _ in found for name in axes))
+    labels: dict[str, dict[str, int]] = {name: {} for name in names}
+
+    def number(name: str, value: int | str) -> int:
+        return (
+            labels[name].setdefault(value, len(labels[name])) if isinstance(value, str) else value
+        )
+
+    planes = [
+        Plane(file, tuple(number(name, axes.get(name, 0)) for name in names), locate)
+        for file, axes, locate in found
+    ]
+    return "".join(NDTIFF_AXES.get(name.lower(), "Q") for name in names), planes
+
+
+def _at(*offsets: Any) -> Callable[[BinaryIO], Any]:
+    return lambda _file: offsets
+
+
+def _by_header(offset: int, order: str) -> Callable[[BinaryIO], tuple[int, int, int]]:
+    """Two tags of the page's header; parsing it all would take ten times as long."""
+
+    def locate(file: BinaryIO) -> tuple[int, int, int]:
+        file.seek(offset)
+        (n_tags,) = struct.unpack(f"{order}H", file.read(2))
+        entries = struct.iter_unpack(f"{order}HHII", file.read(12 * n_tags))
+        tags = {code: (value, count) for code, _, count, value in entries}
+        start, n_strips = tags[STRIP_OFFSETS_TAG]
+        if n_strips > 1:  # then the value points to a list
+            file.seek(start)
+            (start,) = struct.unpack(f"{order}I", file.read(4))
+        return start, *tags.get(METADATA_TAG, (0, 0))
+
+    return locate
+
+
+def _movie(path: Path, model: TiffPage, axes: str, planes: list[Plane], layout: Layout) -> Movie:
+    places = np.array([plane.place for plane in planes], int).reshape(len(planes), -1)
+    places -= places.min(axis=0)
+    # In the order of recording: the axis that changes last comes first.
+    long = [i for i in range(len(axes)) if places[:, i].any()]
+    long.sort(key=lambda i: -int(np.argmax(places[:, i] != places[0, i])))
+    sizes = tuple(int(places[:, i].max()) + 1 for i in long)
+    numbers = np.ravel_multi_index(tuple(places[:, long].T), sizes) if long else [0] * len(planes)
+    by_number: dict[int, Plane] = {}
+    for number, plane in zip(np.ravel(numbers).tolist(), planes, strict=True):
+        if (other := by_number.setdefault(number, plane)).file != plane.file:
+            raise InputError(f"{other.file} and {plane.file} hold the same frames. Move one away.")
+        by_number[number] = plane  # a plane that was taken again replaces the first
+    dtype = np.dtype(model.dtype).newbyteorder(model.parent.byteorder)
+
+    def read(number: int) -> np.ndarray:
+        plane = by_number[number]
+        with reading(plane.file), plane.file.open("rb") as file:
+            file.seek(plane.locate(file)[0])
+            return np.frombuffer(file.read(model.nbytes), dtype).reshape(model.shape)
+
+    def times_ms(wanted: np.ndarray) -> np.ndarray:
+        times = []
+        for name, group in groupby((by_number[n] for n in wanted), lambda plane: plane.file):
+            with name.open("rb") as file:
+                times += [_elapsed_ms(file, plane) for plane in group]
+        return np.array(times)
+
+    present = np.isin(np.arange(prod(sizes)), numbers)
+    pages = Pages("".join(axes[i] for i in long), sizes, model, read, times_ms, present)
+    files = dict.fromkeys([path, *(plane.file for plane in planes)])
+    return replace(pages_movie(path, pages, layout), files=tuple(files))
+
+
+def _elapsed_ms(file: BinaryIO, plane: Plane) -> float:
+    _, start, length = plane.locate(file)
+    file.seek(start)
+    match = ELAPSED.search(file.read(length))
+    return float(match[1]) if match else np.nan

@@ -1,0 +1,77 @@
+"""Nikon's ND2, through the package nd2."""
+
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nd2 import ND2File
+
+from iscat_bayes.errors import InputError
+from iscat_bayes.movies.axes import grey, select_planes
+from iscat_bayes.movies.layout import Layout
+from iscat_bayes.movies.metadata import credible, positive, square
+from iscat_bayes.movies.movie import Movie, oblong, stopped_early
+from iscat_bayes.movies.streaming import block_length, blockwise
+from iscat_bayes.movies.timing import Stamps
+
+
+def open_nd2(path: Path, layout: Layout) -> Movie:
+    with ND2File(path) as file:
+        attributes, dtype = file.attributes, file.dtype
+        if attributes.compressionType == "lossy":
+            raise InputError(f"{path} has lossy compression, which cannot be read. Export as TIFF.")
+        shape = file.sizes["Y"], file.sizes["X"]
+        loops = {axis: n for axis, n in file.sizes.items() if axis not in "CYXS"}
+        loops = loops or {"T": attributes.sequenceCount}
+        width_nm, height_nm = _pixel_nm(file)
+        periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
+    sizes = tuple(loops.values())
+    selection = select_planes(path, "".join(loops), sizes, shape, layout)
+    planned = selection.planes(sizes)
+    planes = planned[planned < attributes.sequenceCount]  # nd2 would give zeros for the others
+    if not len(planes):
+        raise InputError(f"{path} holds no frames of this position. Check `layout.position`.")
+    channel = None if "channel" in selection.applied else layout.channel
+
+    def load(start: int, stop: int) -> np.ndarray:
+        with file:
+            return np.stack([image(plane) for plane in planes[start:stop]])
+
+    def image(plane: int) -> np.ndarray:
+        """A copy, since the frame is a view of the open file."""
+        stored = file.read_frame(plane)
+        # Channels come before the rows, and colours after the columns.
+        channels = stored.reshape(attributes.channelCount or 1, *shape, -1).transpose(1, 2, 0, 3)
+        return grey(path, channels.reshape(*shape, -1).copy(), channel)
+
+    def read_stamps() -> Stamps | None:
+        with file:
+            times_s = {row.get("Index"): row.get("Time [s]", np.nan) for row in file.events()}
+        values = 1e3 * np.array([times_s.get(plane, np.nan) for plane in planes])
+        return Stamps(values) if np.isfinite(values).any() else None
+
+    movie = Movie(
+        (path,),
+        len(planes),
+        shape,
+        dtype,
+        blockwise(load, block_length(1, prod(shape) * dtype.itemsize)),
+        square(width_nm, height_nm),
+        positive(periods[0]) if periods else None,
+        read_stamps,
+        applied=selection.applied | ({"channel"} if attributes.componentCount > 1 else set()),
+    )
+    movie.fetch(0)  # unequal channels show only in the pixels
+    notes = [stopped_early(path, len(planes), len(planned))] if len(planes) < len(planned) else []
+    return movie.noting(*notes, *oblong(path, width_nm, height_nm))
+
+
+def _pixel_nm(file: Any) -> tuple[float | None, float | None]:
+    """Width and height. nd2's own `voxel_size` is always square, and 1 µm if uncalibrated."""
+    key = "ImageMetadataSeqLV|0" if file.version >= (3, 0) else "ImageMetadataSeq|0"
+    picture = file.unstructured_metadata(strip_prefix=False, include={key}).get(key, {})
+    picture = picture.get("SLxPictureMetadata", picture)
+    width_um = positive(picture.get("dCalibration")) if picture.get("bCalibrated") else None
+    width_nm = credible(width_um and 1e3 * width_um)
+    return width_nm, width_nm and width_nm * (positive(picture.get("dAspect")) or 1)

@@ -1,0 +1,75 @@
+"""PNG and JPEG: a frame per file. Opening reads only the header, as there may be thousands."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from iscat_bayes.errors import InputError
+from iscat_bayes.movies.axes import grey
+from iscat_bayes.movies.layout import Layout
+from iscat_bayes.movies.movie import COPY_AGAIN, Movie, lossy, oblong, turned
+from iscat_bayes.movies.timing import Stamps, clock_ms
+
+PNG_GREY_TYPES = (0, 4)
+EXIF_ORIENTATION, EXIF_DETAILS, EXIF_TAKEN, EXIF_TAKEN_FRACTION = 274, 34665, 36867, 37521
+
+
+def open_png(path: Path, layout: Layout) -> Movie:
+    with path.open("rb") as file:
+        header = file.read(4096).partition(b"IDAT")[0]
+        file.seek(max(file.seek(0, os.SEEK_END) - 1024, 0))
+        if b"IEND" not in file.read():
+            raise InputError(f"{path} is cut short. {COPY_AGAIN}")
+    if _png_numbers(header, b"acTL")[0] > 1:
+        raise InputError(f"{path} is an animated PNG. Save it as TIFF, or with a file per frame.")
+    columns, rows = _png_numbers(header, b"IHDR")
+    dtype = np.dtype(np.uint16 if header[24] == 16 else np.uint8)
+
+    def fetch(_frame: int) -> np.ndarray:
+        from imagecodecs import png_decode
+
+        image = np.atleast_3d(png_decode(path.read_bytes()))
+        without_alpha = image[..., : 3 if image.shape[-1] >= 3 else 1]
+        return grey(path, without_alpha, layout.channel)
+
+    per_width, per_height = _png_numbers(header, b"pHYs")
+    movie = Movie((path,), 1, (rows, columns), dtype, fetch)
+    movie = movie.noting(*oblong(path, per_height, per_width))
+    return movie if header[25] in PNG_GREY_TYPES else movie.applying("channel")
+
+
+def _png_numbers(header: bytes, chunk: bytes) -> tuple[int, int]:
+    """The two numbers with which a chunk starts; zeros if it is absent."""
+    data = header.partition(chunk)[2]
+    return int.from_bytes(data[:4]), int.from_bytes(data[4:8])
+
+
+def open_jpeg(path: Path, layout: Layout) -> Movie:
+    from PIL import Image
+
+    with Image.open(path, formats=["JPEG"]) as image:
+        shape, mode, exif = (image.height, image.width), image.mode, image.getexif()
+        per_width, per_height = image.info.get("jfif_density", (0, 0))
+        stamps = _exif_stamps(exif.get_ifd(EXIF_DETAILS))
+    if mode not in ("L", "RGB"):
+        raise InputError(f"{path} has {mode} colours. Save it as a grey image.")
+
+    def fetch(_frame: int) -> np.ndarray:
+        with Image.open(path, formats=["JPEG"]) as image:  # Pillow refuses one that is cut short
+            return grey(path, np.atleast_3d(np.asarray(image)), layout.channel)
+
+    notes = [lossy(path, "JPEG"), *oblong(path, per_height, per_width)]
+    notes += [turned(path)] if exif.get(EXIF_ORIENTATION, 1) > 1 else []
+    movie = Movie((path,), 1, shape, np.dtype(np.uint8), fetch, read_stamps=lambda: stamps)
+    return movie.noting(*notes).applying(*["channel"] if mode == "RGB" else [])
+
+
+def _exif_stamps(details: dict[int, Any]) -> Stamps | None:
+    """Whole seconds are too coarse, so only a time with its fraction counts."""
+    try:
+        taken = details[EXIF_TAKEN].replace(":", "-", 2)
+        return Stamps(np.array([clock_ms(f"{taken}.{details[EXIF_TAKEN_FRACTION].strip()}")]))
+    except (AttributeError, KeyError, ValueError):
+        return None

@@ -1,0 +1,161 @@
+"""LabVIEW's TDMS, in which a channel holds the pixels of all frames in a row."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from nptdms import TdmsFile
+
+from iscat_bayes.errors import InputError
+from iscat_bayes.movies.layout import Layout
+from iscat_bayes.movies.metadata import positive
+from iscat_bayes.movies.movie import COPY_AGAIN, Movie
+from iscat_bayes.movies.streaming import block_length, blockwise, check_numeric
+from iscat_bayes.movies.timing import TIME_NAME, Stamps, stamps_in, unit_in
+
+INTERLEAVED, BIG_ENDIAN, DAQMX = 1 << 5, 1 << 6, 1 << 7  # flags of a segment
+FEWEST_PIXELS = 64
+
+
+class Run(NamedTuple):
+    """Values of one channel that lie end to end in the file."""
+
+    offset: int
+    length: int
+    swapped: bool
+    """Whether they are big-endian."""
+
+
+def open_tdms(path: Path, layout: Layout) -> Movie:
+    # Given a name, npTDMS would trust any .tdms_index beside the file.
+    with path.open("rb") as stream, TdmsFile.open(stream) as file:
+        if file.file_status.incomplete_final_segment:
+            raise InputError(f"{path} is cut short, or is still being written. {COPY_AGAIN}")
+        channels = {f"{g.name}/{c.name}": c for g in file.groups() for c in g.channels()}
+        name = _image_channel(path, channels, layout)
+        channel = channels[name]
+        stated = {**file.properties, **file[channel.group_name].properties, **channel.properties}
+        check_numeric(path, dtype := channel.dtype)
+        read = _value_reader(path, _runs(path, file, channel, stated), dtype)
+        shape = _stated_shape(stated) or layout.shape
+        if shape is None:
+            raise InputError(
+                f"{path} does not state the size of its frames. Set `layout.shape` to "
+                "[rows, columns]."
+            )
+        area = shape[0] * shape[1]
+        stride = int(positive(stated.get("Pixels per frame including pad")) or area)
+        n_frames, rest = divmod(len(channel), stride)
+        if rest or not n_frames:
+            raise InputError(
+                f"{path}: `{name}` holds {n_frames} frames of {list(shape)} and {rest} values "
+                f"more. Check `layout.array` and `layout.shape`, or else: {COPY_AGAIN}"
+            )
+        stamps = _stamps(channels, channel.name, n_frames)
+
+    def load(start: int, stop: int) -> np.ndarray:
+        values = read(start * stride, min(stop, n_frames) * stride)
+        return values.reshape(-1, stride)[:, :area].reshape(-1, *shape)
+
+    fetch = blockwise(load, block_length(1, stride * dtype.itemsize))
+    movie = Movie(
+        (path,), n_frames, shape, dtype, fetch, None, _interval_ms(stated), lambda: stamps
+    )
+    used = {"shape": _stated_shape(stated) is None, "array": _is_named(name, layout)}
+    return movie.applying(*(key for key, is_used in used.items() if is_used))
+
+
+def _is_named(name: str, layout: Layout) -> bool:
+    return (layout.array or "").strip("/") in (name, name.partition("/")[2])
+
+
+def _image_channel(path: Path, channels: dict[str, Any], layout: Layout) -> str:
+    """Channels of times and stage positions are far shorter than those of pixels."""
+    lengths = {name: len(channel) for name, channel in channels.items()}
+    shortest = max(max(lengths.values(), default=0) / FEWEST_PIXELS, FEWEST_PIXELS - 1)
+    images = [name for name, length in lengths.items() if length > shortest]
+    named = [name for name in channels if _is_named(name, layout)]
+    if len(found := named if len(named) == 1 else [n for n in images if n in named] or images) == 1:
+        return found[0]
+    if not found:
+        raise InputError(f"{path} holds no images. Check the path.")
+    choices = ", ".join(f"`{name}`" for name in found[:12])
+    raise InputError(f"{path} holds several channels. Set `layout.array` to one of {choices}.")
+
+
+def _stated_shape(stated: dict[str, Any]) -> tuple[int, int] | None:
+    """As the acquisition programs of the Kukura group, and their descendants, state it."""
+    rows = positive(stated.get("Image size"))
+    return (int(rows), int(positive(stated.get("Image size 2")) or rows)) if rows else None
+
+
+def _interval_ms(stated: dict[str, Any]) -> float | None:
+    rate_hz = positive(stated.get("Effective frame rate"))
+    camera_hz = positive(stated.get("Frame rate ( before binning )"))
+    if not rate_hz and camera_hz and (binning := positive(stated.get("Bin frame size"))):
+        rate_hz = camera_hz / binning
+    return 1e3 / rate_hz if rate_hz else None
+
+
+def _stamps(channels: dict[str, Any], camera: str, n_frames: int) -> Stamps | None:
+    timed = [
+        channel
+        for channel in channels.values()
+        if len(channel) == n_frames
+        and channel.dtype.kind in "uifM"
+        and any(map(TIME_NAME.fullmatch, (channel.name, channel.group_name)))
+    ]
+    timed = [channel for channel in timed if channel.name == camera] or timed
+    if len(timed) != 1:
+        return None
+    values, unit = timed[0][:], timed[0].properties.get("unit_string") or unit_in(timed[0].name)
+    if values.dtype.kind == "M":
+        values, unit = values.astype("M8[us]").astype(np.int64), "us"
+    return stamps_in(values, unit)
+
+
+def _runs(path: Path, file: Any, channel: Any, stated: dict[str, Any]) -> list[Run]:
+    """npTDMS reads whole chunks, and a movie is often one. So only its table of them is used."""
+    scaled = stated.get("NI_Number_Of_Scales") and stated.get("NI_Scaling_Status") != "scaled"
+    runs = []
+    for segment in file._reader._segments:
+        stored = [item for item in segment.ordered_objects if item.has_data]
+        paths = [item.path for item in stored]
+        if channel.path not in paths:
+            continue
+        mixed = segment.toc_mask & DAQMX or (segment.toc_mask & INTERLEAVED and len(stored) > 1)
+        if mixed or scaled or segment.final_chunk_lengths_override:
+            raise InputError(
+                f"{path}: `{channel.name}` is scaled, interleaved with other channels or cut "
+                "short. Save the pixels as a plain channel, or export them as TIFF."
+            )
+        place, sizes = paths.index(channel.path), [item.data_size for item in stored]
+        start = segment.data_position + sum(sizes[:place])
+        swapped = bool(segment.toc_mask & BIG_ENDIAN)
+        length = stored[place].number_values
+        runs += [Run(start + i * sum(sizes), length, swapped) for i in range(segment.num_chunks)]
+    return runs
+
+
+def _value_reader(path: Path, runs: list[Run], dtype: np.dtype) -> Callable[[int, int], np.ndarray]:
+    starts = list(accumulate((run.length for run in runs), initial=0))
+
+    def read(start: int, stop: int) -> np.ndarray:
+        values, at = np.empty(stop - start, dtype), start
+        with path.open("rb") as file:
+            while at < stop:
+                index = bisect_right(starts, at) - 1
+                run, count = runs[index], min(stop, starts[index + 1]) - at
+                file.seek(run.offset + (at - starts[index]) * dtype.itemsize)
+                data, stored = (
+                    file.read(count * dtype.itemsize),
+                    dtype.newbyteorder(">" if run.swapped else "<"),
+                )
+                values[at - start : at - start + count] = np.frombuffer(data, stored, count)
+                at += count
+        return values
+
+    return read

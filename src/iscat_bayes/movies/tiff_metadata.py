@@ -1,0 +1,173 @@
+"""What a TIFF says of its values, its pixels' size and its frames' times."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from tifffile import PHOTOMETRIC, TiffFile, TiffPage
+
+from iscat_bayes.errors import InputError
+from iscat_bayes.movies.metadata import credible, positive, square
+from iscat_bayes.movies.movie import Movie, lossy, oblong, turned
+from iscat_bayes.movies.timing import MS_PER_UNIT, clock_ms
+
+type Stated = tuple[float | None, float | None, float | None]
+"""A pixel's width and height in nm, and the frame interval in ms."""
+
+MICRONS = ("um", "µm", "\N{GREEK SMALL LETTER MU}m", "\\u00b5m", "micron", "microns", "micrometer")
+NM = {"nm": 1.0, "nanometer": 1.0, "mm": 1e6, "m": 1e9} | dict.fromkeys(MICRONS, 1e3)
+LOSSY = re.compile(r"JPEG|JPG|JP2|WEBP|LERC|JETRAW")  # in the names of compressions
+STRAIGHT_LINE = 0  # among ImageJ's calibration functions
+# How programs state a page's time in its description, and how to turn that into ms.
+PAGE_TIMES: dict[str, Callable[[str], float]] = {
+    r"frameTimestamps_sec\s*=\s*([-+.\deE]+)": lambda s: 1e3 * float(s),  # ScanImage
+    r"Time_From_Start\s*=\s*([\d:.]+)": clock_ms,  # Hamamatsu HCImage
+    r'"acquisition-time-local"[^>]*value="([^"]+)"': clock_ms,  # MetaMorph
+}
+
+
+def described(movie: Movie, tif: TiffFile, series: int) -> Movie:
+    """The movie with the values, the calibration and the notes that the file's metadata give."""
+    path, page = movie.files[0], tif.pages.first
+    other = _micromanager(tif) if tif.is_micromanager else _imagej(tif)
+    width, height, interval = map(credible, _ome(tif, series), other)
+    if tif.is_micromanager and interval == 1:  # its default, meaning as fast as possible
+        interval = None
+    movie = replace(movie, pixel_nm=square(width, height), nominal_interval_ms=interval)
+    if not (width and height):  # densities of any unit still give the shape
+        height, width = page.resolution
+    notes = oblong(path, width, height)
+    if LOSSY.search(compression := getattr(page.compression, "name", "")):
+        notes.append(lossy(path, compression))
+    if page.tags.valueof("Orientation", 1) != 1:
+        notes.append(turned(path))
+    if tif.is_imagej:
+        return _as_in_imagej(movie.noting(*notes), tif.imagej_metadata or {}, page)
+    return _as_shown(movie.noting(*notes), page)
+
+
+def _as_in_imagej(movie: Movie, metadata: dict[str, Any], page: TiffPage) -> Movie:
+    """ImageJ's palettes and inversion only colour the screen; its calibration gives the values."""
+    path, function = movie.files[0], metadata.get("cf")
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        movie = movie.noting(
+            f"{path} has ImageJ's inverting look-up table. Its values are read as ImageJ measures "
+            "them, not as it shows them. If more light gives lower values, invert them first."
+        )
+    if function is None or movie.dtype.kind != "u":  # it calibrates only unsigned values
+        return movie
+    if function != STRAIGHT_LINE:
+        return movie.noting(
+            f"{path} has an ImageJ calibration that is no straight line, which is not applied. "
+            "If the stored values are not proportional to the light, convert it to 32 bits there."
+        )
+    return movie.rescaled(float(metadata.get("c0", 0)), float(metadata.get("c1", 1)))
+
+
+def _as_shown(movie: Movie, page: TiffPage) -> Movie:
+    """Values that rise with the light, from those that count down or point into a palette."""
+    path, fetch = movie.files[0], movie.fetch
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        if movie.dtype.kind == "f":
+            raise InputError(f"{path} has white as zero, but no black. Save it with black as zero.")
+        black = 2**page.bitspersample - 1 if movie.dtype.kind == "u" else -1
+        return replace(movie, fetch=lambda frame: black - fetch(frame)).noting(
+            f"{path} says that white is zero, so its values were inverted, as {black} - value."
+        )
+    if page.photometric != PHOTOMETRIC.PALETTE or (palette := page.colormap) is None:
+        return movie
+    if (palette != palette[0]).any():
+        return movie.noting(f"{path} has a palette of colours. Its indices are taken as counts.")
+    # Palettes have 16 bits, but some writers fill only the lower 8.
+    shift = 8 if movie.dtype.itemsize == 1 and palette.max() > 255 else 0
+    greys = (palette[0] >> shift).astype(movie.dtype)
+    if np.array_equal(greys, np.arange(len(greys))):
+        return movie
+    return replace(movie, fetch=lambda frame: greys[fetch(frame)]).noting(
+        f"{path} has a palette of greys, which was applied."
+    )
+
+
+def page_time_ms(page: Any) -> float:
+    """NaN if the page does not say when it was taken."""
+    try:
+        page = page.aspage()
+        if (
+            stated := page.tags.valueof("MicroManagerMetadata", {}).get("ElapsedTime-ms")
+        ) is not None:
+            return float(stated)
+        for pattern, to_ms in PAGE_TIMES.items():
+            if match := re.search(pattern, page.description):
+                return to_ms(match[1])
+    except (AttributeError, ValueError):  # a page without a header of its own, or no number
+        pass
+    return np.nan
+
+
+def ome_times_ms(tif: TiffFile, series: int, axes: str, sizes: tuple[int, ...]) -> np.ndarray:
+    """For pages arranged along `axes`; NaN where none is stated."""
+    times, pixels = np.full(sizes, np.nan), _ome_pixels(tif, series)
+    for plane in pixels.findall("{*}Plane[@DeltaT]") if pixels is not None else ():
+        place = tuple(int(plane.get(f"The{axis}", 0)) for axis in axes)
+        if all(index < size for index, size in zip(place, sizes, strict=True)):
+            unit_ms = MS_PER_UNIT.get(plane.get("DeltaTUnit", "s"), np.nan)
+            times[place] = unit_ms * float(plane.attrib["DeltaT"])
+    return times.ravel()
+
+
+def ome_notes(path: Path, tif: TiffFile) -> list[str]:
+    if "BinaryOnly" not in (tif.ome_metadata or "") or tif.series[0].kind == "ome":
+        return []
+    return [
+        f"{path} keeps its OME metadata in another file, which is not read. Its pages are taken as "
+        "frames, though they may be channels or slices. If so, export it as a single OME-TIFF."
+    ]
+
+
+def _ome_pixels(tif: TiffFile, series: int) -> ElementTree.Element | None:
+    try:
+        return ElementTree.fromstring(tif.ome_metadata or "").findall(".//{*}Pixels")[series]
+    except (ElementTree.ParseError, IndexError):
+        return None
+
+
+def _ome(tif: TiffFile, series: int) -> Stated:
+    if (pixels := _ome_pixels(tif, series)) is None:
+        return None, None, None
+    width, height = (
+        _convert(pixels.get(key), pixels.get(f"{key}Unit", "um"), NM)
+        for key in ("PhysicalSizeX", "PhysicalSizeY")
+    )
+    unit = pixels.get("TimeIncrementUnit", "s")
+    return width, height, _convert(pixels.get("TimeIncrement"), unit, MS_PER_UNIT)
+
+
+def _imagej(tif: TiffFile) -> Stated:
+    metadata = tif.imagej_metadata or {}
+    units = metadata.get("unit"), metadata.get("yunit", metadata.get("unit"))
+    width, height = (
+        _convert(1 / density if density else None, unit, NM)
+        for density, unit in zip(tif.pages.first.resolution, units, strict=True)
+    )
+    # `fps` is only the playback speed.
+    return (
+        width,
+        height,
+        _convert(metadata.get("finterval"), metadata.get("tunit", "s"), MS_PER_UNIT),
+    )
+
+
+def _micromanager(tif: TiffFile) -> Stated:
+    summary = (tif.micromanager_metadata or {}).get("Summary", {})
+    metadata = summary | tif.pages.first.tags.valueof("MicroManagerMetadata", {})
+    pixel = _convert(metadata.get("PixelSizeUm", metadata.get("PixelSize_um")), "um", NM)
+    return pixel, pixel, positive(metadata.get("Interval_ms", metadata.get("WaitInterval")))
+
+
+def _convert(value: Any, unit: object, factors: dict[str, float]) -> float | None:
+    number, factor = positive(value), factors.get(str(unit).lower())
+    return number * factor if number and factor else None

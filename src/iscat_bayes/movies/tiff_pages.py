@@ -1,0 +1,80 @@
+"""From the pages of a TIFF, however they were found, to the frames of one movie."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+
+import numpy as np
+from tifffile import PHOTOMETRIC, TiffFile, TiffPage
+
+from iscat_bayes.errors import InputError
+from iscat_bayes.movies.axes import IF_FRAMES, grey, select_planes
+from iscat_bayes.movies.layout import Layout
+from iscat_bayes.movies.movie import Fetch, Movie
+from iscat_bayes.movies.streaming import check_numeric
+from iscat_bayes.movies.timing import Stamps
+
+
+@dataclass(frozen=True)
+class Pages:
+    """Like pages, arranged along the leading `axes` and numbered in that order."""
+
+    axes: str
+    sizes: tuple[int, ...]
+    model: TiffPage
+    read: Fetch
+    times_ms: Callable[[np.ndarray], np.ndarray]
+    """Of some pages; NaN where the file does not say."""
+    present: np.ndarray | None = None
+    """For each page, whether it was recorded. By default all were."""
+
+
+@contextmanager
+def reopened(tif: TiffFile) -> Iterator[None]:
+    tif.filehandle.open()
+    try:
+        yield
+    finally:
+        tif.filehandle.close()
+
+
+def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
+    model = pages.model
+    dtype = np.dtype(model.dtype)
+    check_numeric(path, dtype)
+    shape = model.imagelength, model.imagewidth
+    lone_page = prod(pages.sizes) == 1
+    # Some versions of tifffile store a movie of three or four frames as the colours of one page.
+    if lone_page and model.axes == "SYX" and layout.axes == "TYX":
+        return Movie((path,), model.shape[0], shape, dtype, lambda frame: pages.read(0)[frame])
+    if model.axes not in ("YX", "YXS", "SYX"):
+        raise InputError(f"{path} has pages of axes {model.axes}. Save it with a page per frame.")
+
+    selection = select_planes(path, pages.axes, pages.sizes, shape, layout)
+    planned = selection.planes(pages.sizes)
+    places = np.arange(len(planned))
+    if pages.present is not None and not (places := places[pages.present[planned]]).size:
+        raise InputError(f"{path} holds no frames for this `layout.channel` and `layout.position`.")
+    numbers = planned[places]
+    channel = None if "C" in selection.axes else layout.channel
+    n_colours = 3 if model.photometric == PHOTOMETRIC.RGB else None  # leaves out alpha
+    hint = IF_FRAMES if lone_page and model.axes == "SYX" else ""
+
+    def fetch(frame: int) -> np.ndarray:
+        image = pages.read(int(numbers[frame]))
+        if "S" not in model.axes:
+            return image
+        colours = np.moveaxis(image, model.axes.index("S"), -1)[..., :n_colours]
+        return grey(path, colours, channel, hint)
+
+    def read_stamps() -> Stamps | None:
+        if np.isfinite(pages.times_ms(numbers[:1])[0]):
+            return Stamps(pages.times_ms(numbers))
+        return Stamps(places.astype(float), in_ms=False) if np.ptp(places) >= len(places) else None
+
+    applied = selection.applied | ({"channel"} if "S" in model.axes else set())
+    return Movie(
+        (path,), len(numbers), shape, dtype, fetch, read_stamps=read_stamps, applied=applied
+    )

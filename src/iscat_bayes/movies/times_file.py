@@ -1,0 +1,168 @@
+"""A file that lists each frame's time, as a spreadsheet, a script or a camera program saves it."""
+
+import codecs
+import csv
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from iscat_bayes.errors import InputError
+from iscat_bayes.movies.movie import reading
+from iscat_bayes.movies.timing import MS_PER_UNIT, TIME_NAME, Stamps, clock_ms, unit_in
+
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+COUNTER_NAME = re.compile(
+    r"(frame|image|index|n|no|nr|number|id)?[\W_]*(no|nr|number|index|id)?\.?"
+)
+EXAMPLE = "Save it as text or CSV, with a header such as `time_ms` and a line per frame."
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_times(path: Path, column: str | None = None, unit: str | None = None) -> Stamps:
+    """The times in a text, CSV or .npy file. They are not `in_ms` if nothing states their unit."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name the file that lists the times.")
+    with reading(path):
+        data = path.read_bytes()
+        is_npy = data.startswith(b"\x93NUMPY")
+        text = "\n".join(map(str, np.load(path).ravel())) if is_npy else _decoded(path, data)
+    names, rows = _table(path, text)
+    index = _time_column(path, names, rows, column)
+    values = np.array([_value(path, row, index) for row in rows])
+    if (late := np.flatnonzero(np.diff(values) <= 0)).size:
+        before, row = rows[late[0]], rows[late[0] + 1]
+        raise InputError(
+            f"{path}, line {row.line}: {row.cells[index]} is not later than "
+            f"{before.cells[index]}. List each frame's own time, in order and with enough digits."
+        )
+    if not NUMBER.fullmatch(_plain(rows[0].cells[index])):
+        return Stamps(values)  # a clock's readings, or numbers with their unit
+    stated = unit or unit_in(names[index])
+    return Stamps(values * MS_PER_UNIT[stated]) if stated else Stamps(values, in_ms=False)
+
+
+def _decoded(path: Path, data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        text = data.decode("utf-32", "replace")
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16", "replace")
+    elif b"\0" in data[:2]:
+        text = data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
+    else:
+        try:
+            text = data.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = data.decode("latin-1")  # digits, and the µ of µs, are alike in most code pages
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. {EXAMPLE}")
+    return text.rstrip("\x1a").replace("\ufeff", "").replace("\N{MINUS SIGN}", "-")
+
+
+def _table(path: Path, text: str) -> tuple[list[str], list[Row]]:
+    """The names of the columns, and the rows. Titles, comments and empty rows are left out."""
+    lines = [(n, line.strip(" \xa0")) for n, line in enumerate(text.splitlines(), 1)]
+    lines = [(n, line) for n, line in lines if line.strip("\t,;\"' ")]
+    body = [(n, line) for n, line in lines if line[0] not in "#%"]
+    delimiter = _delimiter([line for _, line in body])
+    rows = [Row(n, _cells(line, delimiter)) for n, line in body]
+    # A title may hold a number or a date too, but not in as many cells as the rows below it.
+    filled = [sum(_parsed(cell) is not None for cell in row.cells) for row in rows]
+    if not any(filled):
+        raise InputError(f"{path} holds no times. {EXAMPLE}")
+    usual = np.quantile([count for count in filled if count], 0.5, method="lower")
+    rows = rows[next(i for i, count in enumerate(filled) if count >= usual) :]
+    above = [line.lstrip("#% ") for n, line in lines if n < rows[0].line]
+    if len(rows) == 1:  # all on one line, as LabVIEW saves an array
+        rows = [Row(rows[0].line, [cell]) for cell in rows[0].cells if cell]
+    width = len(rows[0].cells)
+    header = above[-1] if above else ""
+    names = [header] if width == 1 else _cells(header, delimiter)
+    return (names + [""] * width)[:width], rows
+
+
+def _delimiter(lines: list[str]) -> str:
+    """A comma may also be a decimal mark. With one column, the result occurs in no row."""
+    sample = [re.sub(r'"[^"]*"', "0", line) for line in lines if re.search(r"\d", line)]
+    sample = sample[len(sample) // 2 :]  # well past any title
+    for delimiter in "\t;|":
+        if sample and all(delimiter in line for line in sample):
+            return delimiter
+    if any(re.search(r"(?<!\d),|,(?!\d)", line) for line in sample):
+        return ","
+    if sample and all(re.search(r"\S\s+[+-]?[\d.,e+-]+$", line) for line in sample):
+        return " "
+    pairs = [match.groups() for line in lines if (match := re.fullmatch(r"(\d+),(\d+)", line))]
+    if not all(re.fullmatch(r"-?\d+(,\d+)?(e[+-]?\d+)?", line, re.IGNORECASE) for line in sample):
+        return ","
+    headers = [line for line in lines if not re.match(r"[\d+-]", line)]
+    if headers:
+        return "," if "," in headers[-1] and len(pairs) >= len(sample) else "\t"
+    counts = len(pairs) == len(lines) and (np.diff([int(a) for a, _ in pairs]) == 1).all()
+    return "," if counts and not any(re.match(r"0\d", b) for _, b in pairs) else "\t"
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return re.split(r"\s+(?![(\[\s])", line)  # `Time (s)` is one name
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.strip().strip("'") for cell in cells]
+
+
+def _time_column(path: Path, names: list[str], rows: list[Row], wanted: str | None) -> int:
+    numeric = [i for i, cell in enumerate(rows[0].cells) if _parsed(cell) is not None]
+    if wanted is not None:
+        labels = {i: (names[i].casefold(), str(i)) for i in numeric}
+        found = [i for i in numeric if wanted.casefold() in labels[i]]
+    else:
+        named = [i for i in numeric if TIME_NAME.fullmatch(names[i])]
+        others = [i for i in numeric if len(numeric) == 1 or not _counts(names[i], rows, i)]
+        found = named or others
+    if len(found) != 1:
+        choices = ", ".join(f"`{names[i] or i}`" for i in numeric)
+        cause = f"has no column `{wanted}`" if wanted else "has no single column of times"
+        raise InputError(f"{path} {cause}. Set `frame_times.column` to one of {choices}.")
+    return found[0]
+
+
+def _counts(name: str, rows: list[Row], index: int) -> bool:
+    if name:
+        return bool(COUNTER_NAME.fullmatch(name.lower()))
+    values = [_parsed(row.cells[index]) if index < len(row.cells) else None for row in rows]
+    return bool((np.diff(np.array(values, float)) == 1).all())
+
+
+def _value(path: Path, row: Row, index: int) -> float:
+    cell = row.cells[index] if index < len(row.cells) else ""
+    if (value := _parsed(cell)) is None:
+        raise InputError(
+            f"{path}, line {row.line}: {cell[:40]!r} is not a time. Give a number, a clock's "
+            "reading such as 14:03:27.125, or an ISO date and time, or remove the line."
+        )
+    return value
+
+
+def _parsed(cell: str) -> float | None:
+    """A number as it stands; a clock's reading, or a number with its unit, in ms."""
+    plain = _plain(cell)
+    if number := NUMBER.match(plain):
+        unit = plain[number.end() :].lower()
+        if not unit or unit in MS_PER_UNIT:
+            return float(number[0]) * MS_PER_UNIT.get(unit, 1)
+    try:
+        return clock_ms(cell) if ":" in cell else None
+    except ValueError:
+        return None
+
+
+def _plain(cell: str) -> str:
+    """Without separators of thousands, and with a point for the decimal mark."""
+    cell = re.sub(r"[\s'\N{RIGHT SINGLE QUOTATION MARK}]", "", cell)
+    if "," in cell and "." in cell:
+        cell = cell.replace(min(",.", key=cell.rindex), "")
+    return cell.replace(",", ".")

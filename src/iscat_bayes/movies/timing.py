@@ -1,0 +1,142 @@
+"""When a movie's frames were taken, as far as its files say."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import pairwise
+from math import isclose, prod
+
+import numpy as np
+
+MS_PER_UNIT = {
+    name: factor
+    for factor, names in {
+        1e-6: "ns nsec nanosecond nanoseconds",
+        1e-3: "us µs \N{GREEK SMALL LETTER MU}s \\u00b5s usec microsecond microseconds",
+        1.0: "ms msec millisecond milliseconds",
+        1e3: "s sec secs second seconds",
+        6e4: "min minute minutes",
+        3.6e6: "h hour hours",
+    }.items()
+    for name in names.split()
+}
+TIME_NAME = re.compile(r"((frame|elapsed)[ _]?)?(t|times?|time[ _]?stamps?)(\b|_).*", re.IGNORECASE)
+EVEN = 0.02
+"""Stamps that stay within this share of an interval of an even grid are on it."""
+LONG = 1.5
+"""In intervals: a step this long has room for a lost frame."""
+SAME = 0.01
+"""Two statements of one quantity agree if they differ by less than this share."""
+SAME_RATE = 1e-3
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """A time for each frame. Frame counters, and times of unknown unit, give only the spacing."""
+
+    values: np.ndarray
+    in_ms: bool = True
+    restarted: bool = False
+    """Whether they were pieced together from files that each have their own clock."""
+
+    @property
+    def usable(self) -> bool:
+        """A coarse clock may repeat a value, but none runs backwards or stands still."""
+        steps = np.diff(self.values)
+        return bool(np.isfinite(steps).all() and (steps >= 0).all() and steps.any())
+
+    @property
+    def step(self) -> float:
+        """The usual step from frame to frame, without stalls and lost frames."""
+        steps = np.diff(self.values)
+        if self.even or not steps.all():
+            return float(steps.mean())
+        middle = np.quantile(steps, 0.5, method="lower")
+        apart = np.abs(steps - middle)
+        jitter = 8 * np.median(apart) + 1.2 * self._rounding(middle) + SAME_RATE * middle
+        return float(steps[apart <= min(jitter, 0.99 * (LONG - 1) * middle)].mean())
+
+    @property
+    def even(self) -> bool:
+        """Whether the frames are evenly spaced, but for the rounding of their stamps."""
+        elapsed, frames = self.values - self.values[0], np.arange(len(self.values))
+        step, start = np.polyfit(frames, elapsed, 1)
+        spread = np.ptp(elapsed - start - step * frames)
+        return bool(spread <= max(EVEN * step, 1.2 * self._rounding(step)))
+
+    def _rounding(self, step: float) -> float:
+        """The stamps' resolution, if it is so far below a step as to be told from a lost frame."""
+        units = [unit for unit in (1, 0.1, 0.01) if self.in_ms and 1.9 * unit < step]
+        return next((u for u in units if _are_whole((self.values - self.values[0]) / u)), 0)
+
+
+def _are_whole(values: np.ndarray) -> bool:
+    return bool(np.abs(values - np.round(values)).max() < 1e-3)
+
+
+def interval_ms(stamps: Stamps | None, nominal_ms: float | None) -> float | None:
+    """The nominal interval is what was asked of the camera, which may not have kept up."""
+    if stamps is None or not (stamps.in_ms and stamps.usable):
+        return nominal_ms
+    # Even frames are timed by the interval alone; for others it is only the unit.
+    tolerance = SAME_RATE if stamps.even else SAME
+    agrees = nominal_ms and isclose(nominal_ms, stamps.step, rel_tol=tolerance)
+    return nominal_ms if agrees else stamps.step
+
+
+def stamps_in(values: np.ndarray, unit: str | None) -> Stamps:
+    """From numbers in a named unit, which may be unknown."""
+    factor = MS_PER_UNIT.get((unit or "").strip().lower())
+    values = np.ravel(values)
+    # A count of nanoseconds since 1970 has more digits than a float.
+    values = values.astype(np.int64) if values.dtype.kind in "iu" else values.astype(float)
+    origin = values[0] if values.dtype.kind == "i" and np.abs(values[0]) > 2**53 else 0
+    return Stamps((values - origin) * (factor or 1.0), in_ms=factor is not None)
+
+
+def unit_in(name: str) -> str | None:
+    """The unit in a name such as `time_ms`, `Time (s)` or `ElapsedTime-ms`."""
+    words = re.findall(r"[^\W\d_]+", name.lower())
+    return next((word for word in reversed(words) if word in MS_PER_UNIT), None)
+
+
+def times_among(shapes: Mapping[str, tuple[int, ...]], n_frames: int) -> str | None:
+    """Among the arrays beside a movie, the one that has a time's name and a value per frame."""
+    names = [
+        name
+        for name, sizes in shapes.items()
+        if TIME_NAME.fullmatch(name) and prod(sizes) == max(sizes, default=0) == n_frames > 1
+    ]
+    return names[0] if len(names) == 1 else None
+
+
+def clock_ms(text: str) -> float:
+    """A time of day, or an ISO date and time, in ms. Raises ValueError."""
+    if match := re.fullmatch(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)", text):
+        hours, minutes, seconds = (float(part.replace(",", ".")) for part in match.groups())
+        return 1e3 * (3600 * hours + 60 * minutes + seconds)
+    moment = datetime.fromisoformat(text)
+    return 1e3 * moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def counted(numbers: Sequence[int]) -> list[int] | None:
+    """Each number's place from 0, if they count frames or files and some are left out."""
+    steps = Counter(after - before for before, after in pairwise(numbers))
+    step = min(steps, default=0)
+    counts = step > 0 and 2 * steps[step] >= steps.total() and not any(s % step for s in steps)
+    return [(n - numbers[0]) // step for n in numbers] if counts and len(steps) > 1 else None
+
+
+def end_to_end(parts: Sequence[Stamps]) -> Stamps:
+    """The stamps of files in a row. A clock that starts again is taken to follow on at once."""
+    steps = np.concatenate([np.diff(part.values) for part in parts])
+    values, shift, restarted = [parts[0].values], 0.0, False
+    for before, part in pairwise(parts):
+        start = part.values[0]
+        # One that goes back, but not to near zero, shows that the files are out of order.
+        if steps.size and start <= before.values[-1] and start <= np.ptp(before.values):
+            shift, restarted = values[-1][-1] + np.median(steps) - start, True
+        values.append(part.values + shift)
+    return Stamps(np.concatenate(values), all(part.in_ms for part in parts), restarted)

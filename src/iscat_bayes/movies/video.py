@@ -1,0 +1,160 @@
+"""AVI and MP4, through PyAV."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+
+from iscat_bayes.errors import InputError
+from iscat_bayes.movies.axes import choose, grey
+from iscat_bayes.movies.layout import Layout
+from iscat_bayes.movies.movie import COPY_AGAIN, Movie, cut_short, lossy, oblong, turned
+from iscat_bayes.movies.streaming import block_length, blockwise
+from iscat_bayes.movies.timing import Stamps
+
+LIMITED_RANGE, FULL_RANGE = 1, 2  # FFmpeg's codes
+BLACK, WHITE = 16, 235  # of the limited range, in eight bits
+NEUTRAL_CHROMA = 2  # in eight bits: what rounding leaves of colour in a grey video
+
+
+@dataclass(frozen=True)
+class Video:
+    path: Path
+    kind: str
+    number: int
+    """Which of the file's videos."""
+
+    @contextmanager
+    def opened(self) -> Iterator[tuple[Any, Any]]:
+        # Given a name and no format, FFmpeg would take some files for playlists of others.
+        with self.path.open("rb") as file, av.open(file, "r", format=self.kind) as container:
+            stream = container.streams.video[self.number]
+            if stream.codec_context is None:
+                raise InputError(f"{self.path} has an unknown compression. Export it as TIFF.")
+            stream.codec_context.thread_count = 1
+            stream.codec_context.options = {"err_detect": "crccheck+explode"}  # hide no damage
+            yield container, stream
+
+
+def open_video(path: Path, kind: str, layout: Layout) -> Movie:
+    with path.open("rb") as file, av.open(file, "r", format=kind) as container:
+        count = len(container.streams.video)
+    if not count:
+        raise InputError(f"{path} holds no video. Check the path.")
+    video = Video(path, kind, choose(path, "position", count, layout.position))
+    with video.opened() as (container, stream):
+        first = next(container.decode(stream))
+        codec, unit_ms = stream.codec_context.codec, 1e3 * float(stream.time_base)
+        reordered = bool(stream.codec_context.has_b_frames)
+        notes = oblong(path, float(stream.sample_aspect_ratio or 1), 1)
+    times, is_key = _frame_table(video, reordered)
+    # AVI does not record when reordered frames are shown, so they are counted from the start.
+    keys = np.flatnonzero(is_key) if kind != "avi" or not reordered else np.zeros(1, int)
+    image = _pixels(path, first, layout.channel)
+
+    def load(start: int, stop: int) -> np.ndarray:
+        frames = _decoded(video, times, keys[keys <= start], range(start, min(stop, len(times))))
+        return np.stack([_pixels(path, frame, layout.channel) for frame in frames])
+
+    notes += [] if codec.lossless and not codec.lossy else [lossy(path, codec.name)]
+    notes += [turned(path)] if first.rotation else []
+    if first.interlaced_frame:
+        notes.append(f"{path} is interlaced: its odd and even rows are from different times.")
+    depth = int(np.diff([*keys, len(times)]).max(initial=1))
+    movie = Movie(
+        (path,),
+        len(times),
+        image.shape,
+        image.dtype,
+        blockwise(load, block_length(depth, prod(image.shape) * image.itemsize)),
+        read_stamps=lambda: Stamps(times * unit_ms),
+        is_video=True,
+    )
+    choices = {"position": count > 1, "channel": len(first.format.components) > 1}
+    choices["channel"] |= first.format.has_palette
+    return movie.noting(*notes).applying(*(key for key, exists in choices.items() if exists))
+
+
+def _frame_table(video: Video, reordered: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Each frame's time in the stream's unit, and whether decoding can start there."""
+    with video.opened() as (container, stream):
+        index, size = list(stream.index_entries), video.path.stat().st_size
+        is_avi, declared = video.kind == "avi", stream.frames
+        # An AVI counts the empty places of dropped frames too.
+        listed = index[-1].timestamp + 1 if is_avi and index else len(index)
+        if listed >= declared > 0 and not reordered:  # the index spares reading the whole file
+            whole = [entry for entry in index if entry.pos + entry.size <= size]
+            rows = [(entry.timestamp, entry.is_keyframe, entry.is_discard) for entry in whole]
+        else:
+            whole = [p for p in map(_Packet.of, container.demux(stream)) if p is not None]
+            rows = [(p.dts if is_avi else p.pts, p.is_keyframe, p.is_discard) for p in whole]
+        expected = max(declared if is_avi else 0, len(index))
+    present = rows[-1][0] + 1 if is_avi and rows else len(rows)
+    if present < expected:
+        raise cut_short(video.path, present, expected)
+    shown = np.array(sorted(row[:2] for row in rows if not row[2]), np.int64)
+    return shown[:, 0], shown[:, 1].astype(bool)
+
+
+@dataclass(frozen=True)
+class _Packet:
+    """A packet without its data."""
+
+    dts: int
+    pts: int
+    is_keyframe: bool
+    is_discard: bool
+
+    @classmethod
+    def of(cls, packet: Any) -> "_Packet | None":
+        if not packet.size or packet.is_corrupt:
+            return None
+        return cls(packet.dts, packet.pts, packet.is_keyframe, packet.is_discard)
+
+
+def _decoded(video: Video, times: np.ndarray, keys: np.ndarray, wanted: range) -> Iterator[Any]:
+    """The wanted frames, decoded from the last of `keys`, or from the start."""
+    at = int(keys[-1]) if len(keys) else 0
+    with video.opened() as (container, stream):
+        if at:
+            container.seek(int(times[at]), stream=stream)
+        # A seek may land early, so frames are placed by their times until the key is reached.
+        frames = container.decode(stream)
+        placed = (frame for frame in frames if not at or frame.pts >= times[at])
+        for number, frame in enumerate(placed, at):
+            misplaced = (at or video.kind != "avi") and frame.pts - times[number] != 0
+            if frame.is_corrupt or misplaced:
+                break
+            if number in wanted:
+                yield frame
+            if number == wanted[-1]:
+                return
+    raise InputError(f"{video.path} is damaged near frame {wanted[0]}. {COPY_AGAIN}")
+
+
+def _pixels(path: Path, frame: Any, channel: int | None) -> np.ndarray:
+    """Grey values as they were before the encoding, without FFmpeg's scaling and dithering."""
+    form = frame.format
+    bits = max(component.bits for component in form.components)
+    planar = len(frame.planes) == len(form.components) and bits >= 8
+    if planar and not (form.is_rgb or form.has_palette or form.is_bayer):
+        luma, *others = (_plane(plane, bits, form.is_big_endian) for plane in frame.planes)
+        chroma, step = others[:2] if len(others) > 1 else [], 2 ** (bits - 8)
+        if all(np.abs(c / step - 128).max() <= NEUTRAL_CHROMA for c in chroma):
+            full = frame.color_range == FULL_RANGE or form.name.startswith("yuvj")
+            if full or not (chroma or frame.color_range == LIMITED_RANGE):
+                return luma
+            scaled = (luma / step - BLACK) * (2**bits - 1) / (WHITE - BLACK)
+            return np.clip(np.round(scaled), 0, 2**bits - 1).astype(luma.dtype)
+    return grey(path, frame.to_ndarray(format="rgb48le" if bits > 8 else "rgb24"), channel)
+
+
+def _plane(plane: Any, bits: int, big_endian: bool) -> np.ndarray:
+    dtype = np.dtype("u1" if bits <= 8 else ">u2" if big_endian else "<u2")
+    lines = np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width]
+    return lines[:: 1 if plane.line_size > 0 else -1].astype(dtype.name)  # some are bottom up
