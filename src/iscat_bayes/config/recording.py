@@ -41,9 +41,9 @@ def contradictions(dataset: Dataset, movie: Source) -> Iterator[str]:
 
 def _rate_warnings(dataset: Dataset, movie: Movie) -> Iterator[str]:
     nominal, measured = movie.nominal_interval_ms, movie.frame_interval_ms
-    if not (nominal and measured and isclose(measured, dataset.frame_interval_ms or 0)):
+    if not (measured and isclose(measured, dataset.frame_interval_ms or 0)):
         return
-    if not isclose(nominal, measured, rel_tol=SAME):
+    if nominal and not isclose(nominal, measured, rel_tol=SAME):
         yield (
             f"{dataset.movie} states a frame interval of {nominal:g} ms, but its time stamps give "
             f"{measured:.6g} ms, which is used."

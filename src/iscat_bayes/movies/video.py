@@ -35,9 +35,14 @@ class Video:
         with self.path.open("rb") as file, av.open(file, "r", format=self.kind) as container:
             stream = container.streams.video[self.number]
             if stream.codec_context is None:
-                raise InputError(f"{self.path} has an unknown compression. Export it as TIFF.")
+                raise InputError(
+                    f"{self.path} is cut short, or has an unknown compression. Copy it again, or "
+                    "export it as TIFF."
+                )
             stream.codec_context.thread_count = 1
-            stream.codec_context.options = {"err_detect": "crccheck+explode"}  # hide no damage
+            # Hide no damage. But after a seek, reordered frames may refer to ones not decoded.
+            strict = "" if stream.codec_context.has_b_frames else "+explode"
+            stream.codec_context.options = {"err_detect": "crccheck" + strict}
             yield container, stream
 
 
@@ -63,6 +68,11 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
 
     notes += [] if codec.lossless and not codec.lossy else [lossy(path, codec.name)]
     notes += [turned(path)] if first.rotation else []
+    if not first.color_range and first.format.name.startswith(("yuv4", "yuyv", "uyvy", "nv")):
+        notes.append(
+            f"{path} does not state its range of greys, so black is taken to be {BLACK} of 255, as "
+            "is usual in video. If it is 0, amplitudes read high."
+        )
     if first.interlaced_frame:
         notes.append(f"{path} is interlaced: its odd and even rows are from different times.")
     depth = int(np.diff([*keys, len(times)]).max(initial=1))
