@@ -174,6 +174,18 @@ def test_micromanager_takes_no_frames_from_a_stranger(stopped):
         load_movie(named, channel=0)
 
 
+def test_micromanager_positions_keep_their_numbers(tmp_path):
+    for position in (1, 2):
+        places = [(0, 0, time, position) for time in range(4)]
+        frames = NOISE[4 * position :][:4]
+        vendors.mm_stack(
+            tmp_path / f"a_MMStack_{position}.tif", frames, places, Frames=4, Positions=3
+        )
+    assert_array_equal(read_all(tmp_path, position=1), NOISE[4:8])
+    with pytest.raises(InputError, match="no frames for this"):
+        load_movie(tmp_path, position=0)
+
+
 def test_ndtiff_in_two_files(tmp_path):
     axes = [{"time": i // 2, "channel": "ab"[i % 2]} for i in range(12)]
     first, second = tmp_path / "run_NDTiffStack.tif", tmp_path / "run_NDTiffStack_1.tif"

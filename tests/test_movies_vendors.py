@@ -102,6 +102,12 @@ def test_video_with_dropped_frames(tmp_path, name, codec):
     assert np.abs(movie.read(range(12)) - SMOOTH[:12]).mean() < 1.5
 
 
+def test_video_that_was_trimmed_without_recoding(tmp_path):
+    ticks = list(range(-3, 27))  # the file keeps the first three, but hides them
+    vendors.video(tmp_path / "a.mp4", SMOOTH, "libx264", "yuv420p", ticks, crf="8", bf="0")
+    assert np.abs(read_all(tmp_path / "a.mp4") - SMOOTH[3:]).mean() < 1.5
+
+
 def test_video_in_colour_asks_for_the_channel(tmp_path):
     colours = np.stack([SMOOTH, SMOOTH // 2, SMOOTH // 3], -1)
     vendors.video(tmp_path / "a.avi", colours, "ffv1", "yuv444p")

@@ -116,6 +116,12 @@ def test_stamps_of_every_format(name):
     assert "gaps: 5 ms after frame 2, 1000 ms after frame 4." in warnings.replace("4.9999", "5")
 
 
+def test_other_arrays_are_not_taken_for_times():
+    with h5py.File("b.h5", "w") as file:
+        file.update({"frames": NOISE, "T": TIMES_MS, "time_exposed_ms": TIMES_MS})
+    assert load_movie("b.h5").stamps is None
+
+
 def test_a_gap_in_the_numbering_is_a_gap_in_time():
     Path("run").mkdir()
     with h5py.File("b.h5", "w") as file:
@@ -184,6 +190,7 @@ LISTS = {
     "code page": lines('"{t:,.1f}"\n', 1e3, '"Time (µs)"\n').encode("cp1252"),
     "spaces": lines("  {i}   {t} \n", header="frame  Time (ms)\n").encode(),
     "clock": lines("{i},2024-05-01 14:03:{t:07.4f}\n", 1e-3).encode(),
+    "quoted": lines('"{i}","{t}"\n', header='"frame","time_ms"\n').encode(),
     "units in cells": lines("{t} ms\n").encode(),
 }
 
@@ -226,6 +233,8 @@ def test_a_list_overrules_the_movie_and_is_an_input():
         ("time_ms\n0\n2\n2\n", "line 4: 2 is not later than 2"),
         ("time_ms\n0\nn/a\n2\n", "line 3: 'n/a' is not a time"),
         (lines("{t},{t}\n", header="start_ms,end_ms\n"), "column` to one of `start_ms`, `end_ms`"),
+        (lines("{i},1/5/24 14:03:{t}\n", header="frame,time\n"), "line 2: '1/5/24.* not a time"),
+        (lines("{i}\n", header="frame\n"), "no single column of times"),
         ("", "holds no times"),
         ("PK\3\4\0\0", "not a text file"),
     ],

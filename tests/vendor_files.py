@@ -10,7 +10,7 @@ from nptdms import ChannelObject, RootObject, TdmsWriter
 
 
 def _tiff_pages(start, frames, metadata):
-    """Pages as Micro-Manager lays them out; and for each, its header's, pixels' and text's place."""
+    """Pages as Micro-Manager lays them out, and where each one's header, pixels and text are."""
     body, places = b"", []
     for number, (frame, own) in enumerate(zip(frames, metadata, strict=True)):
         text = json.dumps({"Camera": "a"} | own).encode() + b"\0"
@@ -74,7 +74,8 @@ def andor(folder, frames, per_file, encoding=None):
         (folder / "acquisitionmetadata.ini").write_text(
             f"[data]\r\nAOIHeight = {frames.shape[1]}\r\nAOIWidth = {frames.shape[2]}\r\n"
             f"AOIStride = {lines.shape[2]}\r\nPixelEncoding = {encoding}\r\n"
-            f"ImageSizeBytes = {records.shape[1]}\r\n[multiimage]\r\nImagesPerFile = {per_file}\r\n",
+            f"ImageSizeBytes = {records.shape[1]}\r\n"
+            f"[multiimage]\r\nImagesPerFile = {per_file}\r\n",
             encoding="utf-8-sig",
         )
 

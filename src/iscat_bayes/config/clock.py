@@ -62,8 +62,9 @@ def clock_of(dataset: Dataset, movie: Movie) -> Clock:
             "which is used."
         )
     step = ticks[-1] / elapsed[-1] * stamps.step
-    if np.diff(ticks).min() <= (1 - SAME) * dataset.duty:
-        ticks = _steadied(ticks, max(step, dataset.duty))
+    duty = dataset.duty if interval else 0
+    if np.diff(ticks).min() <= (1 - SAME) * duty:
+        ticks = _steadied(ticks, max(step, duty))
         warnings.append(
             "Some time stamps lie closer together than exposures can, as when a computer stamps "
             "frames on arrival. The frames are taken to be evenly spaced, but for lasting delays."

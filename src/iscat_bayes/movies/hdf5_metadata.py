@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.timing import TIME_NAME, Stamps, stamps_in, times_among, unit_in
+from iscat_bayes.movies.timing import Stamps, names_time, stamps_in, times_among, unit_in
 
 AXIS_NAMES = {
     "T": "t time times frame frames z",
@@ -46,7 +46,7 @@ def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
 
 
 def stamps_beside(group: h5py.Group, n_frames: int) -> Stamps | None:
-    arrays = {name: group.get(name) for name in group if TIME_NAME.fullmatch(name)}
+    arrays = {name: group.get(name) for name in group if names_time(name)}
     shapes = {
         name: array.shape
         for name, array in arrays.items()

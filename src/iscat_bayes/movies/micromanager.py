@@ -181,9 +181,11 @@ def _by_header(offset: int, order: str) -> Callable[[BinaryIO], tuple[int, int, 
 
 def _movie(path: Path, model: TiffPage, axes: str, planes: list[Plane], layout: Layout) -> Movie:
     places = np.array([plane.place for plane in planes], int).reshape(len(planes), -1)
-    places -= places.min(axis=0)
+    # Channels and positions keep their numbers, even if the files of the first are absent.
+    lowest = places.min(axis=0)
+    places -= np.where([axis in "CP" for axis in axes], lowest.clip(max=0), lowest)
     # In the order of recording: the axis that changes last comes first.
-    long = [i for i in range(len(axes)) if places[:, i].any()]
+    long = [i for i in range(len(axes)) if np.ptp(places[:, i])]
     long.sort(key=lambda i: -int(np.argmax(places[:, i] != places[0, i])))
     sizes = tuple(int(places[:, i].max()) + 1 for i in long)
     numbers = np.ravel_multi_index(tuple(places[:, long].T), sizes) if long else [0] * len(planes)

@@ -14,7 +14,7 @@ from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.metadata import positive
 from iscat_bayes.movies.movie import COPY_AGAIN, Movie
 from iscat_bayes.movies.streaming import block_length, blockwise, check_numeric
-from iscat_bayes.movies.timing import TIME_NAME, Stamps, stamps_in, unit_in
+from iscat_bayes.movies.timing import Stamps, names_time, stamps_in, unit_in
 
 INTERLEAVED, BIG_ENDIAN, DAQMX = 1 << 5, 1 << 6, 1 << 7  # flags of a segment
 FEWEST_PIXELS = 64
@@ -106,7 +106,7 @@ def _stamps(channels: dict[str, Any], camera: str, n_frames: int) -> Stamps | No
         for channel in channels.values()
         if len(channel) == n_frames
         and channel.dtype.kind in "uifM"
-        and any(map(TIME_NAME.fullmatch, (channel.name, channel.group_name)))
+        and any(map(names_time, (channel.name, channel.group_name)))
     ]
     timed = [channel for channel in timed if channel.name == camera] or timed
     if len(timed) != 1:

@@ -79,10 +79,10 @@ def _plain_pages(path: Path, tif: TiffFile) -> Pages:
     def read(index: int) -> np.ndarray:
         with reopened(tif):
             image = decode(tif.pages.get(index))
-        if image.shape != first.shape:
+        if (image.shape, image.dtype) != (first.shape, first.dtype):
             raise InputError(
-                f"{path}: page {index} has shape {image.shape}, but the first has {first.shape}. "
-                "Save each movie in a file of its own."
+                f"{path}: page {index} is {image.shape} {image.dtype}, but the first is "
+                f"{first.shape} {first.dtype}. Save each movie in a file of its own."
             )
         return image
 

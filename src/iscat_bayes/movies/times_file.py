@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from iscat_bayes.errors import InputError
 from iscat_bayes.movies.movie import reading
-from iscat_bayes.movies.timing import MS_PER_UNIT, TIME_NAME, Stamps, clock_ms, unit_in
+from iscat_bayes.movies.timing import MS_PER_UNIT, Stamps, clock_ms, names_time, unit_in
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 COUNTER_NAME = re.compile(
@@ -61,12 +62,13 @@ def _decoded(path: Path, data: bytes) -> str:
             text = data.decode("latin-1")  # digits, and the µ of µs, are alike in most code pages
     if "\0" in text:
         raise InputError(f"{path} is not a text file. {EXAMPLE}")
+    text = unicodedata.normalize("NFKC", text)
     return text.rstrip("\x1a").replace("\ufeff", "").replace("\N{MINUS SIGN}", "-")
 
 
 def _table(path: Path, text: str) -> tuple[list[str], list[Row]]:
     """The names of the columns, and the rows. Titles, comments and empty rows are left out."""
-    lines = [(n, line.strip(" \xa0")) for n, line in enumerate(text.splitlines(), 1)]
+    lines = [(n, line.strip(" ")) for n, line in enumerate(text.splitlines(), 1)]
     lines = [(n, line) for n, line in lines if line.strip("\t,;\"' ")]
     body = [(n, line) for n, line in lines if line[0] not in "#%"]
     delimiter = _delimiter([line for _, line in body])
@@ -76,7 +78,10 @@ def _table(path: Path, text: str) -> tuple[list[str], list[Row]]:
     if not any(filled):
         raise InputError(f"{path} holds no times. {EXAMPLE}")
     usual = np.quantile([count for count in filled if count], 0.5, method="lower")
-    rows = rows[next(i for i, count in enumerate(filled) if count >= usual) :]
+    start = next(i for i, count in enumerate(filled) if count >= usual)
+    while start and filled[start - 1] and len(rows[start - 1].cells) == len(rows[start].cells):
+        start -= 1  # a row with a faulty cell, which is to be reported if it is a time
+    rows = rows[start:]
     above = [line.lstrip("#% ") for n, line in lines if n < rows[0].line]
     if len(rows) == 1:  # all on one line, as LabVIEW saves an array
         rows = [Row(rows[0].line, [cell]) for cell in rows[0].cells if cell]
@@ -88,7 +93,7 @@ def _table(path: Path, text: str) -> tuple[list[str], list[Row]]:
 
 def _delimiter(lines: list[str]) -> str:
     """A comma may also be a decimal mark. With one column, the result occurs in no row."""
-    sample = [re.sub(r'"[^"]*"', "0", line) for line in lines if re.search(r"\d", line)]
+    sample = [re.sub(r'"[^"]*"', "quoted", line) for line in lines if re.search(r"\d", line)]
     sample = sample[len(sample) // 2 :]  # well past any title
     for delimiter in "\t;|":
         if sample and all(delimiter in line for line in sample):
@@ -115,16 +120,15 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _time_column(path: Path, names: list[str], rows: list[Row], wanted: str | None) -> int:
-    numeric = [i for i, cell in enumerate(rows[0].cells) if _parsed(cell) is not None]
+    numeric = [i for i in range(len(names)) if _parsed(_cell(rows[-1], i)) is not None]
     if wanted is not None:
-        labels = {i: (names[i].casefold(), str(i)) for i in numeric}
-        found = [i for i in numeric if wanted.casefold() in labels[i]]
+        found = [i for i, name in enumerate(names) if wanted.lower() in (name.lower(), str(i))]
     else:
-        named = [i for i in numeric if TIME_NAME.fullmatch(names[i])]
-        others = [i for i in numeric if len(numeric) == 1 or not _counts(names[i], rows, i)]
-        found = named or others
+        named = [i for i, name in enumerate(names) if names_time(name)]
+        # Frame numbers would pass for evenly spaced times.
+        found = named or [i for i in numeric if names == [""] or not _counts(names[i], rows, i)]
     if len(found) != 1:
-        choices = ", ".join(f"`{names[i] or i}`" for i in numeric)
+        choices = ", ".join(f"`{names[i] or i}`" for i in range(len(names)))
         cause = f"has no column `{wanted}`" if wanted else "has no single column of times"
         raise InputError(f"{path} {cause}. Set `frame_times.column` to one of {choices}.")
     return found[0]
@@ -133,12 +137,16 @@ def _time_column(path: Path, names: list[str], rows: list[Row], wanted: str | No
 def _counts(name: str, rows: list[Row], index: int) -> bool:
     if name:
         return bool(COUNTER_NAME.fullmatch(name.lower()))
-    values = [_parsed(row.cells[index]) if index < len(row.cells) else None for row in rows]
-    return bool((np.diff(np.array(values, float)) == 1).all())
+    values = np.array([_parsed(_cell(row, index)) for row in rows], float)
+    return bool((np.diff(values) == 1).all())
+
+
+def _cell(row: Row, index: int) -> str:
+    return row.cells[index] if index < len(row.cells) else ""
 
 
 def _value(path: Path, row: Row, index: int) -> float:
-    cell = row.cells[index] if index < len(row.cells) else ""
+    cell = _cell(row, index)
     if (value := _parsed(cell)) is None:
         raise InputError(
             f"{path}, line {row.line}: {cell[:40]!r} is not a time. Give a number, a clock's "

@@ -22,7 +22,7 @@ MS_PER_UNIT = {
     }.items()
     for name in names.split()
 }
-TIME_NAME = re.compile(r"((frame|elapsed)[ _]?)?(t|times?|time[ _]?stamps?)(\b|_).*", re.IGNORECASE)
+TIME_NAME = re.compile(r"(frame|elapsed|relative|acquisition)?time(stamp)?s?")
 EVEN = 0.02
 """Stamps that stay within this share of an interval of an even grid are on it."""
 LONG = 1.5
@@ -96,6 +96,12 @@ def stamps_in(values: np.ndarray, unit: str | None) -> Stamps:
     return Stamps((values - origin) * (factor or 1.0), in_ms=factor is not None)
 
 
+def names_time(name: str) -> bool:
+    """True for `t`, `time_ms` or `Time stamp (s)`, but not for `exposure_time` or `T`."""
+    words = [w for w in re.findall(r"[^\W\d_]+", name) if w.lower() not in (*MS_PER_UNIT, "in")]
+    return words == ["t"] or bool(TIME_NAME.fullmatch("".join(words).lower()))
+
+
 def unit_in(name: str) -> str | None:
     """The unit in a name such as `time_ms`, `Time (s)` or `ElapsedTime-ms`."""
     words = re.findall(r"[^\W\d_]+", name.lower())
@@ -107,7 +113,7 @@ def times_among(shapes: Mapping[str, tuple[int, ...]], n_frames: int) -> str | N
     names = [
         name
         for name, sizes in shapes.items()
-        if TIME_NAME.fullmatch(name) and prod(sizes) == max(sizes, default=0) == n_frames > 1
+        if names_time(name) and prod(sizes) == max(sizes, default=0) == n_frames > 1
     ]
     return names[0] if len(names) == 1 else None
 

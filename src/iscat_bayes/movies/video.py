@@ -151,6 +151,8 @@ def _pixels(path: Path, frame: Any, channel: int | None) -> np.ndarray:
     """Grey values as they were before the encoding, without FFmpeg's scaling and dithering."""
     form = frame.format
     bits = max(component.bits for component in form.components)
+    if bits > 16:
+        raise InputError(f"{path} has pixels of type {form.name}. Export it as TIFF.")
     planar = len(frame.planes) == len(form.components) and bits >= 8
     if planar and not (form.is_rgb or form.has_palette or form.is_bayer):
         luma, *others = (_plane(plane, bits, form.is_big_endian) for plane in frame.planes)
