@@ -1,5 +1,6 @@
-"""The shared files that were once misread, with their configs as given."""
+"""The shared files that were once misread, with their own configs."""
 
+import numpy as np
 import pytest
 from scenes import SHARED, needs_shared, run_shared, sigmas
 
@@ -23,15 +24,20 @@ def test_amplitude(folder, amplitude, warning):
     assert [warning in text for text in results.warnings] == [True] * bool(warning)
 
 
-@pytest.mark.parametrize(("folder", "warning"), [("ome-pause", "stalled"), ("andor-spool", "")])
-def test_diffusion(folder, warning):
-    results = run_shared(f"misread/{folder}")
+def test_diffusion_across_a_pause():
+    results = run_shared("misread/ome-pause", frames=[0, 16])  # for speed
     assert sigmas(results, "d_xy_um2_s", 0.5) < 2 and sigmas(results, "d_z_um2_s", 0.5) < 2
-    assert [warning in text for text in results.warnings] == [True] * bool(warning)
+    assert "stalled" in results.warnings[0]
+
+
+def test_andor_spool_is_read_in_order():
+    movie = load_movie(SHARED / "misread/andor-spool/spool", shape=(64, 64), dtype="uint16")
+    changes = np.diff(movie.read(range(100)), axis=0).std(axis=(1, 2))
+    assert changes[3::4].mean() < 1.1 * changes[1::4].mean()  # between files, and within them
 
 
 def test_oblong_pixels():
-    assert "oblong" in run_shared("misread/oblong-pixels").warnings[0]
+    assert "oblong" in run_shared("misread/oblong-pixels", frames=[0, 1]).warnings[0]
 
 
 def test_labview_frame_headers():

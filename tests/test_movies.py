@@ -179,6 +179,7 @@ def test_import_is_light_and_compression_filters_load_on_demand(saved):
     script = (
         "import sys; from iscat_bayes.movies import open_movie;"
         "assert not {'h5py', 'scipy', 'tifffile', 'imagecodecs'} & set(sys.modules);"
+        "assert not {'av', 'nd2', 'nptdms', 'PIL'} & set(sys.modules);"
         "print(int(open_movie(sys.argv[1]).read([7])[0, 1, 2]))"
     )
     command = [sys.executable, "-c", script, saved["refeyn-differences"][0]]

@@ -174,6 +174,15 @@ def test_micromanager_takes_no_frames_from_a_stranger(stopped):
         load_movie(named, channel=0)
 
 
+def test_micromanager_misses_a_last_file_that_it_names(tmp_path, monkeypatch):
+    path = tmp_path / "a_MMStack.ome.tif"
+    vendors.mm_stack(path, NOISE, [(0, 0, time, 0) for time in range(12)], Frames=20)
+    xml = '<OME><UUID FileName="a_MMStack_1.ome.tif"/></OME>'
+    monkeypatch.setattr(tifffile.TiffFile, "ome_metadata", xml)
+    with pytest.raises(InputError, match=r"continues in a_MMStack_1\.ome\.tif"):
+        load_movie(path)
+
+
 def test_micromanager_positions_keep_their_numbers(tmp_path):
     for position in (1, 2):
         places = [(0, 0, time, position) for time in range(4)]

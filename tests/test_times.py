@@ -277,11 +277,28 @@ def test_diffusion_with_stalls_and_uneven_steps():
     assert ["oblong" in results.warnings[0], "stalled" in results.warnings[1]] == [True, True]
 
 
-def test_ejection_after_a_pause():
-    times_s = 0.1 * np.arange(40) + 5 * (np.arange(40) > 7)
-    amplitudes = np.interp(times_s, [6.5, 7.5], [0.3, 0.1])
+def ejection(last_before_pause, span_s):
+    times_s = 0.1 * np.arange(40) + 5 * (np.arange(40) > last_before_pause)
+    amplitudes = np.interp(times_s, span_s, [0.3, 0.1])
     frames = np.array([contrast(seed=i, amplitude=a) for i, a in enumerate(amplitudes)])
     np.savetxt("times.txt", times_s, header="time_s")
     keys = {"analysis": "ejection", "content": "contrast", "frame_times": "times.txt"}
-    means = summary(iscat_bayes.analyse(frames, **OPTICS, **keys))["mean"]
+    return iscat_bayes.analyse(frames, **OPTICS, **keys)
+
+
+def test_ejection_after_a_pause():
+    means = summary(ejection(last_before_pause=7, span_s=[6.5, 7.5]))["mean"]
     assert (means.half_time_s, means.duration_s) == pytest.approx((7, 0.8), abs=0.06)
+
+
+def test_ejection_within_a_pause(monkeypatch):
+    from iscat_bayes.inference.nuts import Nuts
+
+    def briefly(self, *arguments, sample=Nuts.sample, **options):
+        return sample(self, *arguments, **options | {"tune": 50, "maxdepth": 3})
+
+    monkeypatch.setattr(Nuts, "sample", briefly)
+    results = ejection(last_before_pause=19, span_s=[3, 4])
+    half = summary(results).loc["half_time_s"]
+    assert 1.9 < half.lo95 < half.hi95 < 7
+    assert "No frame shows part of the ejection" in results.warnings[-1]

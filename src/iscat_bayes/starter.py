@@ -25,6 +25,7 @@ NEEDED_BY = {
 # Shown commented out, unless given or needed.
 EXAMPLES = {
     "frame_interval_ms": "",
+    "frame_times": "times.csv",
     "exposure_ms": "",
     "focus_step_nm": "",
     "scale": "fit",

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from iscat_bayes.analyses.central_spot import against_central_spot
-from iscat_bayes.analyses.kinetics import Kinetics, best_ramp, sample_kinetics
+from iscat_bayes.analyses.kinetics import Kinetics, best_ramp, sample_kinetics, stalls
 from iscat_bayes.analyses.particle import SUMMARY_DRAWS, Estimates, Findings, Particle
 from iscat_bayes.arrays import Array
 from iscat_bayes.config.model import BackgroundMovie
@@ -98,6 +98,8 @@ def _warnings(kinetics: Kinetics, time_s: Array) -> Iterator[str]:
     early, late = (np.median(kinetics.time_s(share)) for share in (0.05, 0.95))
     if early < time_s[0] + margin_s or late > time_s[-1] - margin_s:
         yield "The ejection runs into an end of the movie; only the part seen is timed."
+    if any(time_s[i] < late and early < time_s[i + 1] for i in stalls(time_s)):
+        yield "No frame shows part of the ejection, so its times rest on assuming a steady flow."
 
 
 def _negated(particle: Particle) -> Particle:

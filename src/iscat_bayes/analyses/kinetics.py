@@ -18,6 +18,7 @@ from iscat_bayes.inference.nuts import Nuts
 
 PARTS = 20
 MOST_POINTS, BINS = 1000, 80  # that the search for a ramp, and the kinetics, average a series to
+STALL = 5  # in usual steps between frames: a gap that may hide much of the fall
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,11 @@ class Kinetics:
 
     def remaining(self, time_s: Array) -> Array:
         return np.array([np.interp(time_s, t, np.linspace(1, 0, PARTS + 1)) for t in self.times_s])
+
+
+def stalls(time_s: Array) -> Array:
+    """The indices of the frames after which a long gap follows."""
+    return np.flatnonzero(np.diff(time_s) > STALL * np.median(np.diff(time_s)))
 
 
 def best_ramp(time_s: Array, values: Array, sds: Array) -> Ramp:
@@ -97,8 +103,11 @@ def sample_kinetics(
     half = max(exposure_s / width, frame / 4) / 2
     edges = np.array([time[starts] - half, time[np.append(starts[1:], len(time)) - 1] + half])
     drop = ramp.full - ramp.empty
+    # Within a stall nothing depends on when the fall is, and NUTS cannot start on level ground.
+    tether = np.ptp(time) ** -2.0 if stalls(time).size else 0.0
     time, values, sds = _binned(starts, time, (values - ramp.empty) / drop, sds / drop)
     data = {"edges": edges, "values": values, "sds": sds * np.sqrt(inflation), "frame": frame}
+    data["tether"] = tether
     # Chains start near the best monotonic curve, so that a pause begins at the right level.
     gone = 1 - isotonic_regression(values, weights=sds**-2.0, increasing=False).x
     levels = np.clip(np.linspace(0, 1, PARTS + 1), 0.07, 0.93)
@@ -157,6 +166,7 @@ def _nuts() -> Nuts:
         typical = pt.mean(log_gaps)
         pm.Potential("flow", pm.logp(pm.StudentT.dist(2, sigma=0.5), log_gaps - typical).sum())
         pm.Potential("scale", pm.logp(pm.Normal.dist(-np.log(PARTS), 1.5), typical))
+        pm.Potential("when", -0.5 * pm.Data("tether", 0.0) * half**2)
         # Only what happens within the movie can be told from the levels.
         overrun = pt.maximum(edges[0, 0] - times[0], 0) + pt.maximum(times[-1] - edges[1, -1], 0)
         pm.Potential("within", -0.5 * (2 * overrun / interval) ** 2)

@@ -41,7 +41,7 @@ def contradictions(dataset: Dataset, movie: Source) -> Iterator[str]:
 
 def _rate_warnings(dataset: Dataset, movie: Movie) -> Iterator[str]:
     nominal, measured = movie.nominal_interval_ms, movie.frame_interval_ms
-    if not (measured and isclose(measured, dataset.frame_interval_ms or 0)):
+    if not (measured and isclose(measured, dataset.frame_interval_ms or 0, rel_tol=SAME)):
         return
     if nominal and not isclose(nominal, measured, rel_tol=SAME):
         yield (

@@ -190,13 +190,9 @@ def _numbered_movie(path: Path, group: h5py.Group, names: list[str]) -> Movie:
     shape, dtype = first.shape, first.dtype
     check_numeric(path, dtype)
     notes = _load_filters(path, first)
-    links = (group.get(name, getlink=True) for name in names)
-    linked = [
-        name for name, link in zip(names, links, strict=True) if isinstance(link, h5py.ExternalLink)
-    ]
-    files = tuple(
-        dict.fromkeys([path, source, *(Path(group[name].file.filename) for name in linked)])
-    )
+    kinds = {name: group.id.links.get_info(name.encode()).type for name in names}
+    linked = [group[name].file.filename for name in names if kinds[name] == h5py.h5l.TYPE_EXTERNAL]
+    files = tuple(dict.fromkeys([path, source, *map(Path, linked)]))
 
     def load(start: int, stop: int) -> np.ndarray:
         with h5py.File(source, "r") as file:

@@ -46,7 +46,7 @@ def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
 
 
 def stamps_beside(group: h5py.Group, n_frames: int) -> Stamps | None:
-    arrays = {name: group.get(name) for name in group if names_time(name)}
+    arrays = {name: group.get(name) for name in group if not name.isdecimal() and names_time(name)}
     shapes = {
         name: array.shape
         for name, array in arrays.items()
