@@ -32,8 +32,8 @@ def test_diffusion_across_a_pause():
 
 def test_andor_spool_is_read_in_order():
     movie = load_movie(SHARED / "misread/andor-spool/spool", shape=(64, 64), dtype="uint16")
-    changes = np.diff(movie.read(range(100)), axis=0).std(axis=(1, 2))
-    assert changes[3::4].mean() < 1.1 * changes[1::4].mean()  # between files, and within them
+    second = np.fromfile(SHARED / "misread/andor-spool/spool/1000000000spool.dat", "<u2")
+    assert movie.n_frames == 100 and np.array_equal(movie.read(range(4, 8)).ravel(), second)
 
 
 def test_oblong_pixels():
