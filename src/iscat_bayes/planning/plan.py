@@ -70,26 +70,28 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
         frame: [spot for spot in found if microscope.in_field(spot.parameters)]
         for frame, found in spots.items()
     }
-    step_nm = linking.step_nm(inside)
+    step_nm = linking.step_nm(inside, survey.ticks)
     if dataset.analysis == "pixel":  # the stage's longest move is to pass as a step of 3 sd
         step_nm[:2] = np.abs(np.diff(known(dataset.stage_nm))).max() / 3
     if microscope.blurred:
         microscope = replace(microscope, blur_rad=microscope.k * step_nm[0] * dataset.duty**0.5)
-    credible, others = _tracks(inside, step_nm, dataset)
+    credible, others = _tracks(inside, step_nm, survey.ticks, dataset)
     for frame, found in spots.items():
         others += [{frame: spot} for spot in found if not microscope.in_field(spot.parameters)]
 
     drift_nm = _z_per_frame_nm(survey)
-    sided = [on_best_sides(track, microscope, step_nm[p.Z], drift_nm) for track in credible]
+    sided = [
+        on_best_sides(track, microscope, survey.ticks, step_nm[p.Z], drift_nm) for track in credible
+    ]
     seen = [spot for track, _ in sided for spot in track.values()]
     redundancy = survey.sharing.redundancy(len(spots))
     microscope, covariance = pooled(microscope, seen, survey.settings, redundancy)
-    paths = [_path(track, step_nm, doubts_nm) for track, doubts_nm in sided]
+    paths = [_path(track, step_nm, survey.ticks, doubts_nm) for track, doubts_nm in sided]
     if microscope.lens.indices:
         rises = dataset.analysis == "track"
         ties = [tie_of(list(track.values()), microscope, rises) for track, _ in sided]
         paths = [replace(path, tie=tie) for path, tie in zip(paths, ties, strict=True)]
-    rest = [_path(track, step_nm, np.zeros(len(track))) for track in others]
+    rest = [_path(track, step_nm, survey.ticks, np.zeros(len(track))) for track in others]
     rings = preferred(microscope, seen, redundancy)
     return _plan(
         replace(survey, microscope=microscope),
@@ -166,7 +168,7 @@ def _thin_root(covariance: Array) -> Array:
 
 
 def _tracks(
-    spots: Located, step_nm: Array, dataset: Dataset
+    spots: Located, step_nm: Array, ticks: Array, dataset: Dataset
 ) -> tuple[list[linking.Track], list[linking.Track]]:
     """The tracks of credible particles, strongest first, and the others."""
     shortest = min(5, len(spots) // 2 + 1)
@@ -175,15 +177,15 @@ def _tracks(
         # False alarms also link up when steps are wide, but they stay far apart in time.
         return int(np.count_nonzero(np.diff(list(track)) <= 2)) + 1 >= shortest
 
-    tracks = untangle(linking.link(spots, step_nm), step_nm)
+    tracks = untangle(linking.link(spots, step_nm, ticks), step_nm, ticks)
     tracks.sort(key=lambda track: (not credible(track), -linking.strength(track)))
     count = sum(map(credible, tracks))
     if count and dataset.one_particle:
-        tracks, count = linking.rejoin(tracks, step_nm), 1
+        tracks, count = linking.rejoin(tracks, step_nm, ticks), 1
     return tracks[:count], tracks[count:]
 
 
-def _path(track: linking.Track, step_nm: Array, side_doubts_nm: Array) -> MovingPath:
+def _path(track: linking.Track, step_nm: Array, ticks: Array, side_doubts_nm: Array) -> MovingPath:
     frames = np.array(list(track))
     return MovingPath(
         span=range(frames[0], frames[-1] + 1),
@@ -193,4 +195,5 @@ def _path(track: linking.Track, step_nm: Array, side_doubts_nm: Array) -> Moving
         misfits=tuple(spot.misfit for spot in track.values()),
         step_nm=float(step_nm.max()),
         side_doubts_nm=side_doubts_nm,
+        ticks=ticks,
     )

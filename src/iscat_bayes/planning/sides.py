@@ -17,7 +17,7 @@ BELOW_GLASS_CHI2 = 4  # per frame; no more, since the focus is known only so wel
 
 
 def on_best_sides(
-    track: Track, microscope: Microscope, step_nm: float, drift_nm: float
+    track: Track, microscope: Microscope, ticks: Array, step_nm: float, drift_nm: float
 ) -> tuple[Track, Array]:
     """The track by Viterbi's most probable chain, and each frame's rms doubt of that in z.
 
@@ -32,7 +32,7 @@ def on_best_sides(
     own += np.minimum((np.minimum(height_nm, 0) / step_nm) ** 2, BELOW_GLASS_CHI2)
     own[z_nm[:, 0] == z_nm[:, 1], 1] = np.inf
 
-    gaps = np.diff(list(track))[:, None, None]
+    gaps = np.diff(ticks[list(track)])[:, None, None]
     errors = np.array([[s.covariance[p.Z, p.Z] for s in pair] for pair in pairs])
     variance = gaps * step_nm**2 + errors[:-1, :, None] + errors[1:, None]
     moves = -0.5 * (z_nm[1:, None] - z_nm[:-1, :, None] - gaps * drift_nm) ** 2 / variance

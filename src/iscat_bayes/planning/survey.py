@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from iscat_bayes.arrays import Array, Window, spread_over
+from iscat_bayes.config.clock import clock_of
 from iscat_bayes.correction.background import STACK_PIXELS, Correction
 from iscat_bayes.correction.frames import Frames, usable
 from iscat_bayes.correction.noise import Noise
@@ -66,7 +67,10 @@ def survey(settings: Settings, frames: Frames) -> Survey:
         cleared = _learned(cleared, frames, used, settings)
     speckle = cleared.microscope.noise.shared * _coherence(cleared.microscope, cleared.spots)
     sharing = Sharing(speckle, cleared.leverage)
-    return MovingSurvey(settings, cleared.correction, cleared.microscope, sharing, searches)
+    ticks = np.arange(frames.movie.n_frames, dtype=float)  # a stage moves frame by frame
+    if dataset.analysis == "track":
+        ticks = clock_of(dataset, frames.movie).ticks
+    return MovingSurvey(settings, cleared.correction, cleared.microscope, sharing, searches, ticks)
 
 
 def _learned(cleared: Cleared, frames: Frames, used: Sequence[int], settings: Settings) -> Cleared:
