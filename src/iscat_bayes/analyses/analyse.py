@@ -35,7 +35,9 @@ def analyse(plan: Plan, movie: Movie, fits: Iterable[Outcome]) -> Results:
     signs = lens.unsigned if plan.settings.dataset.has_lens else dict
     estimates, rows, row_draws = {}, [], []
     for particle, findings in map(_analysed, particles):
-        estimates[particle.number] = signs(findings.estimates) | quality.estimates(particle)
+        estimates[particle.number] = lens.with_mirror(
+            signs(findings.estimates) | quality.estimates(particle), plan
+        )
         rows.append(tables.frame_table(particle, findings))
         row_draws.append(signs(draws.frame_draws(particle)))
         if findings.curves:

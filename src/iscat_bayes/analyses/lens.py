@@ -4,12 +4,15 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from iscat_bayes.analyses.particle import Estimates, Particle
+from iscat_bayes.analyses.particle import SUMMARY_DRAWS, Estimates, Particle
 from iscat_bayes.arrays import Array
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.planning.plan import Plan
 
 NOTABLE_FACTOR_SD = 0.05
+SIDED = {"height_nm": p.Z, "z_absolute_nm": p.Z} | {
+    p.NAMES[i]: i for i in (p.ABOVE_GLASS, p.FOCUS, p.PHI, p.SPHERICAL)
+}
 
 
 def estimates(particle: Particle, draws: Array) -> Estimates:
@@ -32,6 +35,15 @@ def unsigned(found: Estimates) -> Estimates:
         return found
     height_nm = found["z_nm"]
     return found | {"z_nm": np.abs(height_nm), "height_nm": height_nm}
+
+
+def with_mirror(found: Estimates, plan: Plan) -> Estimates:
+    """With the right share of the draws on the other side of the focus."""
+    if not (mirror := plan.microscope.lens.mirror):
+        return found
+    # Spread evenly through the draws, and the same ones for every quantity and particle.
+    other = np.diff(np.floor(mirror.chance * np.arange(SUMMARY_DRAWS + 1))) > 0
+    return found | {n: found[n] + other * mirror.shift[i] for n, i in SIDED.items() if n in found}
 
 
 def relative_amplitudes(found: Mapping[int, Estimates]) -> dict[int, Estimates]:
@@ -57,9 +69,9 @@ def warnings(plan: Plan) -> Iterator[str]:
                 f"all amplitudes share a factor that is uncertain by {factor_sd:.0%}. Their ratios "
                 "are free of it. To narrow it, take the `objective` from a bead's sweep."
             )
-    if not lens.side_known:
+    if lens.mirror:
         yield (
-            "The patterns do not tell the side of the focus, so `height_nm`, `above_glass_nm` and "
-            "`focus_nm` may be those of the mirror image. Take the `objective` and `misalignment` "
-            "from a bead's sweep."
+            f"The patterns do not tell the side of the focus: the chance of the other is "
+            f"{lens.mirror.chance:.0%}. `z_nm` holds either way, and the summary's intervals span "
+            "both sides. To settle it, take the `objective` and `misalignment` from a bead's sweep."
         )

@@ -32,6 +32,9 @@ def frame_table(particle: Particle, findings: Findings) -> pd.DataFrame:
     bounds = pd.DataFrame([fit.bound_sd for fit in fitted], index, p.NAMES, float)
     positions = means.iloc[:, [p.X, p.Y, p.ABOVE_GLASS if dataset.has_lens else p.Z]]
     height_nm = means.z_nm * (-1 if dataset.side == "below" and not dataset.has_lens else 1)
+    if mirror := particle.plan.microscope.lens.mirror:
+        for i in particle.placing[1:]:
+            sds.iloc[:, i] = np.hypot(sds.iloc[:, i], mirror.chance**0.5 * mirror.shift[i])
     means["z_nm"] = means.z_nm.abs()
     parts = [
         pd.DataFrame(head, frames),

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from iscat_bayes.arrays import Array
-from iscat_bayes.learning.priors import LensPrior
-from iscat_bayes.learning.rings import Rings
+from iscat_bayes.learning.priors import TILT, LensPrior
+from iscat_bayes.learning.rings import Rings, with_tilt
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective
 
@@ -55,7 +55,7 @@ class Trial:
     residuals: Array  # (guess, sighting, value)
     prior_residuals: Array
     amplitudes: Array  # complex, (guess, sighting)
-    fields: Array  # with those amplitudes, under the tilt that the sightings were reduced with
+    fields: Array  # with those amplitudes, as `Rings` takes them
 
     @property
     def sighting_chi2(self) -> Array:
@@ -98,6 +98,9 @@ class PupilFit:
         field = self.optics.profile(vectors.reshape(-1, len(p.NAMES)), self.radii_nm)
         field = field.reshape(*guesses.z_nm.shape, -1)
         np.conjugate(field, out=field, where=guesses.reversed_tilt[:, None, None])
+        if self.prior.free_tilt:
+            change = vectors[:, 0, TILT] - p.lean(self.parameters)
+            field = with_tilt(field, change, self.optics.wavenumber * self.radii_nm)
 
         u, v = self.rings.seen(np.array([field, 1j * field]))
         data = guesses.data

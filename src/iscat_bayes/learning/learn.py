@@ -1,21 +1,22 @@
 """The objective and the particles that are seen through it, each refined by the other."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.special import expit
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.inference.modes import find_mode, with_best_wave
 from iscat_bayes.learning import optimum
 from iscat_bayes.learning.climb import Guesses, PupilFit
 from iscat_bayes.learning.optimum import Expected, Optima
-from iscat_bayes.learning.priors import lens_prior
+from iscat_bayes.learning.priors import TILT, lens_prior
 from iscat_bayes.learning.rings import Rings, reduce, ring_radii_nm
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective
 from iscat_bayes.search.finder import Finder
-from iscat_bayes.search.microscope import Lens, Microscope
+from iscat_bayes.search.microscope import Lens, Microscope, Mirror
 from iscat_bayes.search.settings import Settings
 from iscat_bayes.search.settle import Spots, search_again
 from iscat_bayes.search.spots import Spot, conforms, paint, painted, refine
@@ -26,7 +27,7 @@ SHAPE = (p.Z, p.PHASE)  # what particles of one pattern have in common
 MOST_SIGHTINGS = 64
 PASSES = 2  # the first finds the pupil, and with it fainter particles and a truer noise and tilt
 MOST_CONFORM = 2 / 3
-SIDE_CHI2 = 10  # by which the side of the focus counts as measured
+LEAST_CHANCE = 0.01  # below which the side of the focus counts as measured
 STAGE_CHI2, STATED_SIDE_CHI2 = 50, 1  # a stage's direction is seldom wrong; `side` breaks a tie
 
 
@@ -37,6 +38,8 @@ class Sightings:
     images: Array
     frames: Array
     spots: Spots
+    # A background made from these frames takes in a share of their patterns: see `reduce`.
+    retained: Array = field(default_factory=lambda: np.ones(1))
 
     def strongest(self, microscope: Microscope, one_each: bool) -> list[tuple[int, int]]:
         """As (image, spot), strongest first."""
@@ -79,11 +82,10 @@ def _learned(
     places = seen.strongest(microscope, one_moves)
     fit, present = _problem(microscope, seen, places, settings)
     expected = _expected(settings, seen.frames[[i for i, _ in places]])
-    free_tilt = p.PHI not in settings.fixed
 
     amplitudes = np.ones(1)
     if len(places) > 1:
-        optima = optimum.optima_of_many(fit, present, expected, free_tilt, rng)
+        optima = optimum.optima_of_many(fit, present, expected, rng)
         amplitudes, present = _one_pattern(optima, one_moves and dataset.analysis == "track")
     if not amplitudes.any():
         return _with_many(microscope, seen, places, optima)
@@ -91,8 +93,8 @@ def _learned(
     def stacked(fit: PupilFit) -> PupilFit:
         return replace(fit, rings=fit.rings.stacked(amplitudes))
 
-    optima = optimum.optima_of_one(stacked(fit), present, expected, free_tilt, rng)
-    lens = Lens(fit.prior.indices, pattern=_spread(optima, rng), side_known=_side_known(optima))
+    optima = optimum.optima_of_one(stacked(fit), present, expected, rng)
+    lens = Lens(fit.prior.indices, pattern=_spread(optima, rng), mirror=_mirror(optima))
     microscope = replace(microscope, parameters=_best_vectors(optima)[0], lens=lens)
     microscope = _polished(microscope, seen, places, settings, amplitudes, optima)
     return microscope, refitted(microscope, seen)
@@ -106,19 +108,34 @@ def _problem(
     assert isinstance(optics, Objective)
     vectors = np.array([seen.spots[i][j].parameters for i, j in places])
     radii_nm = ring_radii_nm(microscope, vectors)
-    # An unknown tilt must not vouch for the field's imaginary part, which only it would show.
-    others = (*microscope.nuisance, *settings.unfixed((p.THETA, p.PHI)))
+    prior = lens_prior(settings, np.abs(vectors[:, p.Z]).max())
     reduced = {
-        place: reduce(microscope, image, spot.parameters, radii_nm, others)
+        place: reduce(
+            microscope,
+            image,
+            _tilted_alike(spot, microscope),
+            radii_nm,
+            prior.free_tilt,
+            seen.retained,
+        )
         for place, spot, image in seen.alone(microscope)
         if place in places
     }
     rings = Rings(*map(np.array, zip(*(reduced[place] for place in places), strict=True)))
-    prior = lens_prior(settings, np.abs(vectors[:, p.Z]).max())
     fit = PupilFit(optics, microscope.parameters, prior, radii_nm, rings)
     masked = microscope.parameters[None, p.MASK_TRANSMISSION] < 1
-    shared = microscope.parameters[None, prior.indices]
+    shared = p.updated(microscope.parameters, TILT, p.lean(microscope.parameters))[
+        None, prior.indices
+    ]
     return fit, fit.guesses(shared, vectors[None, :, p.Z], masked, np.zeros(1, bool))
+
+
+def _tilted_alike(spot: Spot, microscope: Microscope) -> Array:
+    """Its parameters with the microscope's tilt, which has been fitted since."""
+    change = p.step_between(spot.parameters, microscope.seen_through(spot.parameters))
+    moved = p.updated(spot.parameters, TILT, microscope.parameters[list(TILT)])
+    moved[:2] += spot.expansion.response((p.X, p.Y))[:2, TILT] @ change[list(TILT)]
+    return moved
 
 
 def _expected(settings: Settings, frames: Array) -> Expected:
@@ -139,8 +156,8 @@ def _one_pattern(optima: Optima, one_amplitude: bool) -> tuple[Array, Guesses]:
     own_chi2, power = own.sighting_chi2[0], np.sum(rings.data**2, axis=1)
     snr2 = np.maximum(power - own_chi2, 1)
 
-    def held_to(field: Array) -> tuple[Array, Array]:
-        pattern = rings.seen(np.tile(field, (len(rings), 1)))
+    def held_to(common: Array) -> tuple[Array, Array]:
+        pattern = rings.seen(np.tile(common, (len(rings), 1)))
         size2, projection = np.vecdot(pattern, pattern), np.vecdot(pattern, rings.data)
         amplitudes = projection / size2
         if one_amplitude:  # in focus, a change of height looks like one of amplitude
@@ -166,7 +183,9 @@ def _with_many(
     vectors, indices = _best_vectors(optima), optima.fit.prior.indices
     covariance = np.zeros((len(p.NAMES), len(p.NAMES)))
     covariance[np.ix_(indices, indices)] = optima.fit.covariance(optima.best)
-    lens = Lens(indices, covariance, side_known=_side_known(optima))
+    # The tilt hardly depends on such a pupil, and is fitted again to all frames.
+    covariance[TILT, :] = covariance[:, TILT] = 0
+    lens = Lens(tuple(i for i in indices if i not in TILT), covariance, mirror=_mirror(optima))
     microscope = replace(microscope, parameters=vectors[0], lens=lens)
     return microscope, refitted(microscope, seen, dict(zip(places, vectors[:, p.Z], strict=True)))
 
@@ -206,8 +225,10 @@ def refitted(microscope: Microscope, seen: Sightings, z_nm: Depths | None = None
             common = _in_pattern(microscope, image, spot)
             # Both are judged on the pixels of one window.
             patch = microscope.patch(image, common.parameters)
-            best = find_mode(patch, own.parameters, microscope.nuisance).parameters
-            excess = (common.chi2 + 2 * patch.log_likelihood(best)) / own.misfit.inflation
+            ours, theirs = (
+                find_mode(patch, s.parameters, microscope.nuisance) for s in (own, common)
+            )
+            excess = 2 * (ours.log_density - theirs.log_density) / own.misfit.inflation
             own = common if conforms(excess, own.snr**2 / own.misfit.inflation) else own
         spots[place[0]].append(own)
     return replace(seen, spots=spots)
@@ -227,7 +248,9 @@ def _vectors(fit: PupilFit, guesses: Guesses) -> Array:
     turned = guesses.reversed_tilt[:, None]
     vectors[..., p.AMPLITUDE] = np.abs(amplitudes)
     vectors[..., p.PHASE] = np.where(turned, -1, 1) * np.angle(amplitudes)
-    vectors[..., p.PHI] += 180 * turned
+    if fit.prior.free_tilt:
+        x, y = (np.where(turned, -1, 1) * vectors[..., i] for i in TILT)
+        vectors[..., TILT] = np.degrees(np.dstack([np.arcsin(np.hypot(x, y)), np.arctan2(y, x)]))
     return vectors
 
 
@@ -235,8 +258,15 @@ def _best_vectors(optima: Optima) -> Array:
     return _vectors(optima.fit, optima.best)[0]
 
 
-def _side_known(optima: Optima) -> bool:
-    return bool(optima.chi2[optima.far_side].min(initial=np.inf) > optima.chi2.min() + SIDE_CHI2)
+def _mirror(optima: Optima) -> Mirror | None:
+    """The best optimum on the far side of the focus, if it has a chance."""
+    chi2 = np.where(optima.far_side, optima.chi2, np.inf)
+    chance = float(expit((optima.chi2.min() - chi2.min()) / 2))
+    if chance < LEAST_CHANCE:
+        return None
+    pair = _vectors(optima.fit, optima.guesses[[int(optima.chi2.argmin()), int(chi2.argmin())]])
+    best, other = optima.fit.optics.completed(pair)
+    return Mirror(chance, np.mean(other - best, axis=0))
 
 
 def _spread(optima: Optima, rng: np.random.Generator) -> Array:
@@ -245,6 +275,7 @@ def _spread(optima: Optima, rng: np.random.Generator) -> Array:
     changes = _vectors(fit, draws)[:, 0] - best
     changes[:, p.AMPLITUDE] /= best[p.AMPLITUDE]
     changes[:, p.PHASE] = p.wrapped(changes[:, p.PHASE])
+    changes[:, p.PHI] = p.wrapped(changes[:, p.PHI], 360)
     changes[~draws.masked | ~optima.best.masked, p.MASK_RADIUS] = 0
     fields = fit.trial(draws).fields[:, 0] - fit.trial(optima.best).fields[:, 0]
     changes[:, :2] = np.hstack([fields.real, fields.imag]) @ fit.rings.shifts_nm[0].T

@@ -14,6 +14,7 @@ from scipy.special import softmax
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.learning.climb import Guesses, PupilFit
+from iscat_bayes.learning.priors import TILT
 from iscat_bayes.optics import parameters as p
 
 STARTS, ONE_PATTERN_STARTS, DRAWS, FINALISTS = 24, 96, 128, 4
@@ -59,12 +60,12 @@ class Optima:
 
 
 def optima_of_many(
-    fit: PupilFit, present: Guesses, expected: Expected, free_tilt: bool, rng: np.random.Generator
+    fit: PupilFit, present: Guesses, expected: Expected, rng: np.random.Generator
 ) -> Optima:
     """For sightings that each have their own z and phase. They must come strongest first."""
     defocus_nm = defocus(fit, present)[0]
     few = _gentle(replace(fit, rings=fit.rings[:SEARCHED_SIGHTINGS]))
-    guesses = _starts(few, present, defocus_nm, STARTS, free_tilt, rng)
+    guesses = _starts(few, present, defocus_nm, STARTS, rng)
     for steps in (4, 4, 8):
         guesses = few.climbed(_on_best_sides(few, guesses, defocus_nm), steps)
     chi2 = few.trial(guesses).chi2 + expected.cost(defocus(few, guesses))
@@ -78,10 +79,10 @@ def optima_of_many(
 
 
 def optima_of_one(
-    fit: PupilFit, present: Guesses, expected: Expected, free_tilt: bool, rng: np.random.Generator
+    fit: PupilFit, present: Guesses, expected: Expected, rng: np.random.Generator
 ) -> Optima:
     defocus_nm, gentle = defocus(fit, present)[0], _gentle(fit)
-    guesses = _starts(gentle, present, defocus_nm, ONE_PATTERN_STARTS, free_tilt, rng)
+    guesses = _starts(gentle, present, defocus_nm, ONE_PATTERN_STARTS, rng)
     sides = rng.choice([-1, 1], guesses.z_nm.shape)
     scatter = _ladder_step_nm(fit, defocus_nm) * rng.standard_normal(guesses.z_nm.shape)
     z_nm = _sharpest_nm(fit, guesses) + sides * defocus_nm + scatter
@@ -132,13 +133,12 @@ def _starts(
     present: Guesses,
     defocus_nm: Array,
     count: int,
-    free_tilt: bool,
     rng: np.random.Generator,
 ) -> Guesses:
     """The present pupil, and draws from the prior."""
     prior, shared = fit.prior, fit.prior.draw(count, rng)
-    if prior.calibrated:
-        shared = np.where(np.isin(prior.indices, p.PUPIL), prior.mean, shared)
+    kept = (*TILT, *(p.PUPIL if prior.calibrated else ()))
+    shared = np.where(np.isin(prior.indices, kept), present.shared, shared)
     if p.FOCUS in prior.indices:  # a focus that would put every particle below the glass is no use
         column = prior.indices.index(p.FOCUS)
         least_nm = max(-np.abs(defocus_nm).min(), prior.mean[column] - 3 * prior.sd[column])
@@ -146,7 +146,7 @@ def _starts(
     masked = (
         rng.random(count) < MASKED_SHARE if prior.mask_in_doubt else present.masked.repeat(count)
     )
-    reversed_tilt = (np.arange(count) % 2 == 1) & free_tilt
+    reversed_tilt = (np.arange(count) % 2 == 1) & prior.free_tilt
     shared[0], masked[0] = present.shared[0], present.masked[0]
     z_nm = np.tile(present.z_nm[:, : len(fit.rings)], (count, 1))
     return fit.guesses(np.clip(shared, prior.lower, prior.upper), z_nm, masked, reversed_tilt)

@@ -13,6 +13,8 @@ from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective
 from iscat_bayes.search.settings import Settings
 
+# While an objective is learned, these two hold `parameters.lean`, which has no pole at zero.
+TILT = (p.THETA, p.PHI)
 HELD_FAST = 100
 FOCUS_SD_NM = 1500  # people focus near the glass, or else near what they want to see
 PUPIL = {
@@ -41,6 +43,10 @@ class LensPrior:
     def mask_in_doubt(self) -> bool:
         """Whether there may also be no mask at all."""
         return not self.calibrated
+
+    @property
+    def free_tilt(self) -> bool:
+        return p.THETA in self.indices
 
     @cached_property
     def whitening(self) -> Array:
@@ -72,6 +78,8 @@ def lens_prior(settings: Settings, depth_nm: float = 0.0) -> LensPrior:
     placed: Priors = {p.FOCUS: Prior("normal", 0, FOCUS_SD_NM + depth_nm)}
     others = settings.free({p.ABOVE_GLASS: ON_GLASS} if optics.on_glass else placed)
     others |= {i: a for i, a in settings.microscope_priors(p.vector()).items() if i == p.SCALE}
+    if settings.unfixed(TILT) == TILT:
+        others |= dict.fromkeys(TILT, Prior("normal", 0, np.sin(np.radians(20)), -0.7, 0.7))
     if keys.learned:
         pupil = {i: pupil[i] for i in map(p.NAMES.index, keys.learned.names)}
     priors = pupil | others

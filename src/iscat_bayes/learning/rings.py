@@ -3,6 +3,9 @@
 Once its centre is known, a particle's image is linear in its complex field at a few dozen radii:
 the field has no finer detail than the aperture passes. The likelihood of ten thousand pixels is
 then that of a short vector, |data - root @ field|^2, and a pupil can be tried in microseconds.
+
+In focus the tilt shows only as its product with the field's imaginary part, so the two cannot be
+fitted in turn. The field times each component of a change of tilt is therefore part of the vector.
 """
 
 from dataclasses import dataclass, replace
@@ -11,6 +14,8 @@ from functools import lru_cache
 import numpy as np
 
 from iscat_bayes.arrays import Array
+from iscat_bayes.correction.noise import frequencies
+from iscat_bayes.errors import known
 from iscat_bayes.inference.modes import inverse
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective
@@ -19,6 +24,7 @@ from iscat_bayes.search.microscope import Microscope
 OVERSAMPLING = 1.4  # of the finest rings; fading and another scale widen their band
 REACH = 0.6  # of a window's side. Its corners keep the present model.
 LOOKUP = 4096  # radii at which the interpolating functions are tabulated
+TILT_UNIT = 0.03  # a change of this size weighs about as much in the vector as the field does
 UNSEEN = 1e-6  # of the best-measured direction's information, which is float32's limit
 
 
@@ -67,32 +73,60 @@ def ring_radii_nm(microscope: Microscope, vectors: Array) -> Array:
     return (np.arange(count) + 0.5) * reach_nm / count
 
 
+def with_tilt(fields: Array, change: Array, radii_rad: Array) -> Array:
+    """Fields (guess, sighting, radius) as `Rings` takes them, for each guess's change of tilt.
+
+    The tilted wave's round part is J_0, and its dipole J_1, of the lag that the change makes.
+    """
+    lag2 = np.sum(change**2, axis=1)[:, None, None] * radii_rad**2
+    dipole = fields * np.exp(-lag2 / 8)
+    return np.dstack(
+        [fields * np.exp(-lag2 / 4), *(dipole * change.T[..., None, None] / TILT_UNIT)]
+    )
+
+
 def complex_amplitude(vectors: Array) -> Array:
     return vectors[..., p.AMPLITUDE] * np.exp(1j * vectors[..., p.PHASE])
 
 
 def reduce(
-    microscope: Microscope, image: Array, vector: Array, radii_nm: Array, others: p.Indices
+    microscope: Microscope,
+    image: Array,
+    vector: Array,
+    radii_nm: Array,
+    free_tilt: bool,
+    retained: Array,
 ) -> tuple[Array, Array, Array]:
-    """One sighting's part of `Rings`, about its present fit, with the `others` left free.
+    """One sighting's part of `Rings`, about its present fit, with x, y and the offset left free.
 
-    The fit's own |field|^2 term is kept as it is.
+    The fit's own |field|^2 term is kept as it is. `retained` is the share of a change of the
+    pattern that shows in the frames, by spatial frequency from 0 to pi.
     """
     patch = microscope.patch(image, vector)
     optics, window, noise = patch.optics, patch.window, vector[p.NOISE]
     assert isinstance(optics, Objective)
-    place = np.hypot(*window.offsets_nm(vector, optics.pixel_nm)) / (radii_nm[0] + radii_nm[-1])
+    dx, dy = window.offsets_nm(vector, optics.pixel_nm)
+    place = np.hypot(dx, dy) / (radii_nm[0] + radii_nm[-1])
     bands = _interpolating(len(radii_nm))[:, np.minimum(place * LOOKUP, LOOKUP).astype(int)]
     carrier = optics.carrier(vector, window) * patch.whitener.weight
-    parts = [patch.whitener.modes(bands * part) for part in (carrier.real, -carrier.imag)]
+    carriers = [carrier]
+    if free_tilt:
+        k = optics.wavenumber * vector[p.SCALE]
+        carriers += [carrier * (-1j * k * d * TILT_UNIT).astype(np.complex64) for d in (dx, dy)]
+    factors = [each.real for each in carriers] + [-each.imag for each in carriers]
+    parts = [patch.whitener.modes(bands * factor) for factor in factors]
     basis = np.concatenate(parts, dtype=float) * (1 + vector[p.OFFSET]) / noise
 
-    free = patch.jacobian(vector, (p.X, p.Y, *others)) / noise
+    free = patch.jacobian(vector, (p.X, p.Y, *microscope.nuisance)) / noise
     follows = inverse(free @ free.T) @ (free @ basis.T)
     basis -= follows.T @ free
     residual = (patch.data - patch.predict(vector)) / noise
-    root, change = _factored(basis @ basis.T, basis @ residual)
+    n_rows, n_columns = known(patch.whitener.gain).shape
+    q = frequencies(window.shape)[:n_rows, :n_columns].ravel()
+    shown = np.interp(q, np.linspace(0, np.pi, len(retained)), retained)
+    root, change = _factored(basis * shown @ basis.T, basis @ residual)
     field = complex_amplitude(vector) * optics.profile(vector[None], radii_nm)[0]
+    field = np.pad(field, (0, len(basis) // 2 - len(field)))
     return root, change + root @ np.concatenate([field.real, field.imag]), -follows[:2]
 
 

@@ -9,10 +9,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 from iscat_bayes.arrays import Array
 from iscat_bayes.correction.background import Correction
 from iscat_bayes.correction.frames import Frames
+from iscat_bayes.correction.noise import frequencies
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.search.finder import Finder
 from iscat_bayes.search.microscope import Microscope
@@ -22,6 +24,7 @@ from iscat_bayes.search.spots import paint
 
 ROUNDS, MEMORY = 14, 5
 SEARCH_ROUNDS, MOSTLY_FOUND = 4, 0.8  # particles that the background hid emerge as it clears
+BANDS = 64
 SLOWEST_RATE = 0.95
 SETTLED_SD = 0.15  # how far the fits may still have to go
 
@@ -65,6 +68,28 @@ def clear_background(
                 break
     leverage = slowest / (1 - slowest) / len(sample)
     return Cleared(original.without(mean, guess), microscope, spots, leverage)
+
+
+def restored(cleared: Cleared, frames: Frames, sample: Sequence[int]) -> Cleared:
+    """With the background that goes with its spots, after those have been fitted anew."""
+    pattern = _mean_pattern(cleared.microscope, cleared.spots)
+    return replace(cleared, correction=frames.correction.without(frames.mean(sample), pattern))
+
+
+def retained(cleared: Cleared) -> Array:
+    """The share of the patterns' power that is not in their mean, by frequency from 0 to pi.
+
+    Only that share tests the model. The rest was put back from the model itself.
+    """
+    microscope, shape = cleared.microscope, cleared.microscope.region.shape
+    bands = np.rint(frequencies(shape) / np.pi * (BANDS - 1)).astype(int).ravel()
+
+    def power(spots: Spots) -> Array:
+        modes = fft.dctn(microscope.region.cut(_mean_pattern(microscope, spots)))
+        return np.bincount(bands, modes.ravel() ** 2)[:BANDS]
+
+    whole = np.mean([power([found]) for found in cleared.spots], axis=0)
+    return np.maximum(1 - power(cleared.spots) / (whole + 1e-30), 1 - SLOWEST_RATE)
 
 
 def _mean_pattern(microscope: Microscope, spots: Spots) -> Array:

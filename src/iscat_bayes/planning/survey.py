@@ -14,7 +14,7 @@ from iscat_bayes.errors import InputError
 from iscat_bayes.learning.learn import MOST_SIGHTINGS, Sightings, learn_and_search
 from iscat_bayes.learning.priors import nominal
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.planning.median import Cleared, clear_background
+from iscat_bayes.planning.median import Cleared, clear_background, restored, retained
 from iscat_bayes.planning.stuck import survey_stuck
 from iscat_bayes.planning.surveyed import MovingSurvey, Sharing, Survey
 from iscat_bayes.search.finder import SEARCHES, Finder
@@ -77,8 +77,11 @@ def _learned(cleared: Cleared, frames: Frames, used: Sequence[int], settings: Se
     images = replace(frames, correction=cleared.correction).stack(used)
     finder = Finder(cleared.microscope, settings.survey_false_alarms)
     seen = Sightings(images, np.array(used), cleared.spots)
+    if frames.correction.shared_frames:
+        seen = replace(seen, retained=retained(cleared))
     microscope, spots = learn_and_search(finder, seen, settings, passes=1)
-    return replace(cleared, microscope=microscope, spots=spots)
+    cleared = replace(cleared, microscope=microscope, spots=spots)
+    return restored(cleared, frames, used) if frames.correction.shared_frames else cleared
 
 
 def _with_more_frames(
@@ -150,7 +153,8 @@ def _wanders(microscope: Microscope, spots: Spots) -> bool:
         excess = ours @ ours - max(ours @ theirs, 0) ** 2 / (theirs @ theirs + 1e-30)
         return bool(conforms(excess / 2, anchor.snr**2, 2))
 
-    return sum(any(map(same, found)) for found in seen) < 0.75 * len(seen)
+    fits = [[fit for spot in found for fit in (spot, spot.rival) if fit] for found in seen]
+    return sum(any(map(same, each)) for each in fits) < 0.75 * len(seen)
 
 
 def _coherence(microscope: Microscope, spots: Spots) -> float:

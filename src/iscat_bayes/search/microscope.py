@@ -23,6 +23,14 @@ GRID_RAD = 1.4  # the search's step; a peak between its points reads up to 15 % 
 
 
 @dataclass(frozen=True)
+class Mirror:
+    """The doubt that every particle is really on the other side of the focus."""
+
+    chance: float
+    shift: Array  # what that would add to a particle's parameters
+
+
+@dataclass(frozen=True)
 class Lens:
     """How well an objective has been learned. Its values are among the microscope's parameters."""
 
@@ -32,7 +40,7 @@ class Lens:
     # Learned from one, it is held together with the z and phase of the microscope's parameters.
     # This is then the covariance of all three, and of the particles' x, y and relative amplitude.
     pattern: Array | None = None
-    side_known: bool = True  # whether the data tell the side of the focus
+    mirror: Mirror | None = None
 
 
 @dataclass(frozen=True)
