@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from iscat_bayes.analyses.clusters import is_ambiguous, single_draws
 from iscat_bayes.analyses.particle import ANALYSIS_KEY, SUMMARY_DRAWS, Estimates
 from iscat_bayes.arrays import Array
 from iscat_bayes.calibrations import FACTORS
@@ -16,6 +17,7 @@ POLYSTYRENE_INDEX = 1.586
 KDA_PER_NM3 = 0.602214  # at 1 g/cm^3
 MATCHED_INDEX = 0.005  # with no Fresnel reflection, theory knows no reference wave
 RAYLEIGH_LIMIT = 0.75  # of k times the radius
+RESOLVED_SPREAD = 0.2  # of amplitudes, beyond which single particles and pairs overlap
 
 
 def size_estimates(
@@ -35,6 +37,8 @@ def size_estimates(
     warnings: list[str] = []
     if dataset.standard:
         factors, warnings = _calibration(dataset, list(amplitudes.values()), rng)
+        if not factors:
+            return {}, warnings
         shared = factors
     elif dataset.calibration:
         names = [name for name in FACTORS if name in calibrations]
@@ -95,26 +99,49 @@ def _calibration(
     particles and of the standard's stated mean."""
     standard = known(dataset.standard)
     draws = np.array(amplitudes)
-    ratio = draws.mean(axis=1) / np.percentile(draws.mean(axis=1), 50, method="lower")
-    single = (ratio > 0.4) & (ratio < 1.8)
+    single = single_draws(draws, rng)
+    if is_ambiguous(draws, single):
+        return {}, [
+            "There is no calibration, since the standard's amplitudes do not show which particles "
+            "are single and which are clusters or fragments. Record more particles, or list "
+            "single ones in `positions_nm`."
+        ]
     # A stated diameter is a mean of diameters, not of volumes.
     power = 3 if standard.diameter_nm else 1
-    values = np.cbrt(draws[single]) if standard.diameter_nm else draws[single]
-    mean, n = values.mean(axis=0), len(values)
+    values = np.cbrt(draws) if standard.diameter_nm else draws
+    mean, n = values.mean(axis=0, where=single), int(np.median(single.sum(axis=0)))
     warnings = []
     if n > 3:
-        spread2 = values.mean(axis=1).var(ddof=1) - (values - mean).var(axis=1).mean()
-        mean += np.sqrt(max(spread2, 0) / n) * rng.standard_t(n - 1, SUMMARY_DRAWS)
+        mean += _sampling_sd(values, single) * rng.standard_t(n - 1, SUMMARY_DRAWS)
     else:
         warnings.append(
             f"The calibration rests on {n} particle(s), too few to measure their spread in size. "
             "Include it in `standard.uncertainty`, or use `particles: all` on a field with more."
         )
-    if not single.all():
-        warnings.append(f"{np.sum(~single)} clusters or fragments are left out of the calibration.")
+    if n < len(draws):
+        warnings.append(
+            f"{len(draws) - n} clusters or fragments are left out of the calibration, which takes "
+            f"the {n} particle(s) of amplitude near {draws.mean(where=single):.3g} to be single."
+        )
+    usual = draws[single.mean(axis=1) >= 0.5].mean(axis=1)
+    if len(usual) > 1 and (spread := usual.std(ddof=1) / usual.mean()) > RESOLVED_SPREAD:
+        warnings.append(
+            f"The amplitudes of the standard's single particles spread by {100 * spread:.0f} %. "
+            "Pairs could hide among them, and would make the calibration too high. Use a more "
+            "uniform standard, or more frames."
+        )
     stated = known(standard.diameter_nm or standard.mass_kda)
     factor = (mean / (stated * rng.normal(1, standard.uncertainty, SUMMARY_DRAWS))) ** power
     if standard.mass_kda:
         return {"amplitude_per_kda": factor}, warnings
     per_radius3 = abs(clausius_mossotti(known(dataset.particle_index), dataset.medium_index))
     return {"amplitude_per_nm3": 8 * factor / per_radius3}, warnings
+
+
+def _sampling_sd(values: Array, single: Array) -> Array:
+    """Of the single particles' mean in each draw, from their spread beyond the fits' errors."""
+    n = single.sum(axis=0)
+    means = np.broadcast_to(values.mean(axis=1, keepdims=True), values.shape)
+    spread2 = means.var(axis=0, where=single) * n / np.maximum(n - 1, 1)
+    fits2 = (values - values.mean(axis=0, where=single)).var(axis=1) @ single / n
+    return np.sqrt(np.maximum(spread2 - fits2, 0) / n)
