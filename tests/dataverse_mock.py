@@ -27,13 +27,16 @@ def camera_file(frames):
 
 
 class MockDataverse(ThreadingHTTPServer):
-    """Serves `files`, the contents by name. `faults` spoils a file, or the "record" itself."""
+    """Serves `files`, the contents by name. `faults` spoils a file, or the "record" itself.
+
+    A list of faults spoils as many requests, in turn.
+    """
 
     def __init__(self, files=()):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.files, self.faults, self.algorithm = dict(files), {}, "MD5"
-        self.requests = []
+        self.requests, self.sent_bytes, self.knows_ranges = [], 0, True
         self.on_download = lambda name: None
         threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
 
@@ -72,21 +75,29 @@ class _Handler(BaseHTTPRequestHandler):
 
     def serve(self, name, content):
         self.server.requests.append(name)
-        match self.server.faults.get(name):
+        fault = self.server.faults.get(name)
+        if isinstance(fault, list):
+            fault = fault.pop(0) if fault else None
+        status = 200
+        if self.server.knows_ranges and (asked := self.headers["Range"]):
+            content = content[int(asked.removeprefix("bytes=").removesuffix("-")) :]
+            status = 206 if content else 416
+        match fault:
             case "altered":
-                self.answer(200, content[::-1])
+                self.answer(status, content[::-1])
             case "cut":
-                self.answer(200, content[: len(content) // 2], length=len(content))
+                self.answer(status, content[: len(content) // 2], length=len(content))
             case int(status):
                 self.answer(status)
             case _:
-                self.answer(200, content)
+                self.answer(status, content)
 
     def answer(self, status, body=b"", length=None, **headers):
         self.send_response(status)
         for name, value in {"Content-Length": length or len(body), **headers}.items():
             self.send_header(name, str(value))
         self.end_headers()
+        self.server.sent_bytes += len(body) * ("/store/" in self.path)
         self.wfile.write(body)
 
     def log_message(self, *_):

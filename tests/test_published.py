@@ -33,6 +33,7 @@ SWEEP, DARK = "apaine2.11.image0000.h5", "apaine2.17.image0000.h5"
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("iscat_bayes.published.dataverse.WAITS_S", (0, 0), raising=False)
     Path("data").mkdir()
 
 
@@ -48,6 +49,11 @@ def record(server, doi=DOI):
 
 def on_disk():
     return {path.name: path.read_bytes() for path in Path("data").iterdir()}
+
+
+def named():
+    """Without the hidden parts of unfinished downloads."""
+    return {name: content for name, content in on_disk().items() if not name.startswith(".")}
 
 
 def snakemake(config, *arguments):
@@ -67,7 +73,7 @@ def test_files_arrive_whole(server, algorithm):
     ("fault", "cause"),
     [("altered", "its md5 checksum is"), ("cut", "broke off"), (503, "503"), (None, "no file")],
 )
-def test_a_failed_file_leaves_nothing_and_spares_the_others(server, fault, cause):
+def test_a_failed_file_gets_no_name_and_spares_the_others(server, fault, cause):
     server.faults["a.h5"] = fault
     if fault is None:
         del server.files["a.h5"]
@@ -75,7 +81,31 @@ def test_a_failed_file_leaves_nothing_and_spares_the_others(server, fault, cause
         fetch(record(server), PATHS)
     assert f"put them in {Path.cwd() / 'data'}" in str(error.value)
     assert "b.h5" not in str(error.value)
-    assert on_disk() == {"b.h5": FILES["b.h5"]}
+    assert named() == {"b.h5": FILES["b.h5"]}
+
+
+@pytest.mark.parametrize("knows_ranges", [True, False])
+def test_passing_faults_are_retried_and_a_broken_transfer_resumes(server, knows_ranges):
+    content = np.random.default_rng(0).bytes(2**22)
+    server.files, server.knows_ranges = {"a.h5": content}, knows_ranges
+    server.faults = {"record": [503], "a.h5": [429, "cut", "cut"] + ["cut"] * 3 * knows_ranges}
+    fetch(record(server), PATHS[:1])
+    assert on_disk() == server.files
+    assert server.sent_bytes == len(content) * (1 if knows_ranges else 2)
+
+
+@pytest.mark.parametrize("kept", [b"the fir", b"spoilt!", b"the first movie", b"x" * 99])
+def test_the_next_run_carries_on_from_what_was_kept_if_it_is_sound(server, kept):
+    server.faults["a.h5"] = ["cut", 404]
+    with pytest.raises(InputError, match="404"):
+        fetch(record(server), PATHS[:1])
+    assert server.requests == ["record", "a.h5", "a.h5"]  # a refusal is not tried again
+    (part,) = Path("data").iterdir()
+    part.write_bytes(kept)
+    server.sent_bytes, whole = 0, FILES["a.h5"]
+    fetch(record(server), PATHS[:1])
+    assert on_disk() == {"a.h5": whole}
+    assert not whole.startswith(kept) or server.sent_bytes == len(whole) - len(kept)
 
 
 @pytest.mark.parametrize(
@@ -210,9 +240,9 @@ def shrunken(server):
 
 def test_from_the_server_to_the_table(server):
     config = shrunken(server)
-    server.faults[DARK] = 503
+    server.faults[DARK] = 403
     run = snakemake(config)
-    assert run.returncode and f"{DARK}: the server answered 503" in run.stdout
+    assert run.returncode and f"{DARK}: the server answered 403" in run.stdout
     assert "Traceback" not in run.stdout
     assert list(on_disk()) == [SWEEP]  # a failed job keeps what it had fetched
 

@@ -1,21 +1,27 @@
 """Fetch files from a Dataverse record, through its native and data access APIs."""
 
+import hashlib
 import os
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
+from http import HTTPStatus
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
-import pooch
 import requests
+from requests.exceptions import ChunkedEncodingError
 
 from iscat_bayes.config.model import Dataverse
 from iscat_bayes.errors import InputError
+from iscat_bayes.files import digest
 from iscat_bayes.progress import log
 
 # Harvard's installation refuses clients that do not name themselves.
 HEADERS = {"User-Agent": f"iscat-bayes/{version('iscat-bayes')}"}
 TIMEOUT_S = 60
+WAITS_S = (1, 4, 15, 40)  # before each further attempt
+PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 
 
 class Listed(NamedTuple):
@@ -30,7 +36,7 @@ def fetch(dataverse: Dataverse, files: Sequence[str]) -> None:
     if not paths:
         return
     try:
-        record = _record(dataverse)
+        record = _retried(lambda: _record(dataverse))
     except (OSError, InputError) as error:
         cause = f"The record's list of files could not be read: {_reason(error)}."
         raise _failure(dataverse, [cause, *(f"  - {path.name}" for path in paths)], paths) from None
@@ -46,10 +52,7 @@ def fetch(dataverse: Dataverse, files: Sequence[str]) -> None:
 
 
 def _record(dataverse: Dataverse) -> dict[str, list[Listed]]:
-    """The files of the latest version, by name.
-
-    pooch's own listing finds the server through doi.org, and knows no checksum but MD5.
-    """
+    """The files of the latest version, by name."""
     api = f"{dataverse.server.rstrip('/')}/api"
     response = requests.get(
         f"{api}/datasets/:persistentId/",
@@ -77,18 +80,65 @@ def _download(matches: Sequence[Listed], path: Path) -> None:
         raise InputError("the record has no file of this name")
     if len({listed.checksum for listed in matches}) > 1:
         raise InputError("the record has different files of this name")
-    url, algorithm, checksum = matches[0]
+    listed = matches[0]
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".partial-{path.name}")
-    download = pooch.HTTPDownloader(headers=HEADERS, timeout=TIMEOUT_S, chunk_size=2**20)
-    try:
-        download(url, str(partial), None)
-        if (found := pooch.file_hash(str(partial), algorithm)) != checksum:
-            raise InputError(f"its {algorithm} checksum is {found}, but the record has {checksum}")
-        if not os.path.lexists(path):  # one put there by hand in the meantime wins
-            partial.rename(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    # It outlives a failure, for the next run to carry on. Its name ties it to one version.
+    part = path.with_name(f".partial-{digest(listed.checksum)[:8]}-{path.name}")
+    _retried(lambda: _complete(listed, part), lambda: _size(part))
+    if os.path.lexists(path):  # one put there by hand in the meantime wins
+        part.unlink()
+    else:
+        part.rename(path)
+
+
+def _complete(listed: Listed, part: Path) -> None:
+    """Add what `part` lacks, and check the whole."""
+    held = _size(part)
+    # A range counts the bytes as they are sent, so they must not be compressed.
+    headers = HEADERS | {"Accept-Encoding": "identity"}
+    headers |= {"Range": f"bytes={held}-"} if held else {}
+    with requests.get(listed.url, headers=headers, timeout=TIMEOUT_S, stream=True) as response:
+        status = response.status_code
+        if not (held and status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE):  # none is lacking
+            response.raise_for_status()
+            # A server that knows no ranges sends the whole file.
+            with part.open("ab" if status == HTTPStatus.PARTIAL_CONTENT else "wb") as file:
+                file.writelines(response.iter_content(2**16))
+    with part.open("rb") as file:
+        found = hashlib.file_digest(file, listed.algorithm).hexdigest()
+    if found != listed.checksum:
+        part.unlink()
+        if held:  # the fault may lie in what was kept
+            return _complete(listed, part)
+        raise InputError(
+            f"its {listed.algorithm} checksum is {found}, but the record has {listed.checksum}"
+        )
+
+
+def _size(part: Path) -> int:
+    return part.stat().st_size if part.exists() else 0
+
+
+def _retried[T](attempt: Callable[[], T], progress: Callable[[], int] = lambda: 0) -> T:
+    """Try again after a fault that may pass. An attempt that got further starts the count anew."""
+    failures, furthest = 0, progress()
+    while True:
+        try:
+            return attempt()
+        except requests.RequestException as error:
+            if progress() > furthest:
+                failures, furthest = 0, progress()
+            if failures == len(WAITS_S) or not _may_pass(error):
+                raise
+            log.info("%s; trying again in %g s", _reason(error), WAITS_S[failures])
+            time.sleep(WAITS_S[failures])
+            failures += 1
+
+
+def _may_pass(error: requests.RequestException) -> bool:
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return error.response.status_code in PASSING_STATUSES
+    return isinstance(error, requests.ConnectionError | requests.Timeout | ChunkedEncodingError)
 
 
 def _reason(error: Exception) -> str:
@@ -99,7 +149,7 @@ def _reason(error: Exception) -> str:
             return "no secure connection could be made"
         case requests.ConnectionError() | requests.Timeout():
             return "the server cannot be reached, or stopped answering"
-        case requests.exceptions.ChunkedEncodingError():
+        case ChunkedEncodingError():
             return "the transfer broke off"
         case _:
             return str(error)
