@@ -3,7 +3,7 @@ from pathlib import Path
 from snakemake.utils import min_version
 
 from iscat_bayes.config.load import load_config
-from iscat_bayes.config.startup import start
+from iscat_bayes.config.startup import check_submission, start
 
 min_version("9.17")
 
@@ -21,6 +21,8 @@ CONFIG = start(workflow, config) if workflow.modifier.is_main_snakefile() else l
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/resources.smk"
+include: "workflow/rules/proof.smk"
 include: "workflow/rules/terminal.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/paper.smk"
@@ -29,6 +31,9 @@ include: "workflow/rules/detect.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/analyse.smk"
 include: "workflow/rules/present.smk"
+include: "workflow/rules/preview.smk"
+include: "workflow/rules/aliases.smk"
+include: "workflow/rules/failures.smk"
 include: "workflow/rules/validate.smk"
 
 
@@ -40,8 +45,14 @@ rule all:
 
 
 onstart:
+    check_submission(workflow)
     shorten_messages()
+    STARTED.touch()
 
 
 onsuccess:
     print_outcome()
+
+
+onerror:
+    report_failures()

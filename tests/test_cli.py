@@ -136,6 +136,12 @@ def test_run_uses_all_cores_unless_told(monkeypatch):
     assert "all" not in cli.snakemake_command(config, [])
 
 
+def test_run_refuses_a_config_that_snakemake_would_run_as_python():
+    Path("config.yaml").write_text("__use_yte__: true\nchunk_frames: ?1 + 1\n")
+    with pytest.raises(InputError, match="would run Python"):
+        cli.snakemake_command(Path("config.yaml"), [])
+
+
 def test_plain_snakemake_reports_a_repeated_key_without_traceback(toy):
     cli.main(INIT)
     with Path("config.yaml").open("a") as file:

@@ -1,5 +1,6 @@
 """The HTML page is complete, self-contained and safe, and its captions have one source."""
 
+import os
 import re
 import subprocess
 import sys
@@ -16,7 +17,9 @@ from test_figures import made_up, no_event, no_particle
 
 from iscat_bayes.figures.draw import FIGURES
 from iscat_bayes.figures.names import MODEL_FIGURES
+from iscat_bayes.jobs import DONE, FAILED
 from iscat_bayes.report.captions import read_captions
+from iscat_bayes.report.failures import CUT_SHORT, Failure, logged_failure
 from iscat_bayes.report.page import write_report
 from iscat_bayes.report.slider import slider
 from iscat_bayes.results import save_results
@@ -26,12 +29,12 @@ CAPTIONS = read_captions(Path(__file__).parents[1] / "workflow" / "report")
 
 @pytest.fixture
 def page(tmp_path):
-    def written(*results, tables=None):
+    def written(*results, tables=None, failures=()):
         folders = [tmp_path / str(i) for i in range(len(results))]
         for each, folder in zip(results, folders, strict=True):
             save_results(each, folder)
             Image.new("L", (2, 2)).save(folder / "fit.png")
-        write_report(folders, tmp_path / "report.html", tables or {}, CAPTIONS)
+        write_report(folders, tmp_path / "report.html", tables or {}, CAPTIONS, failures)
         return (tmp_path / "report.html").read_text("utf-8")
 
     return written
@@ -91,10 +94,19 @@ def test_users_text_stays_text(page, tmp_path):
     (tmp_path / "extra.csv").write_text(f"{text},dataset,value\n{text},1.10,0.123456789\n")
     results = replace(made_up(name=text, movie=text), warnings=(text,), checksums={text: text})
     results.summary.loc[0, "quantity"] = results.frames.loc[0, "status"] = text
-    html = page(results, tables={text: tmp_path / "extra.csv"})
+    html = page(
+        results, tables={text: tmp_path / "extra.csv"}, failures=[Failure(text, text, text)]
+    )
     assert "<u " not in html
     assert 'a="b"' not in html
     assert rows(html)[:2] == [[text, "dataset", "value"], [text, "1.10", "0.12346"]]
+
+
+def test_a_killed_job_is_named_and_an_earlier_runs_failure_is_not(tmp_path):
+    for name, text in {"a": DONE, "b": FAILED + "Long ago.", "c": "frame 3 of 9"}.items():
+        (tmp_path / name).write_text(text)
+    os.utime(tmp_path / "b", (0, 0))
+    assert logged_failure("x", tmp_path.iterdir(), 1) == Failure("x", CUT_SHORT, tmp_path / "c")
 
 
 def test_the_slider_shows_the_stored_frames_on_one_scale():

@@ -2,6 +2,8 @@
 
 import ast
 import json
+import os
+import pickle
 import re
 import shutil
 import signal
@@ -15,6 +17,7 @@ import tifffile
 import yaml
 from workflow_runs import (
     ROOT,
+    Touch,
     assert_same_numbers,
     command,
     dataset,
@@ -64,7 +67,8 @@ def first_run(tmp_path_factory):
     tifffile.imwrite(folder / "black.tif", np.zeros((6, 64, 64), np.uint16))
     before = fingerprint(folder / OWN_MOVIE)
     config = CONFIG | {"datasets": [dataset("black", "black.tif"), *CONFIG["datasets"]]}
-    terminal = snakemake(command(folder, config, "--cores=2", "--keep-going"), status=1)
+    terminal = snakemake(command(folder, config, "--cores=2"), status=1)
+    shutil.copy(folder / "results/report.html", folder / "first report.html")
     return folder, terminal, before
 
 
@@ -83,6 +87,10 @@ def started(terminal):
     return re.findall(r"^\[ *\d+%\] (.*)$", terminal, re.MULTILINE)
 
 
+def failed(page):
+    return re.findall('<h2>(.*) <span class="failed">', page)
+
+
 def test_a_bad_dataset_fails_plainly_and_stops_no_other(first_run, second_terminal):
     folder, terminal, _ = first_run
     (message,) = re.findall(r"^Error in black/\w+: (.*)$", terminal, re.MULTILINE)
@@ -90,6 +98,14 @@ def test_a_bad_dataset_fails_plainly_and_stops_no_other(first_run, second_termin
     assert not re.search("Traceback|Exception", terminal)
     assert not list(folder.glob("results/black/*"))
     assert started(second_terminal) == ["page", "all"]
+
+
+def test_the_report_gives_a_failure_its_reason_beside_the_other_results(first_run, done):
+    page = (done / "first report.html").read_text("utf-8")
+    assert failed(page) == ["black"] and "black.tif is no brighter than" in page
+    assert page.count("Frames by status: ok: 6") == 2
+    assert "Open results/report.html" in first_run[1]
+    assert not failed((done / "results/report.html").read_text("utf-8"))
 
 
 def test_a_run_gives_the_results_of_the_listed_datasets_only(done, second_terminal):
@@ -149,6 +165,101 @@ def test_a_changed_library_redoes_what_depends_on_it(done, tmp_path, module, red
     assert planned(command(done, CONFIG), PYTHONPATH=str(tmp_path)) == redone
 
 
+@pytest.fixture
+def copy(done, tmp_path):
+    """The finished folder as a colleague gets it: with its times, and without hidden files."""
+    return shutil.copytree(done, tmp_path / "copy", ignore=shutil.ignore_patterns(".*"))
+
+
+def with_keys(name, **keys):
+    return CONFIG | {"datasets": [d | keys if d["name"] == name else d for d in CONFIG["datasets"]]}
+
+
+def overwrite(path, content):
+    """Keeping its time, as unpacking an archive does."""
+    before = path.stat()
+    path.write_bytes(content)
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+def test_a_copy_needs_no_work_and_no_steps(copy):
+    assert planned(command(copy, CONFIG)) == set()
+    shutil.rmtree(copy / "work")
+    assert planned(command(copy, CONFIG)) == set()
+    assert jobs(OWN) <= planned(command(copy, with_keys(OWN, wavelength_nm=600)))
+
+
+def test_a_copy_follows_a_new_wavelength_and_runs_none_of_the_folders_code(copy, done):
+    run = command(copy, with_keys(OWN, wavelength_nm=600), f"results/{OWN}/frames.csv", "-c1")
+    shutil.rmtree(copy / "results" / OWN)
+    marker = copy / "marker"
+    (copy / ".snakemake/scripts").mkdir(parents=True)
+    (copy / ".snakemake/scripts/csv.py").write_text(f"open({str(marker)!r}, 'w')")
+    overwrite(copy / "work" / OWN / "correction.step", pickle.dumps(Touch(marker)))
+    assert set(started(snakemake(run))) == jobs(OWN) - {f"{OWN}/figures"}
+    assert not marker.exists()
+    old, new = (open_results(folder / "results" / OWN).frames.z_nm for folder in (done, copy))
+    assert new.mean() > 1.1 * old.mean()
+
+
+def test_a_copy_notices_a_new_setting_movie_or_library(copy, tmp_path):
+    later = {"page"}
+    assert planned(command(copy, with_keys(OWN, wavelength_nm=600))) == jobs(OWN, "survey") | later
+
+    library = shutil.copytree(PACKAGE, tmp_path / "iscat_bayes")
+    (library / "fitting/new.py").write_text("EDITED = True\n")
+    redone = planned(command(copy, CONFIG), PYTHONPATH=str(tmp_path))
+    assert redone == jobs(BEAD, "fit-0-6") | jobs(OWN, "survey") | later | {"truth"}
+
+    movie = copy / OWN_MOVIE
+    content, pixels = movie.read_bytes(), tifffile.imread(movie, key=0)
+    overwrite(movie, content.replace(pixels.tobytes(), pixels[::-1].tobytes()))
+    assert planned(command(copy, CONFIG)) == jobs(OWN) | later
+
+
+@pytest.mark.parametrize("file", ["frames.csv", "posterior.nc"])
+def test_a_deleted_result_is_made_again(copy, file):
+    (copy / "results" / OWN / file).unlink()
+    assert planned(command(copy, CONFIG)) == jobs(OWN, "analyse") | {"page"}
+
+
+def test_the_report_shows_no_earlier_numbers_of_what_now_fails(copy):
+    snakemake(command(copy, with_keys(BEAD, dark=60_000), "--cores=1"), status=1)
+    page = (copy / "results/report.html").read_text("utf-8")
+    assert failed(page) == [OWN, BEAD] and f"a calibration from {BEAD}, which failed" in page
+    assert "Frames by status" not in page
+
+
+def test_a_name_that_a_shell_would_misread_gets_its_results(tmp_path):
+    name, movie = "it's 5%, $HOME", "a, $b.tif"
+    config = {"simulations": [simulation(movie)], "datasets": [dataset(name, movie)]}
+    run = command(tmp_path, config, f"results/{name}/frames.csv", "--cores=1")
+    snakemake(run)
+    assert open_results(tmp_path / "results" / name).dataset.name == name
+    assert [path.name for path in (tmp_path / "results").iterdir()] == [name]
+    assert planned(run) == set()
+
+
+def test_braces_in_a_movies_name_are_text(done, tmp_path):
+    shutil.copy(done / OWN_MOVIE, tmp_path / "{name} {0}.tif")
+    config = {"datasets": [dataset("a", "{name} {0}.tif")]}
+    snakemake(command(tmp_path, config, "work/a/correction.step", "--cores=1"))
+
+
+def test_a_fit_asks_for_time_by_its_windows_and_not_by_the_frames_area(tmp_path):
+    sides = {"small": 64, "large": 1024}
+    config = {
+        "simulations": [
+            simulation(f"{n}.tif", n_frames=250, shape=[s, s]) for n, s in sides.items()
+        ],
+        "datasets": [dataset(name, f"{name}.tif", sampler="nuts") for name in sides],
+    }
+    plan = snakemake(command(tmp_path, config, "--dry-run"))
+    minutes = dict(re.findall(r"(?s)log: logs/(\w+)/fit-.*?runtime=(\d+)", plan))
+    # NUTS takes about 5 s a frame.
+    assert 250 * 5 / 60 < int(minutes["small"]) <= int(minutes["large"]) < 3 * 60
+
+
 def imported_parts(script):
     """The library's top-level modules and packages that a script reaches, lazy imports included."""
     seen, waiting = set(), [script]
@@ -173,20 +284,21 @@ def test_the_rerun_trigger_covers_what_a_script_imports(script):
     parts = imported_parts(script)
     assert rules and "jobs" in parts
     for rule in rules:
-        assert parts <= LIBRARY[re.search(r'library_digest\("(\w+)"\)', rule)[1]]
+        assert "proof=proof(" in rule
+        assert parts <= LIBRARY[re.search(r'code\("(\w+)"\)', rule)[1]]
 
 
 def test_a_killed_run_resumes_with_the_numbers_of_other_chunks_and_cores(done, tmp_path):
     config = BEAD_ONLY | {"chunk_frames": 4}
     work, logs = tmp_path / "work" / BEAD, tmp_path / "logs" / BEAD
-    pipe = trap(work / "fit-3-6.pickle")
-    first_chunk = f"--prioritize=work/{BEAD}/fit-0-3.pickle"
+    pipe = trap(work / "fit-3-6.step")
+    first_chunk = f"--prioritize=work/{BEAD}/fit-0-3.step"
     run_it = command(tmp_path, config, f"results/{BEAD}/summary.csv", "--cores=1", first_chunk)
     with running(run_it) as run:
         wait_for(logs / "fit-3-6.log", run)
         run.kill()
         finish(run, -signal.SIGKILL)  # returns only once the orphaned job has gone too
-    assert not (work / "fit-3-6.pickle").exists()
+    assert not (work / "fit-3-6.step").exists()
     assert not list(tmp_path.glob("results/*/*"))
 
     pipe.unlink()
@@ -232,11 +344,15 @@ def test_as_a_module_it_asks_for_the_same_jobs(done):
 def test_a_module_prefix_moves_the_results_but_not_the_movies(tmp_path):
     write_simulation(Simulation(**simulation(str(tmp_path / OWN_MOVIE))))
     run = importer(tmp_path, "iscat")
-    assert f"input: {OWN_MOVIE}\n" in snakemake(run("--dry-run"))
-    target = f"iscat/work/{BEAD}/correction.pickle"
-    snakemake(run(target, "--cores=1"))
-    assert (tmp_path / target).is_file()
+    targets = [f"iscat/work/{name}/correction.step" for name in (BEAD, OWN)]
+    snakemake(run(*targets, "--cores=1"))
+    assert all((tmp_path / target).is_file() for target in targets)
+    assert (tmp_path / CONFIG["simulations"][0]["movie"]).is_file()
     assert not (tmp_path / "work").exists()
+    (tmp_path / targets[1]).write_bytes(b"another step")
+    assert re.findall(r"log: (.*)", snakemake(run(*targets, "--dry-run"))) == [
+        f"iscat/logs/{OWN}/correct.log"
+    ]
 
 
 def test_the_catalog_finds_the_workflow(done):

@@ -17,6 +17,10 @@ from workflow_runs import (
     wait_for,
 )
 
+from iscat_bayes.config.model import Simulation
+from iscat_bayes.results import open_results
+from iscat_bayes.simulation.files import write_simulation
+
 pytestmark = pytest.mark.skipif(
     "ISCAT_BAYES_TEST_CLUSTER" not in os.environ, reason="run by .ci/slurm-test"
 )
@@ -37,8 +41,12 @@ CONFIG = {
     "chunk_frames": 8,
 }
 RESULT = f"results/{NAME}/summary.csv"
+SLURM = [
+    *("--profile", ROOT / "profiles/slurm", "--slurm-no-account", "--slurm-status-command=squeue"),
+    *("--slurm-init-seconds-before-status-checks=1", "--seconds-between-status-checks=1"),
+]
 
-# What profiles/generic-cluster uses of OpenPBS, passed on to SLURM.
+# What profiles/generic-cluster uses of an OpenPBS without job history, passed on to SLURM.
 PBS = {
     "qsub": r"""
         [[ $* =~ -N\ ([a-z_0-9]+).*ncpus=([0-9]+):mem=([0-9]+)mb.*walltime=([0-9]+) ]] || exit 2
@@ -46,9 +54,9 @@ PBS = {
             --mem "${BASH_REMATCH[3]}" --time "0:${BASH_REMATCH[4]}" "${@: -1}"
     """,
     "qstat": r"""
+        [ "$1" != -x ] || { echo 'qstat: PBS is not configured to maintain job history'; exit 1; }
         case $(squeue --noheader --states all --format %T --jobs "${@: -1}") in
-            COMPLETED) printf 'job_state = F\nExit_status = 0\n';;
-            CANCELLED | FAILED) printf 'job_state = F\nExit_status = 271\n';;
+            COMPLETED | CANCELLED | FAILED) echo "qstat: Unknown Job Id $2" >&2; exit 153;;
             *) echo 'job_state = R';;
         esac
     """,
@@ -86,12 +94,8 @@ def run_and_cancel(folder, command, output, log, comment, **environment):
 
 def test_slurm_recovers_from_a_cancelled_job_with_the_numbers_of_a_local_run(tmp_path):
     cluster, local = tmp_path / "on the cluster", tmp_path / "local"
-    profile = ["--profile", ROOT / "profiles/slurm", "--slurm-no-account"]
-    profile += ["--slurm-status-command=squeue", "--slurm-init-seconds-before-status-checks=1"]
-    run = command(cluster, CONFIG, RESULT, *profile, "--seconds-between-status-checks=1")
-    run_and_cancel(
-        cluster, run, "fit-8-16.pickle", "fit-8-16.log", f"rule_fit_wildcards_{NAME}_8_16"
-    )
+    run = command(cluster, CONFIG, RESULT, *SLURM)
+    run_and_cancel(cluster, run, "fit-8-16.step", "fit-8-16.log", f"rule_fit_wildcards_{NAME}_8_16")
     rules = [job["comment"].split("_")[1] for job in queue(cluster)]
     assert rules == ["simulate", "correct", "survey", *["locate"] * 2, *["fit"] * 3, "analyse"]
 
@@ -99,13 +103,45 @@ def test_slurm_recovers_from_a_cancelled_job_with_the_numbers_of_a_local_run(tmp
     assert_same_numbers(cluster / "results" / NAME, local / "results" / NAME)
 
 
-def test_generic_profile_recovers_from_a_cancelled_job(tmp_path):
+def test_users_text_stays_text(tmp_path):
+    """If a shell runs any of it, a marker appears where Snakemake or the job started."""
+    names = ["a, 5%s `touch marker-1` $(touch marker-2)", "'it's\N{NO-BREAK SPACE}$HOME'"]
+    simulated, own = "s, `touch marker-3`.tif", 'it\'s "$(touch marker-4)" \\.tif'
+    write_simulation(Simulation(**simulation(str(tmp_path / own), seed=1)))
+    config = {
+        "simulations": [simulation(simulated)],
+        "datasets": [
+            dataset(names[0], simulated),
+            dataset(names[1], own, misalignment={"from": names[0]}),
+            dataset("plain (1) & co; #2 = ~x!", own, misalignment={"from": names[0]}),
+        ],
+    }
+    try:
+        snakemake(command(tmp_path, config, "results/report.html", *SLURM, "--retries=0"))
+    finally:
+        assert not [*tmp_path.glob("marker-*"), *ROOT.glob("marker-*")]
+    assert {job["state"] for job in queue(tmp_path)} == {"COMPLETED"}
+    assert sum(job["comment"].startswith("rule_analyse") for job in queue(tmp_path)) == 3
+    for entry in config["datasets"]:
+        results = open_results(tmp_path / "results" / entry["name"])
+        assert (results.dataset.name, results.dataset.movie) == (entry["name"], entry["movie"])
+        assert (results.frames.status == "ok").all()
+
+
+def test_a_folder_whose_path_a_shell_would_run_is_refused(tmp_path):
+    folder = tmp_path / "a `touch marker`"
+    assert "No job was submitted" in snakemake(command(folder, CONFIG, RESULT, *SLURM), status=1)
+    assert not queue(folder) and not (folder / "marker").exists()
+
+
+def test_generic_profile_recovers_from_a_cancelled_job_that_the_server_forgets(tmp_path):
     for name, script in PBS.items():
         (tmp_path / name).write_text(f"#!/bin/bash\n{script}\n")
         (tmp_path / name).chmod(0o755)
-    folder, target = tmp_path / "run", f"work/{NAME}/correction.pickle"
+    folder, target = tmp_path / "run", f"work/{NAME}/correction.step"
     profile = ["--profile", ROOT / "profiles/generic-cluster", "--seconds-between-status-checks=1"]
+    profile += ["--latency-wait=3"]
     path = f"{tmp_path}:{os.environ['PATH']}"
     run = command(folder, CONFIG, target, *profile)
-    run_and_cancel(folder, run, "correction.pickle", "correct.log", "rule_correct", PATH=path)
+    run_and_cancel(folder, run, "correction.step", "correct.log", "rule_correct", PATH=path)
     assert (folder / target).is_file()

@@ -20,6 +20,16 @@ PATIENCE_S = 600  # only so that a hang ends
 OPTICS = {"wavelength_nm": 635, "medium_index": 1.33, "pixel_nm": 73, "dark": 100}
 
 
+class Touch:
+    """Unpickling one makes a file."""
+
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return open, (str(self.path), "w")
+
+
 def simulation(movie, **keys):
     particle = {"position_nm": [2300, 2400, 600], "amplitude": 0.3}
     return {"movie": movie, "n_frames": 6, "shape": [64, 64], **particle, **keys}

@@ -6,6 +6,8 @@ The names here are the public interface; docs/python.md shows them in use. Modul
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from iscat_bayes.caches import ensure_caches
+
 if TYPE_CHECKING:
     from iscat_bayes.api import (
         InputError,
@@ -26,6 +28,8 @@ __all__ = [
     "open_results",
     "simulate",
 ]
+
+ensure_caches()  # before any module imports a compiler
 
 
 def __getattr__(name: str) -> Any:

@@ -14,18 +14,24 @@ Calibrations = Mapping[str, tuple[float, float]]
 FACTORS = ("amplitude_per_nm3", "amplitude_per_kda")
 
 
-def calibrated(dataset: Dataset, results: Path) -> tuple[Dataset, Calibrations]:
-    """The dataset with its pixel size filled in, and every value that it names with `from`."""
+def calibrated(
+    dataset: Dataset, results: Path | Mapping[str, Path]
+) -> tuple[Dataset, Calibrations]:
+    """The dataset with its pixel size filled in, and every value that it names with `from`.
+
+    `results` is the folder that holds the other datasets' folders, or each of those by name.
+    """
     values: dict[str, tuple[float, float]] = {}
     for key, source in dataset.calibrations.items():
-        summary = _first_particle(results / source / "summary.csv")
+        folder = results / source if isinstance(results, Path) else results[source]
+        summary = _first_particle(folder / "summary.csv")
         found = {
             q: summary[q] for q in (FACTORS if key == "calibration" else [key]) if q in summary
         }
         if not found:
             raise InputError(
                 f"{dataset.name}: `{key}` comes from {source!r}, which did not measure it. See "
-                f"{results / source / 'warnings.txt'}, or give a value here."
+                f"{folder / 'warnings.txt'}, or give a value here."
             )
         values |= found
         if key == "calibration" and "particle_index" in summary:

@@ -80,7 +80,10 @@ def workflow_root() -> Path:
 
 def _clean_copy(config: Path) -> Path:
     """Snakemake reads nothing but tidy UTF-8. A copy also shields queued jobs from later edits."""
-    data = yaml.safe_dump(read_config(config), sort_keys=False).encode()
+    settings = read_config(config)
+    if "__use_yte__" in settings:
+        raise InputError(f"{config}: `__use_yte__` would run Python from the config. Remove it.")
+    data = yaml.safe_dump(settings, sort_keys=False).encode()
     copy = Path(".snakemake", "configs", f"{hashlib.sha256(data).hexdigest()[:16]}.yaml")
     copy.parent.mkdir(parents=True, exist_ok=True)
     copy.write_bytes(data)

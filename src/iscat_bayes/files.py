@@ -1,11 +1,13 @@
-"""Writing files whole or not at all, and what passes between the workflow's jobs."""
+"""Writing files whole or not at all, and telling what they hold."""
 
 import hashlib
-import pickle
+import json
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+
+KNOWN_CHECKSUMS = Path(".snakemake", "checksums")
+LARGE_BYTES = 2**24
 
 
 @contextmanager
@@ -21,19 +23,28 @@ def whole_file(path: str | Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def save_step(value: object, path: str | Path) -> None:
-    """Store one job's output for the next. It is remade whenever the library changes."""
-    with whole_file(path) as partial:
-        partial.write_bytes(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
-
-
-def load_step(path: str | Path) -> Any:
-    return pickle.loads(Path(path).read_bytes())
+def digest(value: object) -> str:
+    """The SHA-256 of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
 
 
 def checksums(paths: Iterable[str | Path]) -> dict[str, str]:
-    result = {}
-    for path in paths:
-        with Path(path).open("rb") as file:
-            result[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
-    return result
+    """Each file's SHA-256. Large data are read again only if a size or a time has changed."""
+    stats = {str(path): Path(path).stat() for path in paths}
+    if sum(stat.st_size for stat in stats.values()) < LARGE_BYTES:
+        return {path: _sha256(path) for path in stats}
+    # A copy can keep a file's time of modification, but not its time of change.
+    state = digest([(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in stats.values()])
+    note = KNOWN_CHECKSUMS / digest(list(stats))
+    with suppress(OSError, ValueError, KeyError):
+        return json.loads(note.read_bytes())[state]
+    # A large file gets a note of its own too, since it may be asked for in other company.
+    sums = {path: checksums([path])[path] if len(stats) > 1 else _sha256(path) for path in stats}
+    with suppress(OSError), whole_file(note) as partial:  # another job may be writing the same
+        partial.write_text(json.dumps({state: sums}))
+    return sums
+
+
+def _sha256(path: str) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

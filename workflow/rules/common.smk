@@ -2,16 +2,23 @@
 
 import math
 import re
-from functools import cache
 from itertools import pairwise
 
-from iscat_bayes.config.sources import awaited, input_files, inspect, movie_keys, planned_sources
+from iscat_bayes.aliases import alias, is_plain
+from iscat_bayes.config.sources import awaited, movie_keys, planned_sources
 from iscat_bayes.config.stages import stage_config, stage_dataset
 from iscat_bayes.figures.names import MODEL_FIGURES, figure_names
-from iscat_bayes.jobs import library_digest
 from iscat_bayes.validation.scenarios import SCENARIOS
 
 DATASETS = {dataset.name: dataset for dataset in CONFIG.datasets}
+# The wildcard `name` holds a dataset's alias, which for most is simply the name.
+NAMES = {alias(name): name for name in DATASETS}
+ALIASED = [name for name in DATASETS if not is_plain(name)]
+# Where jobs write results, what ends the names of those rules, and for which datasets.
+# aliases.smk copies the results of aliased datasets from work/ALIAS to results/NAME.
+PLACES = [("results", "", [name for name in DATASETS if is_plain(name)])]
+PLACES += [("work", "_aliased", ALIASED)] if ALIASED else []
+STORED = ("frames.csv", "summary.csv", "posterior.nc", "warnings.txt")
 PLANNED = planned_sources(CONFIG.simulations)
 # The datasets whose movie is simulated, and their simulations.
 SIMULATED = {
@@ -28,8 +35,8 @@ AWAITED = {
 }
 
 
-def any_of(texts):
-    return "|".join(map(re.escape, texts)) or "(?!)"
+def any_of(names):
+    return "|".join(re.escape(alias(name)) for name in names) or "(?!)"
 
 
 wildcard_constraints:
@@ -38,95 +45,93 @@ wildcard_constraints:
     stop=r"\d+",
 
 
-@cache
-def movie_files(name):
-    """The library opens them by the config's paths, so `local` exempts them from any prefix."""
-    dataset = DATASETS[name]
-    sources = movie_keys(dataset).values()
-    return [local(file) for source in sources for file in input_files(source, dataset.layout)]
+def dataset_name(wildcards):
+    return NAMES[wildcards.name]
+
+
+def simulations_for(name):
+    """By number, those that write a dataset's movie, dark or background."""
+    paths = set(movie_keys(DATASETS[name]).values())
+    return {
+        number: simulation
+        for number, simulation in enumerate(CONFIG.simulations)
+        if paths & {source.path for source in planned_sources([simulation]).values()}
+    }
+
+
+def markers(simulation):
+    """What jobs wait for in place of a simulated movie whose path is not plain."""
+    path = simulation.movie
+    return [] if is_plain(path) else [f"work/simulated-{alias(path)[-8:]}.txt"]
 
 
 def movies(wildcards):
-    if wildcards.name in AWAITED:
+    """Only those that a rule makes. Receipts watch them all, so their paths need not be plain.
+
+    The library opens them by the config's paths, so `local` exempts them from any prefix.
+    """
+    name = dataset_name(wildcards)
+    if name in AWAITED:
         checkpoints.fetch.get()
-    return movie_files(wildcards.name)
+    return [file for s in simulations_for(name).values() for file in markers(s) or [local(s.movie)]]
 
 
 def config_for(stage):
     """Only what the stage reads, so that a change elsewhere does not redo it."""
-    return lambda wildcards: stage_config(DATASETS[wildcards.name], stage)
+    return lambda wildcards: stage_config(DATASETS[dataset_name(wildcards)], stage)
+
+
+def written_in(name):
+    """The folder in which jobs write a dataset's results."""
+    return f"work/{alias(name)}" if name in ALIASED else f"results/{name}"
 
 
 def calibrations_for(stage):
     def summaries(wildcards):
-        dataset = stage_dataset(config_for(stage)(wildcards))
-        return sorted({f"results/{name}/summary.csv" for name in dataset.calibrations.values()})
+        names = set(stage_dataset(config_for(stage)(wildcards)).calibrations.values())
+        return [f"{written_in(name)}/summary.csv" for name in sorted(names)]
 
     return summaries
 
 
 def urgency(wildcards):
     """A dataset goes first if others wait for its calibration."""
-    return 1 + any(wildcards.name in dataset.calibrations.values() for dataset in DATASETS.values())
+    name = dataset_name(wildcards)
+    return 1 + any(name in dataset.calibrations.values() for dataset in DATASETS.values())
 
 
 def chunks(step):
     def files(wildcards):
-        dataset = DATASETS[wildcards.name]
+        dataset = DATASETS[dataset_name(wildcards)]
         first, last = dataset.frames
         if step == "locate" and dataset.analysis == "ejection":
             return []  # the survey has found every phage
         # Of equal length, so that they end together.
         count = math.ceil((last - first) / CONFIG.chunk_frames)
         edges = [first + (last - first) * i // count for i in range(count + 1)]
-        return [f"work/{dataset.name}/{step}-{a}-{b}.pickle" for a, b in pairwise(edges)]
+        return [f"work/{wildcards.name}/{step}-{a}-{b}.step" for a, b in pairwise(edges)]
 
     return files
 
 
-@cache
-def megapixels(name):
-    if name in AWAITED:
-        return 0.25  # a guess, which a retry makes up for
-    dataset = DATASETS[name]
-    return math.prod(inspect(dataset.movie, dataset.layout, PLANNED).shape) / 1e6
-
-
-def size(wildcards):
-    """A job's megapixels per frame, and its frames, weighted by their size."""
-    if "name" not in wildcards.keys():
-        return 0, 0
-    first, last = DATASETS[wildcards.name].frames
-    frames = int(wildcards.get("stop", last)) - int(wildcards.get("start", first))
-    return megapixels(wildcards.name), frames * (1 + 10 * megapixels(wildcards.name))
-
-
-def memory_mb(base, per_megapixel=0, per_frame=0):
-    """Each retry asks for twice as much, of this and of `minutes`."""
-
-    def estimate(wildcards, attempt):
-        area, frames = size(wildcards)
-        return math.ceil(base + per_megapixel * area + per_frame * frames) * 2 ** (attempt - 1)
-
-    return estimate
-
-
-def minutes(base, seconds_per_frame=0, samples=False):
-    """`samples` marks a rule that is far slower when PyMC takes every frame."""
-
-    def estimate(wildcards, attempt):
-        _, frames = size(wildcards)
-        slowdown = 100 if samples and DATASETS[wildcards.name].sampler != "auto" else 1
-        return math.ceil(base + slowdown * seconds_per_frame * frames / 60) * 2 ** (attempt - 1)
-
-    return estimate
+def stored_results(names, files=STORED):
+    """For local rules only, as the names need not be plain."""
+    return [f"results/{name}/{file}" for name in names for file in files]
 
 
 def figure_files(name):
     return [f"results/{name}/{figure}.png" for figure in figure_names(DATASETS[name])]
 
 
+def figures_rule(figures, suffix):
+    return "_".join(["figures", *(f for f in figures if f not in ("fit", "pairs"))]) + suffix
+
+
 def shown(path, caption, category):
     """Mark an output for `snakemake --report`."""
     labels = {"result": Path(path).name}
     return report(path, caption=f"../report/{caption}.rst", category=category, labels=labels)
+
+
+def copy_rule(kind, name):
+    return f"copy_{kind}_{alias(name)[-8:]}"

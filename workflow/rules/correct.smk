@@ -1,11 +1,11 @@
 rule correct:
-    """Dark level, bad pixels, background and beam, and the checksums of the movies."""
+    """Dark level, bad pixels, background and beam."""
     input:
+        proof=proof("correct"),
         movies=movies,
         calibrations=calibrations_for("correct"),
     output:
-        correction="work/{name}/correction.pickle",
-        checksums="work/{name}/checksums.pickle",
+        "work/{name}/correction.step",
     log:
         "logs/{name}/correct.log",
     benchmark:
@@ -15,9 +15,9 @@ rule correct:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory_mb(900, per_megapixel=200),
-        runtime=minutes(10, seconds_per_frame=0.01),
+        runtime=minutes(10, per_window_s=0.01, per_megapixel_s=0.1),
     params:
         dataset=config_for("correct"),
-        library=library_digest("correct"),
+        code=code("correct"),
     script:
         "../scripts/correct.py"

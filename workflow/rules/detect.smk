@@ -1,10 +1,11 @@
 rule survey:
     """Noise, angles and scale from a sample of frames; stuck particles from all of them."""
     input:
-        correction=rules.correct.output.correction,
+        proof=proof("survey"),
+        correction=rules.correct.output[0],
         calibrations=calibrations_for("survey"),
     output:
-        "work/{name}/survey.pickle",
+        "work/{name}/survey.step",
     log:
         "logs/{name}/survey.log",
     benchmark:
@@ -14,10 +15,10 @@ rule survey:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory_mb(900, per_megapixel=1500),
-        runtime=minutes(20, seconds_per_frame=0.02),
+        runtime=minutes(20, per_window_s=0.02, per_megapixel_s=0.2),
     params:
         dataset=config_for("survey"),
-        library=library_digest("survey"),
+        code=code("survey"),
     script:
         "../scripts/survey.py"
 
@@ -25,9 +26,10 @@ rule survey:
 rule locate:
     """Moving particles in a chunk of frames."""
     input:
+        proof=proof("locate"),
         survey=rules.survey.output[0],
     output:
-        "work/{name}/locate-{start}-{stop}.pickle",
+        "work/{name}/locate-{start}-{stop}.step",
     log:
         "logs/{name}/locate-{start}-{stop}.log",
     benchmark:
@@ -37,9 +39,10 @@ rule locate:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory_mb(600, per_megapixel=1000),
-        runtime=minutes(5, seconds_per_frame=0.3),
+        runtime=minutes(5, per_window_s=0.3, per_searched_megapixel_s=3),
     params:
-        library=library_digest("survey"),
+        dataset=config_for("survey"),
+        code=code("survey"),
     script:
         "../scripts/locate.py"
 
@@ -47,10 +50,11 @@ rule locate:
 rule link:
     """Tracks from the particles located, and what all frames share."""
     input:
+        proof=proof("link"),
         survey=rules.survey.output[0],
         spots=chunks("locate"),
     output:
-        "work/{name}/plan.pickle",
+        "work/{name}/plan.step",
     log:
         "logs/{name}/link.log",
     benchmark:
@@ -60,9 +64,10 @@ rule link:
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=memory_mb(600, per_frame=0.02),
-        runtime=minutes(10, seconds_per_frame=0.01),
+        mem_mb=memory_mb(600, per_window=0.02),
+        runtime=minutes(10, per_window_s=0.01),
     params:
-        library=library_digest("survey"),
+        dataset=config_for("survey"),
+        code=code("survey"),
     script:
         "../scripts/link.py"

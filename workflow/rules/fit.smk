@@ -1,10 +1,11 @@
 rule fit:
     """The posterior of each particle in a chunk of frames."""
     input:
+        proof=proof("fit"),
         plan=rules.link.output[0],
         calibrations=calibrations_for("fit"),
     output:
-        "work/{name}/fit-{start}-{stop}.pickle",
+        "work/{name}/fit-{start}-{stop}.step",
     log:
         "logs/{name}/fit-{start}-{stop}.log",
     benchmark:
@@ -14,9 +15,9 @@ rule fit:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory_mb(1200, per_megapixel=1000),
-        runtime=minutes(15, seconds_per_frame=1, samples=True),
+        runtime=minutes(15, per_window_s=1, per_megapixel_s=0.2, samples=True),
     params:
         dataset=config_for("fit"),
-        library=library_digest("fit"),
+        code=code("fit"),
     script:
         "../scripts/fit.py"

@@ -2,8 +2,8 @@ COMPARED = sorted({name for entry in CONFIG.published for name in entry.datasets
 
 if AWAITED:
 
-    # Snakemake deletes outputs, so the movies must never be any. After a checkpoint, other
-    # rules may take them as plain inputs, exactly as if they had been put there by hand.
+    # Snakemake deletes outputs, so the movies must never be any. A checkpoint holds the
+    # other rules back, and then leaves them as if the movies had been put there by hand.
     checkpoint fetch:
         """Download the movies that are absent, verify their checksums, and check the config."""
         output:
@@ -17,7 +17,7 @@ if AWAITED:
             "../../envs/environment.yaml"
         params:
             dataverse=CONFIG.dataverse.model_dump(mode="json"),
-            files=sorted({file for files in AWAITED.values() for file in files}),
+            files=lambda _: sorted({file for files in AWAITED.values() for file in files}),
             datasets=[DATASETS[name].model_dump(mode="json") for name in AWAITED],
             simulations=[simulation.model_dump(mode="json") for simulation in CONFIG.simulations],
         script:
@@ -32,13 +32,15 @@ if COMPARED:
     rule paper:
         """Our values, by both methods, beside the published ones."""
         input:
-            [f"results/{name}/posterior.nc" for name in COMPARED],
+            proof=proof("paper"),
+            results=stored_results(COMPARED),
         output:
             shown("results/paper.csv", "paper", "Overview"),
         log:
             "logs/paper.log",
         benchmark:
             "logs/paper.tsv"
+        localrule: True
         conda:
             "../../envs/environment.yaml"
         resources:
@@ -46,6 +48,6 @@ if COMPARED:
             runtime=minutes(10),
         params:
             published=[entry.model_dump(mode="json") for entry in CONFIG.published],
-            library=library_digest("published"),
+            code=code("published"),
         script:
             "../scripts/paper.py"

@@ -1,36 +1,42 @@
 from iscat_bayes.report.captions import read_captions
 
-# A rule's outputs are fixed, so each set of figures has a rule of its own.
-for figures in sorted({figure_names(dataset) for dataset in DATASETS.values()}):
+CAPTIONS = read_captions(ROOT / "workflow" / "report")
 
-    rule:
-        """A dataset's figures."""
-        name:
-            "_".join(["figures", *(f for f in figures if f not in ("fit", "pairs"))])
-        input:
-            posterior="results/{name}/posterior.nc",
-        output:
-            [shown(f"results/{{name}}/{figure}.png", figure, "{name}") for figure in figures],
-            [f"results/{{name}}/{figure}.pdf" for figure in figures],
-        log:
-            "logs/{name}/figures.log",
-        benchmark:
-            "logs/{name}/figures.tsv"
-        wildcard_constraints:
-            name=any_of(n for n, dataset in DATASETS.items() if figure_names(dataset) == figures),
-        conda:
-            "../../envs/environment.yaml"
-        resources:
-            mem_mb=memory_mb(800, per_frame=0.01),
-            runtime=minutes(15),
-        params:
-            library=library_digest("figures"),
-        script:
-            "../scripts/figures.py"
+# A rule's outputs are fixed, so each set of figures has a rule of its own.
+for place, suffix, names in PLACES:
+    for figures in sorted({figure_names(DATASETS[name]) for name in names}):
+
+        rule:
+            """A dataset's figures."""
+            name:
+                figures_rule(figures, suffix)
+            input:
+                proof=proof(figures_rule(figures, suffix)),
+                results=[f"{place}/{{name}}/{file}" for file in STORED],
+            output:
+                [shown(f"{place}/{{name}}/{f}.png", f, dataset_name) for f in figures],
+                [f"{place}/{{name}}/{figure}.pdf" for figure in figures],
+            log:
+                "logs/{name}/figures.log",
+            benchmark:
+                "logs/{name}/figures.tsv"
+            wildcard_constraints:
+                name=any_of(name for name in names if figure_names(DATASETS[name]) == figures),
+            conda:
+                "../../envs/environment.yaml"
+            resources:
+                mem_mb=memory_mb(800, per_window=0.01),
+                runtime=minutes(15),
+            params:
+                code=code("figures"),
+            script:
+                "../scripts/figures.py"
 
 
 rule model_figures:
     """The paper's illustrations of the model."""
+    input:
+        proof=proof("model_figures"),
     output:
         [shown(f"results/model/{figure}.png", figure, "Model") for figure in MODEL_FIGURES],
         [f"results/model/{figure}.pdf" for figure in MODEL_FIGURES],
@@ -45,7 +51,7 @@ rule model_figures:
         mem_mb=memory_mb(600),
         runtime=minutes(10),
     params:
-        library=library_digest("figures"),
+        code=code("figures"),
     script:
         "../scripts/model_figures.py"
 
@@ -53,7 +59,9 @@ rule model_figures:
 rule page:
     """Everything on one page that opens offline."""
     input:
-        results=[f"results/{name}/posterior.nc" for name in DATASETS],
+        proof=proof("page"),
+        posteriors=stored_results(DATASETS, ["posterior.nc"]),
+        results=stored_results(DATASETS),
         figures=[path for name in DATASETS for path in figure_files(name)],
         truth=["results/truth.csv"] if SIMULATED else [],
         paper=["results/paper.csv"] if COMPARED else [],
@@ -63,41 +71,16 @@ rule page:
         "logs/page.log",
     benchmark:
         "logs/page.tsv"
+    localrule: True
     conda:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory_mb(1500),
         runtime=minutes(15),
     params:
-        captions=read_captions(ROOT / "workflow" / "report"),
-        library=library_digest("page"),
+        datasets=list(DATASETS),
+        compared=COMPARED,
+        captions=CAPTIONS,
+        code=code("page"),
     script:
         "../scripts/page.py"
-
-
-rule preview_dataset:
-    """A few frames, raw and corrected, with the particles found and their crops."""
-    input:
-        survey=rules.survey.output[0],
-    output:
-        shown("results/{name}/preview.png", "preview", "{name}"),
-    log:
-        "logs/{name}/preview.log",
-    benchmark:
-        "logs/{name}/preview.tsv"
-    conda:
-        "../../envs/environment.yaml"
-    resources:
-        mem_mb=memory_mb(800, per_megapixel=1000),
-        runtime=minutes(10),
-    params:
-        simulated=lambda wildcards: wildcards.name in SIMULATED,
-        library=library_digest("preview"),
-    script:
-        "../scripts/preview.py"
-
-
-rule preview:
-    """Look before a long run."""
-    input:
-        [f"results/{name}/preview.png" for name in DATASETS],

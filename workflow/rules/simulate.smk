@@ -5,10 +5,13 @@ for number, simulation in enumerate(CONFIG.simulations):
         """A raw movie with known truth, and one of the same field without particles."""
         name:
             f"simulate_{number}"
+        input:
+            proof=proof(f"simulate_{number}"),
         output:
             local(simulation.movie),
             local(f"{stem}-empty.tif"),
             local(f"{stem}-truth.csv"),
+            marker=markers(simulation),
         log:
             f"logs/simulate-{number}.log",
         benchmark:
@@ -20,7 +23,7 @@ for number, simulation in enumerate(CONFIG.simulations):
             runtime=minutes(60),
         params:
             simulation=simulation.model_dump(mode="json"),
-            library=library_digest("simulate"),
+            code=code("simulate"),
         script:
             "../scripts/simulate.py"
 
@@ -28,7 +31,9 @@ for number, simulation in enumerate(CONFIG.simulations):
 rule truth:
     """Truth against estimate, for the datasets that are simulated."""
     input:
-        results=[f"results/{name}/posterior.nc" for name in SIMULATED],
+        proof=proof("truth"),
+        posteriors=stored_results(SIMULATED, ["posterior.nc"]),
+        results=stored_results(SIMULATED),
     output:
         table=shown("results/truth.csv", "truth", "Overview"),
         text="logs/truth.txt",
@@ -43,7 +48,8 @@ rule truth:
         mem_mb=memory_mb(1000),
         runtime=minutes(10),
     params:
+        datasets=list(SIMULATED),
         simulations=[simulation.model_dump(mode="json") for simulation in SIMULATED.values()],
-        library=library_digest("truth"),
+        code=code("truth"),
     script:
         "../scripts/truth.py"

@@ -31,11 +31,15 @@ def shorten_messages():
             handler.addFilter(shorten)
 
 
-def print_outcome():
-    for name in DATASETS:
+def print_warnings(names):
+    for name in names:
         warnings = Path("results", name, "warnings.txt")
         for line in warnings.read_text("utf-8").splitlines()[:10] if warnings.exists() else ():
             print(f"Warning, {name}: {line}")
+
+
+def print_outcome():
+    print_warnings(DATASETS)
     if SIMULATED and Path("logs/truth.txt").exists():
         print(Path("logs/truth.txt").read_text("utf-8"))
     if Path("results/report.html").exists():

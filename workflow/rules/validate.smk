@@ -1,9 +1,10 @@
+TRIED = [s for s in SCENARIOS if s != "real_residuals" or Path(CONFIG.validation_frame).exists()]
+
+
 rule trials:
     """One scenario's random experiments, by both methods."""
     input:
-        real_frame=lambda w: (
-            [local(CONFIG.validation_frame)] if w.scenario == "real_residuals" else []
-        ),
+        proof=proof("trials"),
     output:
         "results/validation/trials/{scenario}.csv",
     log:
@@ -16,7 +17,8 @@ rule trials:
         mem_mb=memory_mb(1500),
         runtime=minutes(120),
     params:
-        library=library_digest("validate"),
+        real_frame=lambda w: [CONFIG.validation_frame] if w.scenario == "real_residuals" else [],
+        code=code("validate"),
     script:
         "../scripts/trials.py"
 
@@ -24,11 +26,8 @@ rule trials:
 rule validate:
     """Do the intervals hold the truth? Without the real frame, its scenario is left out."""
     input:
-        [
-            f"results/validation/trials/{scenario}.csv"
-            for scenario in SCENARIOS
-            if scenario != "real_residuals" or Path(CONFIG.validation_frame).exists()
-        ],
+        proof=proof("validate"),
+        trials=[f"results/validation/trials/{scenario}.csv" for scenario in TRIED],
     output:
         table=shown("results/validation/validation.csv", "validation", "Validation"),
         png=shown("results/validation/validation.png", "validation", "Validation"),
@@ -44,6 +43,7 @@ rule validate:
         mem_mb=memory_mb(800),
         runtime=minutes(10),
     params:
-        library=library_digest("validate"),
+        scenarios=TRIED,
+        code=code("validate"),
     script:
         "../scripts/validate.py"

@@ -6,7 +6,7 @@ from iscat_bayes.config.sources import planned_sources
 from iscat_bayes.jobs import job
 from iscat_bayes.published.dataverse import fetch
 
-with job(snakemake.log[0]):
+with job(snakemake):
     params = snakemake.params
     fetch(Dataverse(**params.dataverse), params.files)
     planned = planned_sources([Simulation(**keys) for keys in params.simulations])

@@ -4,6 +4,6 @@ from iscat_bayes.figures.draw import save_figures
 from iscat_bayes.jobs import job
 from iscat_bayes.results import open_results
 
-with job(snakemake.log[0]):
-    folder = Path(snakemake.input.posterior).parent
+with job(snakemake):
+    folder = Path(snakemake.output[0]).parent
     save_figures(open_results(folder), folder)

@@ -1,8 +1,8 @@
-from iscat_bayes.files import load_step, save_step
 from iscat_bayes.jobs import job
 from iscat_bayes.planning.plan import make_plan
+from iscat_bayes.step_files import load_step, save_step
 
-with job(snakemake.log[0]):
+with job(snakemake):
     spots = {}
     for path in snakemake.input.spots:
         spots |= load_step(path)

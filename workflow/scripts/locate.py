@@ -1,8 +1,8 @@
-from iscat_bayes.files import load_step, save_step
 from iscat_bayes.jobs import job
 from iscat_bayes.planning.locate import locate
+from iscat_bayes.step_files import load_step, save_step
 
-with job(snakemake.log[0]):
+with job(snakemake):
     survey = load_step(snakemake.input.survey)
     frames = range(int(snakemake.wildcards.start), int(snakemake.wildcards.stop))
     save_step(locate(survey, survey.settings.open_movie(), frames), snakemake.output[0])

@@ -3,8 +3,8 @@ from pathlib import Path
 from iscat_bayes.jobs import job
 from iscat_bayes.report.page import write_report
 
-with job(snakemake.log[0]):
-    folders = [Path(path).parent for path in snakemake.input.results]
+with job(snakemake):
+    folders = [Path(path).parent for path in snakemake.input.posteriors]
     title = "Simulated movies: truth against estimate"
     tables = {title: Path(snakemake.input.truth[0])} if snakemake.input.truth else {}
     if snakemake.input.paper:

@@ -5,8 +5,8 @@ from iscat_bayes.jobs import job
 from iscat_bayes.published.comparison import comparison
 from iscat_bayes.results import open_results, save_table
 
-with job(snakemake.log[0]):
-    folders = [Path(path).parent for path in snakemake.input]
+with job(snakemake):
+    folders = {Path(path).parent for path in snakemake.input}
     results = {folder.name: open_results(folder) for folder in folders}
     entries = [Published(**keys) for keys in snakemake.params.published]
     save_table(comparison(entries, results), snakemake.output[0])

@@ -1,6 +1,10 @@
+from pathlib import Path
+
 from iscat_bayes.config.model import Simulation
 from iscat_bayes.jobs import job
 from iscat_bayes.simulation.files import write_simulation
 
-with job(snakemake.log[0]):
+with job(snakemake):
     write_simulation(Simulation(**snakemake.params.simulation))
+    for marker in snakemake.output.marker:
+        Path(marker).touch()

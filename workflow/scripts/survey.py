@@ -1,10 +1,10 @@
 from iscat_bayes.correction.frames import Frames
-from iscat_bayes.files import load_step, save_step
 from iscat_bayes.jobs import dataset_of, job
 from iscat_bayes.planning.survey import survey
 from iscat_bayes.search.settings import Settings
+from iscat_bayes.step_files import load_step, save_step
 
-with job(snakemake.log[0]):
-    settings = Settings(*dataset_of(snakemake.params.dataset, snakemake.input.calibrations))
+with job(snakemake):
+    settings = Settings(*dataset_of(snakemake))
     frames = Frames(settings.open_movie(), load_step(snakemake.input.correction))
     save_step(survey(settings, frames), snakemake.output[0])

@@ -9,9 +9,9 @@ from iscat_bayes.jobs import job
 from iscat_bayes.results import open_results, save_table
 from iscat_bayes.simulation.compare import truth_table
 
-with job(snakemake.log[0]):
+with job(snakemake):
     tables = []
-    for path, keys in zip(snakemake.input.results, snakemake.params.simulations, strict=True):
+    for path, keys in zip(snakemake.input.posteriors, snakemake.params.simulations, strict=True):
         simulation = Simulation(**keys)
         truth = pd.read_csv(beside(simulation, "truth.csv"))
         tables.append(truth_table(open_results(Path(path).parent), simulation, truth))

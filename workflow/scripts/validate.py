@@ -5,7 +5,7 @@ from iscat_bayes.results import save_table
 from iscat_bayes.validation.figure import save_figure
 from iscat_bayes.validation.scores import score
 
-with job(snakemake.log[0]):
+with job(snakemake):
     scores = score(pd.concat(map(pd.read_csv, snakemake.input), ignore_index=True))
     save_table(scores, snakemake.output.table)
     save_figure(scores, snakemake.output.png, snakemake.output.pdf)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from iscat_bayes.aliases import check_submittable
 from iscat_bayes.config.keys import merge
 from iscat_bayes.config.load import load_config
 from iscat_bayes.config.model import Config
@@ -29,7 +30,25 @@ def start(workflow: Any, config: Mapping[str, Any]) -> Config:
     except InputError as error:
         sys.exit(str(error))
     _expose_python()
+    _distrust_folder()
     return loaded
+
+
+def check_submission(workflow: Any) -> None:
+    """Before the first job. Only then is it known whether jobs go to a cluster."""
+    texts = [Path.cwd(), workflow.main_snakefile, *workflow.overwrite_configfiles]
+    try:
+        if workflow.non_local_exec:
+            check_submittable([*texts, *(workflow.config_settings.config_args or ())])
+    except InputError as error:
+        sys.exit(str(error))
+
+
+def _distrust_folder() -> None:
+    """A job's Python starts in the working directory, which may have come from anyone."""
+    os.environ["PYTHONSAFEPATH"] = "1"  # import nothing from there
+    # Numba unpickles its cache, whose place a file in the working directory could otherwise set.
+    os.environ.setdefault("NUMBA_CACHE_DIR", "")
 
 
 def _expose_python() -> None:

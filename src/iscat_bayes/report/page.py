@@ -12,6 +12,7 @@ from jinja2 import Environment, StrictUndefined
 from iscat_bayes.figures import stored
 from iscat_bayes.figures.names import figure_names
 from iscat_bayes.files import whole_file
+from iscat_bayes.report.failures import Failure
 from iscat_bayes.report.slider import png_uri, slider
 from iscat_bayes.report.tables import counts, csv_table, summary_tables
 from iscat_bayes.results import open_results
@@ -30,6 +31,7 @@ def write_report(
     path: Path,
     tables: Mapping[str, Path] = {},
     captions: Mapping[str, str] = {},
+    failures: Sequence[Failure] = (),
 ) -> None:
     """`folders` hold datasets' results and figures.
 
@@ -42,6 +44,7 @@ def write_report(
     page = template.render(
         datasets=[_section(Path(folder), captions) for folder in folders],
         tables={title: csv_table(file) for title, file in tables.items()},
+        failures=failures,
     )
     with whole_file(path) as partial:
         partial.write_text(page, encoding="utf-8")

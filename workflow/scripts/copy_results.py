@@ -1,0 +1,9 @@
+import shutil
+
+from iscat_bayes.files import whole_file
+from iscat_bayes.jobs import job
+
+with job(snakemake):
+    for source, target in zip(snakemake.input, snakemake.output, strict=True):
+        with whole_file(target) as partial:
+            shutil.copyfile(source, partial)
