@@ -91,11 +91,11 @@ def test_a_job_refuses_a_step_from_before_an_edit_during_the_run():
 
 def test_a_movie_that_changes_during_the_run_is_noticed():
     np.save("a.npy", np.ones((2, 8, 8)))
-    own, sources = DATASET.model_copy(update={"movie": "a.npy"}), {}
-    jobs.note_movies(own, sources)
+    sources = {}
+    jobs.note_movies(["a.npy"], DATASET.layout, sources)
     np.save("a.npy", np.zeros((2, 8, 8)))
     with pytest.raises(InputError, match="A movie changed during the run"):
-        jobs.note_movies(own, sources)
+        jobs.note_movies(["a.npy"], DATASET.layout, sources)
 
 
 def test_a_large_file_is_read_once_but_again_if_swapped_for_one_of_its_size_and_time(monkeypatch):
@@ -161,10 +161,11 @@ def test_compilers_work_where_neither_the_install_nor_home_is_writable(tmp_path)
     # Not even root can make a folder where a file is.
     ignore = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "src/iscat_bayes", "iscat_bayes", ignore=ignore)
-    for blocked in ("home", "iscat_bayes/optics/__pycache__"):
-        Path(blocked).touch()
+    for package in Path("iscat_bayes").rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    Path("home").touch()
     unset = dict.fromkeys(["XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "PYTENSOR_FLAGS"], "")
-    code = "import iscat_bayes.optics.kernel, pytensor; print(pytensor.config.compiledir)"
+    code = "import iscat_bayes.steps, pytensor; print(pytensor.config.compiledir)"
     run = python(code, HOME=str(tmp_path / "home"), TMPDIR=str(tmp_path), **unset)
     assert run.returncode == 0, run.stderr
     (cache,) = tmp_path.glob("iscat-bayes-cache-*")

@@ -49,6 +49,8 @@ SLURM = [
 # What profiles/generic-cluster uses of an OpenPBS without job history, passed on to SLURM.
 PBS = {
     "qsub": r"""
+        # If this job never ran, an old output would be taken for its own.
+        [[ $* != *-N\ correct* ]] || ! grep -qs earlier work/*/correction.step || exit 3
         [[ $* =~ -N\ ([a-z_0-9]+).*ncpus=([0-9]+):mem=([0-9]+)mb.*walltime=([0-9]+) ]] || exit 2
         exec sbatch --parsable --comment "rule_${BASH_REMATCH[1]}" -c "${BASH_REMATCH[2]}" \
             --mem "${BASH_REMATCH[3]}" --time "0:${BASH_REMATCH[4]}" "${@: -1}"
@@ -143,5 +145,7 @@ def test_generic_profile_recovers_from_a_cancelled_job_that_the_server_forgets(t
     profile += ["--latency-wait=3"]
     path = f"{tmp_path}:{os.environ['PATH']}"
     run = command(folder, CONFIG, target, *profile)
+    (folder / target).parent.mkdir(parents=True)
+    (folder / target).write_text("from an earlier run")
     run_and_cancel(folder, run, "correction.step", "correct.log", "rule_correct", PATH=path)
     assert (folder / target).is_file()

@@ -16,6 +16,7 @@ from iscat_bayes.config.stages import stage_dataset
 from iscat_bayes.errors import InputError
 from iscat_bayes.files import checksums, digest
 from iscat_bayes.lock import end_with_run
+from iscat_bayes.movies import Layout
 from iscat_bayes.receipts import MOVIES, movie_checksums, read_receipt, write_receipt
 
 log = logging.getLogger(__name__)
@@ -92,9 +93,9 @@ def job(snakemake: Any) -> Iterator[dict[str, str]]:
         gc.freeze()
 
 
-def note_movies(dataset: Dataset, sources: dict[str, str]) -> dict[str, str]:
+def note_movies(paths: Sequence[str], layout: Layout, sources: dict[str, str]) -> dict[str, str]:
     """Add a dataset's movies to a job's sources, and return their checksums."""
-    sums = movie_checksums(dataset)
+    sums = movie_checksums(paths, layout)
     _add(sources, {MOVIES: digest(sums)})
     return sums
 

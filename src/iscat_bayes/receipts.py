@@ -13,6 +13,7 @@ from typing import Any
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.config.sources import input_files, movie_keys
 from iscat_bayes.files import checksums, digest, whole_file
+from iscat_bayes.movies import Layout
 
 MOVIES = "<movies>"  # among the sources: all the files that the dataset's config names
 
@@ -66,11 +67,15 @@ def checksum_now(source: str) -> str | None:
 
 def movies_checksum_now(dataset: Dataset) -> str | None:
     try:
-        return digest(movie_checksums(dataset))
+        return digest(movie_checksums(named_paths(dataset), dataset.layout))
     except OSError:
         return None  # still to be simulated or fetched
 
 
-def movie_checksums(dataset: Dataset) -> dict[str, str]:
-    sources = movie_keys(dataset).values()
-    return checksums(file for source in sources for file in input_files(source, dataset.layout))
+def named_paths(dataset: Dataset) -> list[str]:
+    """Of a whole dataset, since a stage's part of the config may not name them all."""
+    return list(movie_keys(dataset).values())
+
+
+def movie_checksums(paths: Sequence[str], layout: Layout) -> dict[str, str]:
+    return checksums(file for path in paths for file in input_files(path, layout))

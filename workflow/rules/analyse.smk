@@ -28,6 +28,7 @@ for place, suffix, names in PLACES:
             runtime=minutes(20, per_window_s=0.02, per_megapixel_s=0.2),
         params:
             dataset=config_for("analyse"),
+            paths=paths_named,
             code=code("analyse"),
             simulated=lambda wildcards: dataset_name(wildcards) in SIMULATED,
         script:

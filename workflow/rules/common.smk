@@ -8,6 +8,7 @@ from iscat_bayes.aliases import alias, is_plain
 from iscat_bayes.config.sources import awaited, movie_keys, planned_sources
 from iscat_bayes.config.stages import stage_config, stage_dataset
 from iscat_bayes.figures.names import MODEL_FIGURES, figure_names
+from iscat_bayes.receipts import named_paths
 from iscat_bayes.validation.scenarios import SCENARIOS
 
 DATASETS = {dataset.name: dataset for dataset in CONFIG.datasets}
@@ -74,6 +75,10 @@ def movies(wildcards):
     if name in AWAITED:
         checkpoints.fetch.get()
     return [file for s in simulations_for(name).values() for file in markers(s) or [local(s.movie)]]
+
+
+def paths_named(wildcards):
+    return named_paths(DATASETS[dataset_name(wildcards)])
 
 
 def config_for(stage):

@@ -18,6 +18,7 @@ rule correct:
         runtime=minutes(10, per_window_s=0.01, per_megapixel_s=0.1),
     params:
         dataset=config_for("correct"),
+        paths=paths_named,
         code=code("correct"),
     script:
         "../scripts/correct.py"

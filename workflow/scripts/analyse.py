@@ -16,6 +16,6 @@ with job(snakemake) as sources:
     results = replace(
         analyse(plan, movie, fits),
         simulated=snakemake.params.simulated or marked_simulated(movie.files[0]),
-        checksums=note_movies(settings.dataset, sources),
+        checksums=note_movies(snakemake.params.paths, settings.dataset.layout, sources),
     )
     save_results(results, Path(snakemake.output.posterior).parent)

@@ -5,6 +5,6 @@ from iscat_bayes.step_files import save_step
 
 with job(snakemake) as sources:
     dataset, _ = dataset_of(snakemake)
-    note_movies(dataset, sources)
+    note_movies(snakemake.params.paths, dataset.layout, sources)
     movie = open_movie(dataset.movie, dataset.layout)
     save_step(estimate_correction(dataset, movie), snakemake.output[0])
