@@ -103,7 +103,7 @@ def note_movies(paths: Sequence[str], layout: Layout, sources: dict[str, str]) -
 def dataset_of(snakemake: Any) -> tuple[Dataset, Calibrations]:
     """A stage's part of the config, with the values that it takes from other datasets."""
     dataset = stage_dataset(snakemake.params.dataset)
-    folders = [Path(summary).parent for summary in snakemake.input.calibrations]
+    folders = dict.fromkeys(Path(file).parent for file in snakemake.input.calibrations)
     names = sorted(set(dataset.calibrations.values()))
     return calibrated(dataset, dict(zip(names, folders, strict=True)))
 

@@ -92,11 +92,11 @@ def written_in(name):
 
 
 def calibrations_for(stage):
-    def summaries(wildcards):
+    def results(wildcards):
         names = set(stage_dataset(config_for(stage)(wildcards)).calibrations.values())
-        return [f"{written_in(name)}/summary.csv" for name in sorted(names)]
+        return [f"{written_in(name)}/{file}" for name in sorted(names) for file in STORED]
 
-    return summaries
+    return results
 
 
 def urgency(wildcards):
