@@ -138,8 +138,9 @@ def test_two_login_nodes_do_not_share_a_folder():
     with node("one") as first:
         assert first.stdout.readline() == "claimed\n"
         age_signs()
-        while time.time() - next(lock.SIGNS.iterdir()).stat().st_mtime > 1:
-            assert first.poll() is None  # until it signs again, as it must in a long run
+        (sign,), deadline = lock.SIGNS.iterdir(), time.monotonic() + 30
+        while time.time() - sign.stat().st_mtime > 1:  # until it signs again, as a long run must
+            assert time.monotonic() < deadline
         assert f"as process {first.pid} on one" in node("two").communicate("")[1]
     assert node("two").communicate("")[0] == "claimed\n"
 

@@ -94,7 +94,7 @@ def test_passing_faults_are_retried_and_a_broken_transfer_resumes(server, knows_
     assert server.sent_bytes == len(content) * (1 if knows_ranges else 2)
 
 
-@pytest.mark.parametrize("kept", [b"the fir", b"spoilt!", b"the first movie", b"x" * 99])
+@pytest.mark.parametrize("kept", [b"the fir", b"spoilt!", b"the first movie", b"x" * 20])
 def test_the_next_run_carries_on_from_what_was_kept_if_it_is_sound(server, kept):
     server.faults["a.h5"] = ["cut", 404]
     with pytest.raises(InputError, match="404"):
