@@ -5,7 +5,7 @@ are linear, and are solved for exactly at every trial (variable projection). All
 the optics together, as one array.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,7 @@ GLASS_SD_NM = 30  # how far below the glass a frame's noise may seem to put a pa
 # In focus the camera sees only the field's real part. A field of which it sees less than a tenth
 # of the power takes a finely tuned phase, which is that much less probable.
 HIDDEN_POWER = 10
+MOST_SQUARE = 0.25  # half of |field|^2, beyond which that iteration would diverge
 Z_STEP_RAD = 0.02
 STEP_SD = 2e-3  # for derivatives, of each prior's width; well above float32's rounding
 LEAST_STEPS = {p.APERTURE: 2e-4, p.FOCUS: 2.0, p.ABOVE_GLASS: 0.5}
@@ -47,7 +48,7 @@ class Guesses:
         return len(self.shared)
 
     def __getitem__(self, index: Array | slice | list[int]) -> "Guesses":
-        return Guesses(*(getattr(self, field.name)[index] for field in fields(self)))
+        return Guesses(*(values[index] for values in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -98,16 +99,27 @@ class PupilFit:
         field = self.optics.profile(vectors.reshape(-1, len(p.NAMES)), self.radii_nm)
         field = field.reshape(*guesses.z_nm.shape, -1)
         np.conjugate(field, out=field, where=guesses.reversed_tilt[:, None, None])
+        n_radii, square = field.shape[-1], self.rings.brightness * np.abs(field) ** 2 / 2
         if self.prior.free_tilt:
             change = vectors[:, 0, TILT] - p.lean(self.parameters)
             field = with_tilt(field, change, self.optics.wavenumber * self.radii_nm)
 
-        u, v = self.rings.seen(np.array([field, 1j * field]))
+        square = np.pad(square, [(0, 0), (0, 0), (0, field.shape[-1] - n_radii)])
+
+        u, v, w = self.rings.seen(np.array([field, 1j * field, square]))
         data = guesses.data
-        uu, uv, vv, ud, vd = map(np.vecdot, (u, u, v, u, v), (u, v, v, data, data))
+        uu, uv, vv = map(np.vecdot, (u, u, v), (u, v, v))
         ridge = (uu + vv) / (HIDDEN_POWER * (np.vecdot(data, data) + 1)) + 1e-30
         determinant = (uu + ridge) * (vv + ridge) - uv**2
-        a, b = ((vv + ridge) * ud - uv * vd, (uu + ridge) * vd - uv * ud) / determinant
+        # |field|^2 is a small correction, so the amplitude that it needs is found by iteration.
+        ud, vd, uw, vw = map(np.vecdot, (u, v, u, v), (data, data, w, w))
+        size2, most2 = np.zeros_like(ud), MOST_SQUARE / (square.max(axis=-1) + 1e-30)
+        for _ in range(4):
+            left_u, left_v = ud - size2 * uw, vd - size2 * vw
+            a = ((vv + ridge) * left_u - uv * left_v) / determinant
+            b = ((uu + ridge) * left_v - uv * left_u) / determinant
+            size2 = np.minimum(a**2 + b**2, most2)
+        data = data - size2[..., None] * w
 
         height_nm = self.optics.completed(vectors)[..., p.ABOVE_GLASS]
         penalties = np.sqrt(ridge * (a**2 + b**2)), np.minimum(height_nm, 0) / GLASS_SD_NM
@@ -115,7 +127,8 @@ class PupilFit:
         off = np.where(self._idle(guesses), 0, guesses.shared - guesses.prior_mean)
         mask = np.sqrt(MASK_CHI2) * (guesses.masked & self.prior.mask_in_doubt)
         prior_residuals = np.column_stack([off @ self.prior.whitening.T, mask])
-        return Trial(residuals, prior_residuals, a + 1j * b, (a + 1j * b)[..., None] * field)
+        fields = (a + 1j * b)[..., None] * field + size2[..., None] * square
+        return Trial(residuals, prior_residuals, a + 1j * b, fields)
 
     def climbed(self, guesses: Guesses, steps: int) -> Guesses:
         shared, z_nm, d = guesses.shared.copy(), guesses.z_nm.copy(), len(self.prior.indices)

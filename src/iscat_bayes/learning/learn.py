@@ -90,13 +90,10 @@ def _learned(
     if not amplitudes.any():
         return _with_many(microscope, seen, places, optima)
 
-    def stacked(fit: PupilFit) -> PupilFit:
-        return replace(fit, rings=fit.rings.stacked(amplitudes))
-
-    optima = optimum.optima_of_one(stacked(fit), present, expected, rng)
+    stack = replace(fit, rings=fit.rings.stacked(amplitudes))
+    optima = optimum.optima_of_one(stack, present, expected, rng)
     lens = Lens(fit.prior.indices, pattern=_spread(optima, rng), mirror=_mirror(optima))
     microscope = replace(microscope, parameters=_best_vectors(optima)[0], lens=lens)
-    microscope = _polished(microscope, seen, places, settings, amplitudes, optima)
     return microscope, refitted(microscope, seen)
 
 
@@ -188,27 +185,6 @@ def _with_many(
     lens = Lens(tuple(i for i in indices if i not in TILT), covariance, mirror=_mirror(optima))
     microscope = replace(microscope, parameters=vectors[0], lens=lens)
     return microscope, refitted(microscope, seen, dict(zip(places, vectors[:, p.Z], strict=True)))
-
-
-def _polished(
-    microscope: Microscope,
-    seen: Sightings,
-    places: list[tuple[int, int]],
-    settings: Settings,
-    amplitudes: Array,
-    optima: Optima,
-) -> Microscope:
-    """Climbed once more about the new fits, whose |field|^2 differs from the old ones'."""
-    spots = [list(found) for found in seen.spots]
-    for (i, j), spot, image in seen.alone(microscope):
-        if (i, j) in places and amplitudes[places.index((i, j))]:
-            spots[i][j] = _in_pattern(microscope, image, spot)
-    fit, present = _problem(microscope, replace(seen, spots=spots), places, settings)
-    rings = fit.rings.stacked(amplitudes)
-    inflation = np.sum(rings.data**2) / np.sum(optima.fit.rings.data**2)
-    fit = replace(fit, rings=rings.tempered(max(inflation, 1)))
-    best = fit.climbed(fit.adopted(present, microscope.parameters[None, [p.Z]]), 5)
-    return replace(microscope, parameters=_vectors(fit, best)[0, 0])
 
 
 def refitted(microscope: Microscope, seen: Sightings, z_nm: Depths | None = None) -> Sightings:

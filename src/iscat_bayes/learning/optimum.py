@@ -19,7 +19,9 @@ from iscat_bayes.optics import parameters as p
 
 STARTS, ONE_PATTERN_STARTS, DRAWS, FINALISTS = 24, 96, 128, 4
 SEARCHED_SIGHTINGS = 10  # the others join once the optima are found
-SEARCH_SNR = 100  # stronger data are tempered to this at first, which widens the optima's basins
+# Stronger data are tempered to this for the search, which widens the optima's basins. One pattern
+# stays so: its optima differ by less than the 1 % to which any real lens follows the model.
+SEARCH_SNR = 100
 TRIAL_DEPTHS = np.linspace(-1.2, 1.2, 7)  # about each side's depth, in steps of the search's ladder
 MASKED_SHARE = 1 / 3
 
@@ -81,15 +83,15 @@ def optima_of_many(
 def optima_of_one(
     fit: PupilFit, present: Guesses, expected: Expected, rng: np.random.Generator
 ) -> Optima:
-    defocus_nm, gentle = defocus(fit, present)[0], _gentle(fit)
-    guesses = _starts(gentle, present, defocus_nm, ONE_PATTERN_STARTS, rng)
+    defocus_nm, fit = defocus(fit, present)[0], _gentle(fit)
+    guesses = _starts(fit, present, defocus_nm, ONE_PATTERN_STARTS, rng)
     sides = rng.choice([-1, 1], guesses.z_nm.shape)
     scatter = _ladder_step_nm(fit, defocus_nm) * rng.standard_normal(guesses.z_nm.shape)
     z_nm = _sharpest_nm(fit, guesses) + sides * defocus_nm + scatter
     z_nm[0] = present.z_nm[0]
-    guesses = gentle.climbed(replace(guesses, z_nm=z_nm), 15)
-    kept = np.argsort(gentle.trial(guesses).chi2)[: len(guesses) // 2]
-    return _judged(fit, fit.climbed(fit.adopted(guesses[kept]), 25), expected)
+    guesses = fit.climbed(replace(guesses, z_nm=z_nm), 15)
+    kept = np.argsort(fit.trial(guesses).chi2)[: len(guesses) // 2]
+    return _judged(fit, fit.climbed(guesses[kept], 25), expected)
 
 
 def posterior_draws(optima: Optima, rng: np.random.Generator) -> Guesses:

@@ -35,12 +35,13 @@ class Rings:
     roots: Array
     data: Array  # in units of the noise
     shifts_nm: Array  # how the best x and y follow a change of the field
+    brightness: float = 1.0  # the factor on |field|^2, where a stack mixes amplitudes
 
     def __len__(self) -> int:
         return len(self.data)
 
     def __getitem__(self, index: Array | slice) -> "Rings":
-        return Rings(self.roots[index], self.data[index], self.shifts_nm[index])
+        return Rings(self.roots[index], self.data[index], self.shifts_nm[index], self.brightness)
 
     @property
     def n_values(self) -> int:
@@ -61,8 +62,8 @@ class Rings:
         roots = (amplitudes[:, None, None] * self.roots).reshape(-1, self.roots.shape[-1])
         root, data = _factored(roots.T @ roots, roots.T @ self.data.ravel())
         shifts_nm = amplitudes[:, None, None] * self.shifts_nm
-        # Each sighting's own derivative is in proportion to its amplitude.
-        return Rings(root[None], data[None], np.median(shifts_nm, axis=0)[None])
+        brightness = np.sum(amplitudes**3) / np.sum(amplitudes**2)
+        return Rings(root[None], data[None], np.median(shifts_nm, axis=0)[None], brightness)
 
 
 def ring_radii_nm(microscope: Microscope, vectors: Array) -> Array:
@@ -99,7 +100,7 @@ def reduce(
 ) -> tuple[Array, Array, Array]:
     """One sighting's part of `Rings`, about its present fit, with x, y and the offset left free.
 
-    The fit's own |field|^2 term is kept as it is. `retained` is the share of a change of the
+    |field|^2 counts as a real field of half that size. `retained` is the share of a change of the
     pattern that shows in the frames, by spatial frequency from 0 to pi.
     """
     patch = microscope.patch(image, vector)
@@ -126,7 +127,7 @@ def reduce(
     shown = np.interp(q, np.linspace(0, np.pi, len(retained)), retained)
     root, change = _factored(basis * shown @ basis.T, basis @ residual)
     field = complex_amplitude(vector) * optics.profile(vector[None], radii_nm)[0]
-    field = np.pad(field, (0, len(basis) // 2 - len(field)))
+    field = np.pad(field + np.abs(field) ** 2 / 2, (0, len(basis) // 2 - len(field)))
     return root, change + root @ np.concatenate([field.real, field.imag]), -follows[:2]
 
 
