@@ -42,10 +42,35 @@ def read_times(path: Path, column: str | None = None, unit: str | None = None) -
             f"{path}, line {row.line}: {row.cells[index]} is not later than "
             f"{before.cells[index]}. List each frame's own time, in order and with enough digits."
         )
-    if not NUMBER.fullmatch(_plain(rows[0].cells[index])):
+    if not _are_bare(path, rows, index):
         return Stamps(values)  # a clock's readings, or numbers with their unit
-    stated = unit or unit_in(names[index])
-    return Stamps(values * MS_PER_UNIT[stated]) if stated else Stamps(values, in_ms=False)
+    if not (stated := unit or unit_in(names[index])):
+        return Stamps(values, in_ms=False)
+    # Semicolons go with decimal commas, and frames are not thousands of seconds apart.
+    if MS_PER_UNIT[stated] <= 1 and ";" not in text:
+        _check_commas(path, rows, index)
+    return Stamps(values * MS_PER_UNIT[stated])
+
+
+def _are_bare(path: Path, rows: list[Row], index: int) -> bool:
+    """Whether the times are numbers without a unit. Zero needs none either way."""
+    rows = [row for row in rows if _parsed(row.cells[index])] or rows
+    bare = [bool(NUMBER.fullmatch(_plain(row.cells[index]))) for row in rows]
+    if len(set(bare)) > 1:
+        row = rows[bare.index(not bare[0])]
+        raise InputError(
+            f"{path}, line {row.line}: {row.cells[index]} is written otherwise than "
+            f"{rows[0].cells[index]}. Write every time in the same way."
+        )
+    return bare[0]
+
+
+def _check_commas(path: Path, rows: list[Row], index: int) -> None:
+    if all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", row.cells[index]) for row in rows):
+        raise InputError(
+            f"{path}, line {rows[0].line}: the comma in {rows[0].cells[index]} may mark decimals "
+            "or thousands. Save the times with a decimal point and no other mark."
+        )
 
 
 def _decoded(path: Path, data: bytes) -> str:

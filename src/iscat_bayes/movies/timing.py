@@ -23,6 +23,13 @@ MS_PER_UNIT = {
     for name in names.split()
 }
 TIME_NAME = re.compile(r"(frame|elapsed|relative|acquisition)?time(stamp)?s?")
+NO_PLAIN_UNIT = re.compile(
+    r"(?<![^\W_])\d[\d.]*[\s_]*[^\W\d_]{0,5}s(ecs?|econds?)?\b"  # a multiple, or a title's value
+    r"|[?\ufffd'\N{RIGHT SINGLE QUOTATION MARK}]s"  # a µ that was lost, or a possessive
+    r"|(\bx|[*\N{MULTIPLICATION SIGN}])\s*\d"  # a factor
+    r"|(frames?|images?)\s*(/|per)",  # a rate
+    re.IGNORECASE,
+)
 EVEN = 0.02
 """Stamps that stay within this share of an interval of an even grid are on it."""
 LONG = 1.5
@@ -98,14 +105,21 @@ def stamps_in(values: np.ndarray, unit: str | None) -> Stamps:
 
 def names_time(name: str) -> bool:
     """True for `t`, `time_ms` or `Time stamp (s)`, but not for `exposure_time` or `T`."""
-    words = [w for w in re.findall(r"[^\W\d_]+", name) if w.lower() not in (*MS_PER_UNIT, "in")]
+    words = [w for w in _words(name) if w.lower() not in (*MS_PER_UNIT, "in")]
     return words == ["t"] or bool(TIME_NAME.fullmatch("".join(words).lower()))
 
 
 def unit_in(name: str) -> str | None:
     """The unit in a name such as `time_ms`, `Time (s)` or `ElapsedTime-ms`."""
-    words = re.findall(r"[^\W\d_]+", name.lower())
+    if NO_PLAIN_UNIT.search(name):
+        return None
+    words = [word.lower() for word in _words(name)]
     return next((word for word in reversed(words) if word in MS_PER_UNIT), None)
+
+
+def _words(name: str) -> list[str]:
+    """Those of `timeMs` too, but a unit such as `mS` or `uSec` stays whole."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
 
 
 def times_among(shapes: Mapping[str, tuple[int, ...]], n_frames: int) -> str | None:
@@ -127,9 +141,14 @@ def clock_ms(text: str) -> float:
     return 1e3 * moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
-def counted(numbers: Sequence[int]) -> list[int] | None:
-    """Each number's place from 0, if they count frames or files and some are left out."""
+def counted(numbers: Sequence[int], by_ones: bool = False) -> list[int] | None:
+    """Each number's place from 0, if they count frames or files and some are left out.
+
+    Unless they are known to count `by_ones`, their step is the smallest one.
+    """
     steps = Counter(after - before for before, after in pairwise(numbers))
+    if by_ones and min(steps, default=0) > 0 and max(steps) > 1:
+        return [n - numbers[0] for n in numbers]
     step = min(steps, default=0)
     counts = step > 0 and 2 * steps[step] >= steps.total() and not any(s % step for s in steps)
     return [(n - numbers[0]) // step for n in numbers] if counts and len(steps) > 1 else None
