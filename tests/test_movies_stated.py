@@ -290,3 +290,15 @@ def test_braces_in_names(tmp_path):
     keys = {"name": "a", "analysis": "static", "wavelength_nm": 635, "medium_index": 1.33}
     dataset = resolve_dataset(keys | {"pixel_nm": 73, "movie": f"{tmp_path}/{{run}}/{{a,b}}*.tif"})
     assert input_files(dataset.movie, dataset.layout) == list(map(str, files))
+
+
+def test_a_spool_file_missing_between_two(tmp_path):
+    vendors.andor(tmp_path / "spool", NOISE, 4, "Mono16")
+    (tmp_path / "spool/1000000000spool.dat").unlink()
+    assert load_movie(tmp_path / "spool").stamps.values.tolist() == [0, 1, 2, 3, 8, 9, 10, 11]
+
+
+def test_a_gap_after_a_first_file_without_a_number(tmp_path):
+    for name in ("a", "a_1", "a_2", "a_4"):
+        tifffile.imwrite(tmp_path / f"{name}.tif", NOISE[0])
+    assert "jumps from 2 to 4" in notes(tmp_path / "a*.tif")

@@ -2,17 +2,21 @@
 
 import glob
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from math import prod
 from pathlib import Path
+from statistics import median_low
 
 from iscat_bayes.errors import InputError
 from iscat_bayes.movies.andor import counting_stem
 
-IMAGE_SUFFIXES = {".tif", ".tiff", ".btf", ".tf8", ".png", ".jpg", ".jpeg"}
+JPEG_SUFFIXES = {".jpg", ".jpeg"}
+PICTURE_SUFFIXES = JPEG_SUFFIXES | {".png"}
+IMAGE_SUFFIXES = PICTURE_SUFFIXES | {".tif", ".tiff", ".btf", ".tf8"}
 RAW_SUFFIXES = {".raw", ".bin", ".dat"}
-SECONDARY_SUFFIXES = {".jpg", ".jpeg", ".avi", ".mp4", ".mov", ".mpr", ".nd2", ".tdms"}
+SECONDARY_SUFFIXES = JPEG_SUFFIXES | {".avi", ".mp4", ".mov", ".mpr", ".nd2", ".tdms"}
 """Beside files of other types, these are previews, logs, results, or what those were made from."""
 SUFFIXES = IMAGE_SUFFIXES | RAW_SUFFIXES | SECONDARY_SUFFIXES
 SUFFIXES |= {".h5", ".hdf5", ".hdf", ".mp", ".npy", ".mat"}
@@ -37,7 +41,7 @@ def find_files(source: str | Path) -> tuple[list[Path], list[str]]:
     notes = list(_order_notes(path, files))
     # A lone picture is a preview, but anything else might have been the movie.
     left = sorted(set(candidates) - set(files))
-    if len(left) > 1 or (left and left[0].suffix.lower() not in IMAGE_SUFFIXES):
+    if len(left) > 1 or (left and left[0].suffix.lower() not in PICTURE_SUFFIXES):
         notes.append(
             f"{path} also holds {len(left)} file(s) such as {left[0].name}, which are not read. "
             "To read those, name them with a glob."
@@ -46,17 +50,37 @@ def find_files(source: str | Path) -> tuple[list[Path], list[str]]:
 
 
 def file_numbers(files: list[Path]) -> list[int]:
-    """The number in each name, if just one changes from name to name."""
+    """The number in each name that counts the files, if that is clear."""
     counters = _counters(files)
-    return counters[0] if len(counters) == 1 else []
+    if not counters and len(rest := _counters(files[1:])) == 1 and rest[0][0] in (1, 2):
+        return [rest[0][0] - 1, *rest[0]]  # `a.tif`, continued by `a_1.tif` or `a_2.tif`
+    if len(counters) > 1:  # the others may be times or stage positions
+        steps = [[after - before for before, after in pairwise(each)] for each in counters]
+        counters = [c for c, s in zip(counters, steps, strict=True) if min(s) == median_low(s) == 1]
+    return counters[0] if counters else []
+
+
+def grid_notes(files: list[Path]) -> list[str]:
+    """A note if the numbers in the names fill most of a grid, as channels and times do."""
+    counts = [len(set(counter)) for counter in _counters(files)]
+    note = (
+        f"The files {files[0]} to {files[-1].name} seem to be numbered along several axes, such "
+        "as channel and time, but are read as one movie. If they are several, give a glob for one."
+    )
+    return [note] if len(counts) > 1 and 2 * prod(counts) < 3 * len(files) else []
 
 
 def _without_secondary(files: list[Path]) -> list[Path]:
-    counts = Counter(file.suffix.lower() for file in files)
+    jpegs = [file for file in files if file.suffix.lower() in JPEG_SUFFIXES]
     primary = [file for file in files if file.suffix.lower() not in SECONDARY_SUFFIXES]
     snapshot = len(primary) == 1 and primary[0].suffix.lower() == ".png"
-    outnumbered = any(counts[suffix] > len(primary) for suffix in SECONDARY_SUFFIXES)
-    return files if outnumbered or snapshot else primary
+    # A few snapshots may outnumber a stack, but they do not outweigh it.
+    outweighed = len(jpegs) > len(primary) and _bytes(jpegs) > _bytes(primary)
+    return files if outweighed or snapshot or not primary else primary
+
+
+def _bytes(files: list[Path]) -> int:
+    return sum(file.stat().st_size for file in files)
 
 
 def _order_notes(source: Path, files: list[Path]) -> Iterator[str]:

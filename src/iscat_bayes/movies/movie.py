@@ -1,17 +1,17 @@
 """The lazy movie that every reader returns."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import isclose
+from math import isclose, prod
 from pathlib import Path
 
 import numpy as np
 
 from iscat_bayes.errors import InputError
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.timing import Stamps, interval_ms
+from iscat_bayes.movies.timing import Stamps, interval_ms, names_time
 
 type Fetch = Callable[[int], np.ndarray]
 """From a frame number to that frame as stored. The result may be a view of a reader's cache."""
@@ -41,8 +41,14 @@ class Movie:
     """Its times are those of playback, which need not be those of the recording."""
     applied: frozenset[str] = frozenset()
     """The keys of the layout that decided how it is read."""
-    notes: tuple[str, ...] = ()
-    """What the user should know about the files. They become warnings of the results."""
+    first_notes: tuple[str, ...] = ()
+    """Those of the `notes` that are known on opening."""
+    read_notes: Callable[[], Sequence[str]] = field(default=tuple, repr=False)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about the files. They become warnings of the results."""
+        return (*self.first_notes, *self.read_notes())
 
     @cached_property
     def stamps(self) -> Stamps | None:
@@ -55,7 +61,7 @@ class Movie:
         return interval_ms(self.stamps, self.nominal_interval_ms)
 
     def noting(self, *notes: str) -> "Movie":
-        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
+        return replace(self, first_notes=tuple(dict.fromkeys((*self.first_notes, *notes))))
 
     def applying(self, *keys: str) -> "Movie":
         return replace(self, applied=self.applied | set(keys))
@@ -171,6 +177,24 @@ def stopped_early(path: Path, present: int, planned: int) -> str:
         f"{path} holds {present} of the {planned} frames that were planned. That is right if the "
         "recording was stopped early; otherwise files that belong to it are missing."
     )
+
+
+def left_out(path: Path, present: int, described: int) -> str:
+    return (
+        f"{path} holds {present} images, but its metadata describe only {described}, and the rest "
+        "are not read. If they are frames, export the whole movie again."
+    )
+
+
+def unused_times(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
+    """A note if, among the arrays beside a movie without stamps, some seem to be its times."""
+    lists = (name for name, sizes in shapes.items() if prod(sizes) == max(sizes) > 1)
+    names = [f"`{name}`" for name in lists if names_time(name)]
+    note = (
+        f"{path} holds {', '.join(names)}, but not just one list with a time for each frame, so "
+        "the frames are taken to be evenly spaced. If they are not, give `frame_times`."
+    )
+    return [note] if names else []
 
 
 def cut_short(path: Path, present: int, expected: int) -> InputError:

@@ -34,7 +34,7 @@ def open_movie(source: str | Path, layout: Layout = NO_LAYOUT) -> Movie:
             movie = andor.without_spare_frames(movie)
         if "shape" in movie.applied:
             movie = movie.noting(*layout_notes(movie, layout))
-    for note in movie.notes:
+    for note in movie.first_notes:
         _log_once(note)
     if layout.transpose:
         return replace(movie, shape=movie.shape[::-1], fetch=lambda frame: movie.fetch(frame).T)

@@ -1,18 +1,22 @@
 """Several movies, end to end."""
 
+import re
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from itertools import accumulate, pairwise
+from math import isclose
 from pathlib import Path
 
 import numpy as np
 
 from iscat_bayes.errors import InputError
-from iscat_bayes.movies.files import file_numbers
+from iscat_bayes.movies.andor import is_spool
+from iscat_bayes.movies.files import file_numbers, grid_notes
 from iscat_bayes.movies.movie import Fetch, Movie, reading
-from iscat_bayes.movies.timing import Stamps, counted, end_to_end
+from iscat_bayes.movies.timing import LONG, SAME, Stamps, counted, end_to_end
 
 
 def join(counts: Sequence[int], part: Callable[[int], Fetch]) -> Fetch:
@@ -28,27 +32,69 @@ def join(counts: Sequence[int], part: Callable[[int], Fetch]) -> Fetch:
 
 
 def joined_stamps(parts: Iterable[Movie]) -> Stamps | None:
-    """None unless every part has them. The first that lacks them ends the search."""
-    found = []
+    """None unless the first part has them. They are NaN for any later part that has none."""
+    found: list[Stamps] = []
     for part in parts:
-        if part.stamps is None:
+        if part.stamps is None and not found:
             return None
-        found.append(part.stamps)
+        found.append(part.stamps or Stamps(np.full(part.n_frames, np.nan)))
     return end_to_end(found)
 
 
 def numbered(movie: Movie, numbers: Sequence[int], counts: Sequence[int]) -> Movie:
     """For a movie of numbered parts, with `counts` frames each. A missing part leaves a gap."""
-    if (places := counted(numbers)) is None:
-        return movie
+    if (places := counted(numbers, is_spool(movie.files[0]))) is None:
+        steps = np.diff(numbers)
+        if not steps.size or not 0 < LONG * steps.min() <= steps.max():
+            return movie
+        return movie.noting(
+            f"The numbering that starts with {movie.files[0]} is uneven, in steps of {steps.min()} "
+            f"to {steps.max()}, which are not taken for times. If frames are missing and the "
+            "files have no time stamps, give `frame_times`."
+        )
     lost = np.array(places) - np.arange(len(places))
-    frames = np.arange(movie.n_frames, dtype=float) + np.repeat(lost * counts[0], counts)
+    lost_frames = np.repeat(lost * counts[0], counts)
+
+    def read_stamps() -> Stamps:
+        if (stamps := movie.stamps) is None:
+            return Stamps(np.arange(movie.n_frames, dtype=float) + lost_frames, in_ms=False)
+        if stamps.restarted and stamps.usable:  # then they cannot show the gap themselves
+            return replace(stamps, values=stamps.values + stamps.step * lost_frames)
+        return stamps
+
     before, after = list(pairwise(numbers))[int(np.argmax(lost > 0)) - 1]
-    spaced = replace(movie, read_stamps=lambda: movie.stamps or Stamps(frames, in_ms=False))
-    return spaced.noting(
+    return replace(movie, read_stamps=read_stamps).noting(
         f"The numbering that starts with {movie.files[0]} jumps from {before} to {after}, so "
         "frames are taken to be missing there. If none is, set `frame_times: even`."
     )
+
+
+def _later_notes(first: Movie, paths: list[Path], open_file: Callable[[Path], Movie]) -> list[str]:
+    """What the files after the first add to its notes, each thing once."""
+    found: dict[str, str] = {}
+    for path in paths:
+        with suppress(InputError):  # that is for the reading of its frames to report
+            movie = open_file(path)
+            for note in (*movie.notes, *_disagreements(first, movie)):
+                found.setdefault(_kind(note, path), note)
+    known = {_kind(note, first.files[0]) for note in first.notes}
+    return [note for kind, note in found.items() if kind not in known]
+
+
+def _kind(note: str, path: Path) -> str:
+    return re.sub(r"[\d.]+", "", note.replace(str(path), "").replace(path.name, ""))
+
+
+def _disagreements(first: Movie, other: Movie) -> Iterator[str]:
+    for what, unit, usual, own in (
+        ("pixels", "nm", first.pixel_nm, other.pixel_nm),
+        ("a frame interval", "ms", first.nominal_interval_ms, other.nominal_interval_ms),
+    ):
+        if usual and own and not isclose(usual, own, rel_tol=SAME):
+            yield (
+                f"{other.files[0]} states {what} of {own:g} {unit}, but {first.files[0].name} "
+                f"states {usual:g}. They are read as one movie; check that they are one."
+            )
 
 
 def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movie:
@@ -103,5 +149,6 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
         n_frames=sum(counts),
         fetch=join(counts, part),
         read_stamps=lambda: joined_stamps(map(open_alike, names)),
+        read_notes=lambda: _later_notes(first, names[1:], open_file),
     )
-    return numbered(movie, file_numbers(names), counts)
+    return numbered(movie.noting(*grid_notes(names)), file_numbers(names), counts)
