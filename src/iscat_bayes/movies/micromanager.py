@@ -113,12 +113,15 @@ def _open_ndtiff(path: Path, tif: TiffFile, layout: Layout) -> Movie:
     with reading(index):
         entries = list(read_ndtiff_index(index)) if index.is_file() else []
     own = [entry[2] for entry in entries if entry[1] == path.name]
-    if tif.pages.first.dataoffsets[0] not in own:
+    # Acquisitions of one name start alike, but the lengths of their pages' metadata differ.
+    ends_alike = own and tif.pages[min(len(own), len(tif.pages)) - 1].dataoffsets[0] in own
+    if tif.pages.first.dataoffsets[0] not in own or not ends_alike:
         movie = _movie(path, tif.pages.first, *_by_axes(list(_unindexed(path, tif))), layout)
         return movie.noting(
             f"{index} {'is that of another acquisition' if entries else 'is missing'}, so "
             f"{path.name} is read alone, without any files that continue it."
         )
+    _check_alike(path, {tuple(entry[3:5]) for entry in entries})
     ends = {
         entry[1]: entry[2] + tif.pages.first.nbytes for entry in sorted(entries, key=lambda e: e[2])
     }
@@ -133,10 +136,20 @@ def _open_ndtiff(path: Path, tif: TiffFile, layout: Layout) -> Movie:
     return replace(movie, files=(*movie.files, index))
 
 
+def _check_alike(path: Path, shapes: set[tuple[int, ...]]) -> None:
+    """Every plane is read as the first page is stored."""
+    if len(shapes) > 1:
+        raise InputError(
+            f"{path} belongs to an acquisition with frames of several sizes, as from two cameras. "
+            "Export the movie as a TIFF of its own."
+        )
+
+
 def _unindexed(path: Path, tif: TiffFile) -> Iterator[tuple[Path, dict[str, Any], Callable]]:
     """Each page also states its own place."""
     for number in range(len(tif.pages)):
         page = tif.pages[number].aspage()
+        _check_alike(path, {page.shape, tif.pages.first.shape})
         axes = page.tags.valueof("MicroManagerMetadata", {}).get("Axes") or {"time": number}
         yield path, axes, _by_header(page.offset, tif.byteorder)
 

@@ -6,48 +6,58 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tifffile import TiffFile, TiffPageSeries
+from tifffile import PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
 
 from iscat_bayes.errors import InputError
 from iscat_bayes.movies import micromanager
 from iscat_bayes.movies.axes import MAX_CHANNELS, choose, squeezed
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import Fetch, Movie, cut_short
+from iscat_bayes.movies.movie import Fetch, Movie, cut_short, left_out
 from iscat_bayes.movies.sequence import join, joined_stamps
 from iscat_bayes.movies.tiff_damage import (
     check_complete,
+    check_single,
     declared_pages,
     decode,
     is_whole,
     stale_shape,
 )
-from iscat_bayes.movies.tiff_metadata import described, ome_notes, ome_times_ms, page_time_ms
+from iscat_bayes.movies.tiff_metadata import described
+from iscat_bayes.movies.tiff_ome import choose_image, ome_notes, ome_times_ms
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie, reopened
+from iscat_bayes.movies.tiff_times import lsm_times_ms, page_time_ms, stk_times_ms
 
 
 def open_tiff(path: Path, layout: Layout) -> Movie:
     # tifffile is not to read acquisitions itself, since it then opens files that go unlisted.
     with TiffFile(path, is_mmstack=False, is_ndtiff=False) as tif:
         check_complete(path, tif)
-        position = 0
+        model, image = tif.pages.first, 0
         if micromanager.is_indexed(tif):
             movie = micromanager.open_acquisition(path, tif, layout)
-        elif _is_plain(tif):
+        elif _is_plain(tif) or _is_regrouped(tif):
             movie = pages_movie(path, _plain_pages(path, tif), layout)
+        elif n_pages := _bare_imagej_length(tif):
+            movie = pages_movie(path, _bare_imagej_pages(path, tif, n_pages), layout)
         else:
-            movie, position = _open_series(path, tif, layout)
+            movie, model, image = _open_series(path, tif, layout)
         if len(squeezed(stale_shape(tif)[: -tif.pages.first.ndim])) > 1:
             movie = movie.noting(
                 f"{path} describes an array of shape {stale_shape(tif)}, which its pages do not "
                 "fit. They are taken as frames, though they may be channels or slices."
             )
-        return described(movie, tif, position)
+        return described(movie, tif, model, image)
 
 
-def _open_series(path: Path, tif: TiffFile, layout: Layout) -> tuple[Movie, int]:
-    """The movie, and which of the file's series it is."""
+def _open_series(path: Path, tif: TiffFile, layout: Layout) -> tuple[Movie, TiffPage, int]:
+    """The movie, a page of this file that describes it, and which of the file's images it is."""
     series = list(tif.series)
-    files, position = _files(path, series), 0
+    notes = [*ome_notes(path, tif, series), *_left_out(path, tif, series)]
+    lost = series[0].kind == "shaped" and sum(map(len, series)) < len(tif.pages)
+    if lost and tif.pages.get(len(tif.pages) - 1).shape == tif.pages.first.shape:  # no thumbnail
+        for part in series:
+            check_single(path, part.keyframe)
+    index = image = 0
     if _are_appended(series):
         parts = [pages_movie(path, _series_pages(path, part, 0), layout) for part in series]
         counts = [part.n_frames for part in parts]
@@ -58,10 +68,44 @@ def _open_series(path: Path, tif: TiffFile, layout: Layout) -> tuple[Movie, int]
             read_stamps=lambda: joined_stamps(parts),
         )
     else:
-        position = choose(path, "position", len(series), layout.position)
-        movie = pages_movie(path, _series_pages(path, series[position], position), layout)
+        if series[0].kind == "ome":
+            index, image = choose_image(path, tif, series, layout.position)
+        else:
+            index = image = choose(path, "position", len(series), layout.position)
+        movie = pages_movie(path, _series_pages(path, series[index], image), layout)
         movie = movie.applying("position") if len(series) > 1 else movie
-    return replace(movie, files=files).noting(*ome_notes(path, tif)), position
+    if series[index].axes.endswith("XY"):
+        notes.append(
+            f"{path} calls its rows X and its columns Y, but is read as stored, with x along a "
+            "row. To swap them, set `layout.transpose`."
+        )
+    model = series[index].keyframe if series[index].keyframe.parent is tif else tif.pages.first
+    return replace(movie, files=_files(path, series)).noting(*notes), model, image
+
+
+def _left_out(path: Path, tif: TiffFile, series: list[TiffPageSeries]) -> list[str]:
+    """tifffile goes by the description, which a program that appends pages leaves as it was."""
+    used = sum(level.size // level.keyframe.size for part in series for level in part.levels)
+    return [left_out(path, len(tif.pages), used)] if len(tif.pages) > used else []
+
+
+def _is_regrouped(tif: TiffFile) -> bool:
+    """tifffile sorts pages without metadata by how they are stored, which loses their order."""
+    series = list(tif.series)
+    in_chain = sum(map(len, series)) == len(tif.pages)
+    return len(series) > 1 and series[0].kind == "generic" and _are_appended(series) and in_chain
+
+
+def _bare_imagej_length(tif: TiffFile) -> int:
+    """Of a stack with one header that gives it no axes, of which tifffile finds one frame."""
+    axes = {"frames", "slices", "channels"} & set(tif.imagej_metadata or {})
+    bare = tif.is_imagej and not (axes or tif.is_ome or tif.is_micromanager)
+    return declared_pages(tif) if bare and len(tif.pages) == 1 < declared_pages(tif) else 0
+
+
+def _bare_imagej_pages(path: Path, tif: TiffFile, n_pages: int) -> Pages:
+    read = _flat_reader(path, tif.series[0], n_pages)
+    return Pages("T", (n_pages,), tif.pages.first, read, lambda some: np.full(len(some), np.nan))
 
 
 def _is_plain(tif: TiffFile) -> bool:
@@ -78,7 +122,12 @@ def _plain_pages(path: Path, tif: TiffFile) -> Pages:
 
     def read(index: int) -> np.ndarray:
         with reopened(tif):
-            image = decode(tif.pages.get(index))
+            image = decode(page := tif.pages.get(index))
+        check_single(path, page)
+        if _is_inverted(page) != _is_inverted(first):
+            raise InputError(
+                f"{path}: only some pages have white as zero. Save them all with black as zero."
+            )
         if (image.shape, image.dtype) != (first.shape, first.dtype):
             raise InputError(
                 f"{path}: page {index} is {image.shape} {image.dtype}, but the first is "
@@ -93,6 +142,10 @@ def _plain_pages(path: Path, tif: TiffFile) -> Pages:
     return Pages("T", (len(tif.pages),), first, read, times_ms)
 
 
+def _is_inverted(page: Any) -> bool:
+    return page.keyframe.photometric == PHOTOMETRIC.MINISWHITE
+
+
 def _files(path: Path, series: list[TiffPageSeries]) -> tuple[Path, ...]:
     """OME movies continue in the files beside them."""
     pages = (page for part in series if part.is_multifile or part.kind == "ome" for page in part)
@@ -105,11 +158,11 @@ def _files(path: Path, series: list[TiffPageSeries]) -> tuple[Path, ...]:
 
 def _are_appended(series: list[TiffPageSeries]) -> bool:
     """Each `append=True` starts a series. In other dialects a series is a position."""
-    kinds = {(part.keyframe.shape, part.dtype, part.name) for part in series}
+    kinds = {(s.keyframe.shape, s.dtype, s.name, _is_inverted(s.keyframe)) for s in series}
     return len(kinds) == 1 and series[0].kind in ("shaped", "generic")
 
 
-def _series_pages(path: Path, series: TiffPageSeries, position: int) -> Pages:
+def _series_pages(path: Path, series: TiffPageSeries, image: int) -> Pages:
     axes, sizes = _series_axes(path, series)
     reader = _page_reader if series.dataoffset is None else _flat_reader
     tif = series.parent or series.keyframe.parent
@@ -117,7 +170,11 @@ def _series_pages(path: Path, series: TiffPageSeries, position: int) -> Pages:
     def times_ms(numbers: np.ndarray) -> np.ndarray:
         with reopened(tif):
             if series.kind == "ome":
-                return ome_times_ms(tif, position, axes, sizes)[numbers]
+                return ome_times_ms(tif, image, axes, sizes)[numbers]
+            if series.kind == "stk" and len(times := stk_times_ms(tif)) == prod(sizes):
+                return times[numbers]
+            if series.kind == "lsm":
+                return lsm_times_ms(tif, axes, sizes)[numbers]
             pages = (series[int(n)] if n < len(series) else None for n in numbers)
             return np.array([page_time_ms(page) for page in pages])
 

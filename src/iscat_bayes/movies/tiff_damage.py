@@ -38,6 +38,16 @@ def check_complete(path: Path, tif: TiffFile) -> None:
         raise InputError(f"{path} is cut short: its metadata are missing. {COPY_AGAIN}")
 
 
+def check_single(path: Path, page: Any) -> None:
+    """For a page among others. tifffile loses frames where one stands for a whole stack."""
+    description = page.keyframe.shaped_description or ""
+    if '"truncated": true' in description and prod(json.loads(description)["shape"]) > page.size:
+        raise InputError(
+            f"{path} holds stacks that were appended with `truncate=True`, whose frames cannot "
+            "all be found. Save the movie without it, or as one stack."
+        )
+
+
 def _broken_chain(tif: TiffFile) -> bool:
     """The last page that was reached should point to no other."""
     if (link := tif.pages.next_page_offset) is None:

@@ -1,11 +1,8 @@
-"""What a TIFF says of its values, its pixels' size and its frames' times."""
+"""What a TIFF says of its values, its pixels' size and its frame interval."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 from tifffile import PHOTOMETRIC, TiffFile, TiffPage
@@ -13,7 +10,8 @@ from tifffile import PHOTOMETRIC, TiffFile, TiffPage
 from iscat_bayes.errors import InputError
 from iscat_bayes.movies.metadata import credible, positive, square
 from iscat_bayes.movies.movie import Movie, lossy, oblong, turned
-from iscat_bayes.movies.timing import MS_PER_UNIT, clock_ms
+from iscat_bayes.movies.tiff_ome import images
+from iscat_bayes.movies.timing import MS_PER_UNIT
 
 type Stated = tuple[float | None, float | None, float | None]
 """A pixel's width and height in nm, and the frame interval in ms."""
@@ -22,19 +20,13 @@ MICRONS = ("um", "µm", "\N{GREEK SMALL LETTER MU}m", "\\u00b5m", "micron", "mic
 NM = {"nm": 1.0, "nanometer": 1.0, "mm": 1e6, "m": 1e9} | dict.fromkeys(MICRONS, 1e3)
 LOSSY = re.compile(r"JPEG|JPG|JP2|WEBP|LERC|JETRAW")  # in the names of compressions
 STRAIGHT_LINE = 0  # among ImageJ's calibration functions
-# How programs state a page's time in its description, and how to turn that into ms.
-PAGE_TIMES: dict[str, Callable[[str], float]] = {
-    r"frameTimestamps_sec\s*=\s*([-+.\deE]+)": lambda s: 1e3 * float(s),  # ScanImage
-    r"Time_From_Start\s*=\s*([\d:.]+)": clock_ms,  # Hamamatsu HCImage
-    r'"acquisition-time-local"[^>]*value="([^"]+)"': clock_ms,  # MetaMorph
-}
 
 
-def described(movie: Movie, tif: TiffFile, series: int) -> Movie:
+def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     """The movie with the values, the calibration and the notes that the file's metadata give."""
-    path, page = movie.files[0], tif.pages.first
+    path = movie.files[0]
     other = _micromanager(tif) if tif.is_micromanager else _imagej(tif)
-    width, height, interval = map(credible, _ome(tif, series), other)
+    width, height, interval = map(credible, _ome(tif, image), other)
     if tif.is_micromanager and interval == 1:  # its default, meaning as fast as possible
         interval = None
     movie = replace(movie, pixel_nm=square(width, height), nominal_interval_ms=interval)
@@ -92,52 +84,10 @@ def _as_shown(movie: Movie, page: TiffPage) -> Movie:
     )
 
 
-def page_time_ms(page: Any) -> float:
-    """NaN if the page does not say when it was taken."""
-    try:
-        page = page.aspage()
-        if (
-            stated := page.tags.valueof("MicroManagerMetadata", {}).get("ElapsedTime-ms")
-        ) is not None:
-            return float(stated)
-        for pattern, to_ms in PAGE_TIMES.items():
-            if match := re.search(pattern, page.description):
-                return to_ms(match[1])
-    except (AttributeError, ValueError):  # a page without a header of its own, or no number
-        pass
-    return np.nan
-
-
-def ome_times_ms(tif: TiffFile, series: int, axes: str, sizes: tuple[int, ...]) -> np.ndarray:
-    """For pages arranged along `axes`; NaN where none is stated."""
-    times, pixels = np.full(sizes, np.nan), _ome_pixels(tif, series)
-    for plane in pixels.findall("{*}Plane[@DeltaT]") if pixels is not None else ():
-        place = tuple(int(plane.get(f"The{axis}", 0)) for axis in axes)
-        if all(index < size for index, size in zip(place, sizes, strict=True)):
-            unit_ms = MS_PER_UNIT.get(plane.get("DeltaTUnit", "s"), np.nan)
-            times[place] = unit_ms * float(plane.attrib["DeltaT"])
-    return times.ravel()
-
-
-def ome_notes(path: Path, tif: TiffFile) -> list[str]:
-    if "BinaryOnly" not in (tif.ome_metadata or "") or tif.series[0].kind == "ome":
-        return []
-    return [
-        f"{path} keeps its OME metadata in another file, which is not read. Its pages are taken as "
-        "frames, though they may be channels or slices. If so, export it as a single OME-TIFF."
-    ]
-
-
-def _ome_pixels(tif: TiffFile, series: int) -> ElementTree.Element | None:
-    try:
-        return ElementTree.fromstring(tif.ome_metadata or "").findall(".//{*}Pixels")[series]
-    except (ElementTree.ParseError, IndexError):
-        return None
-
-
-def _ome(tif: TiffFile, series: int) -> Stated:
-    if (pixels := _ome_pixels(tif, series)) is None:
+def _ome(tif: TiffFile, image: int) -> Stated:
+    if image >= len(found := images(tif)):
         return None, None, None
+    pixels = found[image]
     width, height = (
         _convert(pixels.get(key), pixels.get(f"{key}Unit", "um"), NM)
         for key in ("PhysicalSizeX", "PhysicalSizeY")

@@ -1,0 +1,102 @@
+"""OME-TIFF, whose XML says which pages of which files make up each position."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+from tifffile import TiffFile, TiffPageSeries
+
+from iscat_bayes.errors import InputError
+from iscat_bayes.movies.axes import choose
+from iscat_bayes.movies.timing import MS_PER_UNIT
+
+OWN_UUID = re.compile(r"<(?:\w+:)?OME\s[^>]*?\bUUID=[\"']([^\"']+)")
+
+
+def images(tif: TiffFile) -> list[ElementTree.Element]:
+    """The `Pixels` element of each image that has pages, in this file or another."""
+    try:
+        found = ElementTree.fromstring(tif.ome_metadata or "").findall(".//{*}Pixels")
+    except ElementTree.ParseError:
+        return []
+    return [pixels for pixels in found if pixels.find("{*}TiffData") is not None] or found
+
+
+def choose_image(
+    path: Path, tif: TiffFile, series: list[TiffPageSeries], wanted: int | None
+) -> tuple[int, int]:
+    """Which series, and which image that is. tifffile skips those whose files are absent."""
+    own = _own_uuid(tif)
+    absent = [_absent_file(path, own, pixels) for pixels in images(tif)]
+    present = [number for number, name in enumerate(absent) if name is None]
+    if len(present) != len(series):
+        index = choose(path, "position", len(series), wanted)
+        return index, index
+    number = present[0] if len(present) == 1 else choose(path, "position", len(absent), wanted)
+    if number not in present:
+        raise InputError(
+            f"{path} has position {number} in {absent[number]}, which is missing. Copy it too."
+        )
+    return present.index(number), number
+
+
+def _absent_file(path: Path, own: str | None, pixels: ElementTree.Element) -> str | None:
+    """One of the image's files, if none of them is there."""
+    name = None
+    for data in pixels.findall("{*}TiffData"):
+        if (link := data.find("{*}UUID")) is None or _key(link.text) == own:
+            return None
+        if (path.parent / (name := link.get("FileName", ""))).is_file():
+            return None
+    return name
+
+
+def ome_notes(path: Path, tif: TiffFile, series: list[TiffPageSeries]) -> Iterator[str]:
+    """tifffile takes any file that has a name given in the XML. Raises InputError."""
+    if series[0].kind != "ome":
+        if "BinaryOnly" in (tif.ome_metadata or ""):
+            yield (
+                f"{path} keeps its OME metadata in another file, which is not read. Its pages are "
+                "taken as frames, though they may be channels or slices. If so, export it as a "
+                "single OME-TIFF."
+            )
+        return
+    files = {p.parent.filename: p.parent for part in series for p in part if p is not None}
+    if tif.filename.lower() not in map(str.lower, files):
+        raise InputError(
+            f"{path} has OME metadata that describe {next(iter(files))} and not itself, as when a "
+            "program copies them. Name that file, or save this one without them."
+        )
+    links = (link for pixels in images(tif) for link in pixels.iterfind("{*}TiffData/{*}UUID"))
+    expected = {link.get("FileName"): _key(link.text) for link in links}
+    for name, file in files.items():
+        uuid = _own_uuid(file) if name != tif.filename else None
+        if uuid and uuid != expected.get(name, uuid):
+            yield (
+                f"{path} continues in {name}, whose UUID is not the one that it expects. Check "
+                "that both are from one acquisition."
+            )
+            return
+
+
+def _own_uuid(tif: TiffFile) -> str | None:
+    match = OWN_UUID.search(tif.pages.first.description)
+    return _key(match[1]) if match else None
+
+
+def _key(uuid: str | None) -> str:
+    return (uuid or "").strip().lower()
+
+
+def ome_times_ms(tif: TiffFile, image: int, axes: str, sizes: tuple[int, ...]) -> np.ndarray:
+    """For pages arranged along `axes`; NaN where none is stated."""
+    times = np.full(sizes, np.nan)
+    for pixels in images(tif)[image : image + 1]:
+        for plane in pixels.findall("{*}Plane[@DeltaT]"):
+            place = tuple(int(plane.get(f"The{axis}", 0)) for axis in axes)
+            if all(index < size for index, size in zip(place, sizes, strict=True)):
+                unit_ms = MS_PER_UNIT.get(plane.get("DeltaTUnit", "s"), np.nan)
+                times[place] = unit_ms * float(plane.attrib["DeltaT"])
+    return times.ravel()

@@ -1,0 +1,60 @@
+"""When a TIFF's pages were taken, in each dialect that says so."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from tifffile import TiffFile
+
+from iscat_bayes.movies.timing import clock_ms
+
+MS_PER_DAY = 86_400_000
+STK_PLANES_TAG, FLUOVIEW_STAMP_TAG = 33629, 34362
+# How programs state a page's time in its description, and how to turn that into ms.
+PAGE_TIMES: dict[str, Callable[[str], float]] = {
+    r"frameTimestamps_sec\s*=\s*([-+.\deE]+)": lambda s: 1e3 * float(s),  # ScanImage
+    r"Time_From_Start\s*=\s*([\d:.]+)": clock_ms,  # Hamamatsu HCImage
+    r'"acquisition-time-local"[^>]*value="([^"]+)"': clock_ms,  # MetaMorph
+}
+
+
+def page_time_ms(page: Any) -> float:
+    """NaN if the page does not say when it was taken."""
+    try:
+        page = page.aspage()
+        if (
+            stated := page.tags.valueof("MicroManagerMetadata", {}).get("ElapsedTime-ms")
+        ) is not None:
+            return float(stated)
+        if FLUOVIEW_STAMP_TAG in page.tags:
+            return _fluoview_ms(page)
+        for pattern, to_ms in PAGE_TIMES.items():
+            if match := re.search(pattern, page.description):
+                return to_ms(match[1])
+    except (AttributeError, KeyError, ValueError):  # no header of its own, or no number
+        pass
+    return np.nan
+
+
+def _fluoview_ms(page: Any) -> float:
+    """Also Andor iQ's. A stamp is the page's place on each axis after x and y."""
+    names = [axis[0].lower() for axis in page.parent.fluoview_metadata["Dimensions"][2:]]
+    places = zip(names, page.tags.valueof(FLUOVIEW_STAMP_TAG), strict=False)
+    return next((float(ms) for name, ms in places if name in ("t", "time")), np.nan)
+
+
+def stk_times_ms(tif: TiffFile) -> np.ndarray:
+    """MetaMorph lists the day and the time of day of every plane."""
+    planes = tif.pages.first.tags.valueof(STK_PLANES_TAG)
+    if planes is None:
+        return np.empty(0)
+    return MS_PER_DAY * planes["DateCreated"].astype(float) + planes["TimeCreated"]
+
+
+def lsm_times_ms(tif: TiffFile, axes: str, sizes: tuple[int, ...]) -> np.ndarray:
+    """For pages arranged along `axes`. Zeiss lists a stamp for each step in time."""
+    stamps_s = np.asarray((tif.lsm_metadata or {}).get("TimeStamps", []))
+    if axes.replace("Z", "") != "T" or len(stamps_s) != sizes[axes.index("T")]:
+        return np.full(sizes, np.nan).ravel()
+    return 1e3 * stamps_s[np.indices(sizes)[axes.index("T")]].ravel()
