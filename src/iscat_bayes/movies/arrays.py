@@ -14,7 +14,7 @@ from iscat_bayes.movies.axes import (
     time_last,
 )
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import Movie
+from iscat_bayes.movies.movie import Movie, unused_times
 from iscat_bayes.movies.streaming import MB, check_numeric, flat_movie
 from iscat_bayes.movies.timing import Stamps, stamps_in, times_among, unit_in
 
@@ -30,7 +30,13 @@ def open_npy(path: Path, layout: Layout) -> Movie:
         sizes, fortran, dtype = read_header(file)
         offset = file.tell()
     selection = select_unlabelled(path, sizes, layout, time_first)
-    return flat_movie(path, offset, dtype, selection.reversed() if fortran else selection)
+    movie = flat_movie(path, offset, dtype, selection.reversed() if fortran else selection)
+    if (rest := path.stat().st_size - offset - prod(sizes) * dtype.itemsize) < prod(movie.shape):
+        return movie
+    return movie.noting(
+        f"{path} has {rest} bytes after its array, which are not read, as when several arrays are "
+        "saved to one open file. If they are frames, save them all as one array."
+    )
 
 
 def open_mat(path: Path, layout: Layout) -> Movie:
@@ -52,11 +58,14 @@ def open_mat(path: Path, layout: Layout) -> Movie:
     check_numeric(path, array.dtype)
     frames = selection.take(array, 0, selection.n_frames)
 
+    key = times_among(shapes, len(frames))
+
     def read_stamps() -> Stamps | None:
-        if (key := times_among(shapes, len(frames))) is None:
+        if key is None:
             return None
         return stamps_in(loadmat(path, variable_names=[key])[key], unit_in(key))
 
     movie = Movie((path,), len(frames), selection.shape, dtype, frames.__getitem__)
     movie = replace(movie, read_stamps=read_stamps, applied=selection.applied)
+    movie = movie if key else movie.noting(*unused_times(path, shapes))
     return movie.applying("array") if name == layout.array else movie

@@ -21,7 +21,7 @@ from iscat_bayes.movies.axes import (
     time_first,
     time_last,
 )
-from iscat_bayes.movies.hdf5_metadata import described, labelled_axes, stamps_beside
+from iscat_bayes.movies.hdf5_metadata import described, labelled_axes, timed
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import Movie, lossy
 from iscat_bayes.movies.sequence import numbered
@@ -47,8 +47,7 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Movie:
             movie = _dataset_movie(path, named, _selection(path, named, layout, matlab))
             movie = described(movie, named)
         beside = named if isinstance(named, h5py.Group) else named.parent
-        if stamps := stamps_beside(beside, movie.n_frames):
-            movie = replace(movie, read_stamps=lambda: stamps)
+        movie = timed(movie, beside)
         return (
             movie.applying("array") if layout.array and file.get(layout.array) == named else movie
         )

@@ -1,13 +1,15 @@
 """What the common conventions of HDF5, netCDF and NeXus files say about an array."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import h5py
 import numpy as np
 
-from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.timing import Stamps, names_time, stamps_in, times_among, unit_in
+from iscat_bayes.movies.axes import MAX_CHANNELS
+from iscat_bayes.movies.movie import Movie, unused_times
+from iscat_bayes.movies.timing import names_time, stamps_in, times_among, unit_in
 
 AXIS_NAMES = {
     "T": "t time times frame frames z",
@@ -25,15 +27,29 @@ def text_of(value: Any) -> str:
     return " ".join(x.decode(errors="replace") if isinstance(x, bytes) else str(x) for x in items)
 
 
+def _dimension_names(dataset: h5py.Dataset) -> list[str]:
+    """From the attributes, since `dataset.dims` crashes Python where they are malformed."""
+    labels, scales = (
+        value if np.shape(value)[:1] == (dataset.ndim,) else [None] * dataset.ndim
+        for value in map(dataset.attrs.get, ("DIMENSION_LABELS", "DIMENSION_LIST"))
+    )
+
+    def scale_name(references: Any) -> str:
+        try:
+            return dataset.file[references[0]].name.rpartition("/")[2]
+        except (AttributeError, LookupError, TypeError, ValueError):  # none, or one since deleted
+            return ""
+
+    return [text_of(label) or scale_name(s) for label, s in zip(labels, scales, strict=True)]
+
+
 def labelled_axes(dataset: h5py.Dataset) -> str | None:
-    """A letter for each axis, if the file names them all."""
+    """A letter for each axis, if the file names them all, or the rows and columns of a movie."""
     stated = re.findall(r"\w+", text_of(dataset.attrs.get("axes")))
-    names = [
-        axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "")
-        for axis in dataset.dims
-    ]
-    for option in (names, stated, "".join(stated)):
+    for option in (_dimension_names(dataset), stated, "".join(stated)):
         axes = "".join(AXIS_LETTERS.get(name.lower(), "?") for name in option)
+        if sorted(axes) == ["?", "X", "Y"] and dataset.ndim == 3:
+            axes = axes.replace("?", "T" if dataset.shape[axes.index("?")] > MAX_CHANNELS else "?")
         if len(set(axes) - {"?"}) == len(axes) == dataset.ndim and {"X", "Y"} <= set(axes):
             return axes
     return None
@@ -41,19 +57,32 @@ def labelled_axes(dataset: h5py.Dataset) -> str | None:
 
 def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
     """Values may be packed into a smaller type, with a factor and an offset."""
-    offset, gain = dataset.attrs.get("add_offset", 0), dataset.attrs.get("scale_factor", 1)
-    return movie.rescaled(float(np.ravel(offset)[0]), float(np.ravel(gain)[0]))
+    offset, gain = _number(dataset, "add_offset", 0), _number(dataset, "scale_factor", 1) or 1
+    if (offset, gain) == (0, 1):
+        return movie
+    # Outside netCDF, these names may also stand for a magnification or a pixel's size.
+    return movie.rescaled(offset, gain).noting(
+        f"{movie.files[0]} has a `scale_factor` or `add_offset`, so its values are read as "
+        f"{offset:g} + {gain:g} * value. Give any levels in the config on that scale."
+    )
 
 
-def stamps_beside(group: h5py.Group, n_frames: int) -> Stamps | None:
+def _number(dataset: h5py.Dataset, key: str, default: float) -> float:
+    values = np.ravel(dataset.attrs.get(key, default))
+    return float(values[0]) if values.size == 1 and values.dtype.kind in "uif" else default
+
+
+def timed(movie: Movie, group: h5py.Group) -> Movie:
+    """With the stamps that lie beside it in its group."""
     arrays = {name: group.get(name) for name in group if not name.isdecimal() and names_time(name)}
     shapes = {
         name: array.shape
         for name, array in arrays.items()
         if isinstance(array, h5py.Dataset) and array.shape and array.dtype.kind in "uif"
     }
-    if (name := times_among(shapes, n_frames)) is None:
-        return None
+    if (name := times_among(shapes, movie.n_frames)) is None:
+        return movie.noting(*unused_times(movie.files[0], shapes))
     attributes = arrays[name].attrs
     unit = text_of(attributes.get("units", attributes.get("unit"))).partition(" since ")[0]
-    return stamps_in(arrays[name][()], unit or unit_in(name))
+    stamps = stamps_in(arrays[name][()], unit or unit_in(name))
+    return replace(movie, read_stamps=lambda: stamps)

@@ -11,7 +11,7 @@ from iscat_bayes.errors import InputError
 from iscat_bayes.movies.axes import grey, select_planes
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.metadata import credible, positive, square
-from iscat_bayes.movies.movie import Movie, oblong, stopped_early
+from iscat_bayes.movies.movie import Movie, left_out, oblong, stopped_early
 from iscat_bayes.movies.streaming import block_length, blockwise
 from iscat_bayes.movies.timing import Stamps
 
@@ -64,6 +64,8 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
     )
     movie.fetch(0)  # unequal channels show only in the pixels
     notes = [stopped_early(path, len(planes), len(planned))] if len(planes) < len(planned) else []
+    if attributes.sequenceCount > prod(sizes):
+        notes.append(left_out(path, attributes.sequenceCount, prod(sizes)))
     return movie.noting(*notes, *oblong(path, width_nm, height_nm))
 
 

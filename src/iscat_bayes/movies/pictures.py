@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -12,20 +12,22 @@ from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import COPY_AGAIN, Movie, lossy, oblong, turned
 from iscat_bayes.movies.timing import Stamps, clock_ms
 
+PNG_SIGNATURE_BYTES = 8
 PNG_GREY_TYPES = (0, 4)
 EXIF_ORIENTATION, EXIF_DETAILS, EXIF_TAKEN, EXIF_TAKEN_FRACTION = 274, 34665, 36867, 37521
 
 
 def open_png(path: Path, layout: Layout) -> Movie:
     with path.open("rb") as file:
-        header = file.read(4096).partition(b"IDAT")[0]
+        chunks = _png_chunks(file)
         file.seek(max(file.seek(0, os.SEEK_END) - 1024, 0))
         if b"IEND" not in file.read():
             raise InputError(f"{path} is cut short. {COPY_AGAIN}")
-    if _png_numbers(header, b"acTL")[0] > 1:
+    if _png_numbers(chunks, b"acTL")[0] > 1:
         raise InputError(f"{path} is an animated PNG. Save it as TIFF, or with a file per frame.")
-    columns, rows = _png_numbers(header, b"IHDR")
-    dtype = np.dtype(np.uint16 if header[24] == 16 else np.uint8)
+    columns, rows = _png_numbers(chunks, b"IHDR")
+    bits, kind = chunks[b"IHDR"][8:10]
+    dtype = np.dtype(np.uint16 if bits == 16 else np.uint8)
 
     def fetch(_frame: int) -> np.ndarray:
         from imagecodecs import png_decode
@@ -34,15 +36,28 @@ def open_png(path: Path, layout: Layout) -> Movie:
         without_alpha = image[..., : 3 if image.shape[-1] >= 3 else 1]
         return grey(path, without_alpha, layout.channel)
 
-    per_width, per_height = _png_numbers(header, b"pHYs")
+    per_width, per_height = _png_numbers(chunks, b"pHYs")
     movie = Movie((path,), 1, (rows, columns), dtype, fetch)
     movie = movie.noting(*oblong(path, per_height, per_width))
-    return movie if header[25] in PNG_GREY_TYPES else movie.applying("channel")
+    return movie if kind in PNG_GREY_TYPES else movie.applying("channel")
 
 
-def _png_numbers(header: bytes, chunk: bytes) -> tuple[int, int]:
+def _png_chunks(file: BinaryIO) -> dict[bytes, bytes]:
+    """The start of each chunk before the pixels."""
+    chunks: dict[bytes, bytes] = {}
+    at = PNG_SIGNATURE_BYTES
+    while True:
+        file.seek(at)
+        start = file.read(24)
+        if start[4:8] in (b"IDAT", b""):
+            return chunks
+        chunks[start[4:8]] = start[8:]
+        at += 12 + int.from_bytes(start[:4])  # its length, name and checksum, and its data
+
+
+def _png_numbers(chunks: dict[bytes, bytes], chunk: bytes) -> tuple[int, int]:
     """The two numbers with which a chunk starts; zeros if it is absent."""
-    data = header.partition(chunk)[2]
+    data = chunks.get(chunk, b"")
     return int.from_bytes(data[:4]), int.from_bytes(data[4:8])
 
 

@@ -12,7 +12,7 @@ from nptdms import TdmsFile
 from iscat_bayes.errors import InputError
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.metadata import positive
-from iscat_bayes.movies.movie import COPY_AGAIN, Movie
+from iscat_bayes.movies.movie import COPY_AGAIN, Movie, unused_times
 from iscat_bayes.movies.streaming import block_length, blockwise, check_numeric
 from iscat_bayes.movies.timing import Stamps, names_time, stamps_in, unit_in
 
@@ -55,6 +55,7 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
                 f"more. Check `layout.array` and `layout.shape`, or else: {COPY_AGAIN}"
             )
         stamps = _stamps(channels, channel.name, n_frames)
+        lengths = {other.name: (len(other),) for other in channels.values()}
 
     def load(start: int, stop: int) -> np.ndarray:
         values = read(start * stride, min(stop, n_frames) * stride)
@@ -65,6 +66,7 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
         (path,), n_frames, shape, dtype, fetch, None, _interval_ms(stated), lambda: stamps
     )
     used = {"shape": _stated_shape(stated) is None, "array": _is_named(name, layout)}
+    movie = movie if stamps else movie.noting(*unused_times(path, lengths))
     return movie.applying(*(key for key, is_used in used.items() if is_used))
 
 
@@ -119,7 +121,8 @@ def _stamps(channels: dict[str, Any], camera: str, n_frames: int) -> Stamps | No
 
 def _runs(path: Path, file: Any, channel: Any, stated: dict[str, Any]) -> list[Run]:
     """npTDMS reads whole chunks, and a movie is often one. So only its table of them is used."""
-    scaled = stated.get("NI_Number_Of_Scales") and stated.get("NI_Scaling_Status") != "scaled"
+    scales = stated.get("NI_Number_Of_Scales", any(key.startswith("NI_Scale[") for key in stated))
+    scaled = scales and stated.get("NI_Scaling_Status") != "scaled"
     runs = []
     for segment in file._reader._segments:
         stored = [item for item in segment.ordered_objects if item.has_data]

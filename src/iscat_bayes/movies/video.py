@@ -67,7 +67,7 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
         return np.stack([_pixels(path, frame, layout.channel) for frame in frames])
 
     notes += [] if codec.lossless and not codec.lossy else [lossy(path, codec.name)]
-    notes += [turned(path)] if first.rotation else []
+    notes += [turned(path)] if _is_turned(first) else []
     if not first.color_range and first.format.name.startswith(("yuv4", "yuyv", "uyvy", "nv")):
         notes.append(
             f"{path} does not state its range of greys, so black is taken to be {BLACK} of 255, as "
@@ -88,6 +88,12 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
     choices = {"position": count > 1, "channel": len(first.format.components) > 1}
     choices["channel"] |= first.format.has_palette
     return movie.noting(*notes).applying(*(key for key, exists in choices.items() if exists))
+
+
+def _is_turned(frame: Any) -> bool:
+    """A mirror that swaps top and bottom has no angle; it shows in the matrix's scale of y."""
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    return bool(frame.rotation or (matrix is not None and np.frombuffer(matrix, np.int32)[4] < 0))
 
 
 def _frame_table(video: Video, reordered: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -151,7 +157,8 @@ def _pixels(path: Path, frame: Any, channel: int | None) -> np.ndarray:
     """Grey values as they were before the encoding, without FFmpeg's scaling and dithering."""
     form = frame.format
     bits = max(component.bits for component in form.components)
-    if bits > 16:
+    # Cameras also put 16-bit greys in the kind of AVI that FFmpeg takes for 5-bit colours.
+    if bits > 16 or (form.is_rgb and bits < 8):
         raise InputError(f"{path} has pixels of type {form.name}. Export it as TIFF.")
     planar = len(frame.planes) == len(form.components) and bits >= 8
     if planar and not (form.is_rgb or form.has_palette or form.is_bayer):
