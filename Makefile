@@ -26,6 +26,7 @@ validate: $(READY)
 
 benchmark: $(READY)
 	$(PY) benchmarks/speed.py
+	$(PY) benchmarks/objective.py
 	$(PY) benchmarks/workload.py
 	$(PY) benchmarks/scaling.py
 

@@ -19,6 +19,7 @@ REPEATS = 3
 def paper_workload():
     """The default run's movies, lengthened to 207 sweep, 300 tracking and 1,000 phage frames."""
     config = yaml.safe_load(DEFAULT.read_text("utf-8"))
+    config |= {key: config[key][:3] for key in ("datasets", "simulations")}  # the paper's
     sweep, _, phage = config["simulations"]
     sweep |= {"n_frames": 207, "position_nm": [7870, 8110, 2370]}
     phage |= {"n_frames": 1000, "frame_interval_ms": 20, "exposure_ms": 18}

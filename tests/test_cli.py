@@ -92,6 +92,14 @@ def test_init_asks_for_the_stage_positions_of_a_pixel_calibration(capsys):
     assert read_config("config.yaml")["datasets"][0]["scale"] == "fit"
 
 
+def test_init_takes_an_objective_and_many_particles():
+    cli.main([*INIT, "--aperture", "1.4", "--particles", "all"])
+    (entry,) = read_config("config.yaml")["datasets"]
+    assert (entry["objective"], entry["particles"]) == ({"aperture": 1.4}, "all")
+    with pytest.raises(SystemExit, match="--aperture: 14 is not allowed"):
+        cli.main([*INIT, "--aperture", "14", "-o", "other.yaml"])
+
+
 def test_init_takes_metadata():
     metadata = {"axes": "TYX", "unit": "um", "finterval": 0.004}
     frames = np.ones((5, 16, 16), np.uint16)

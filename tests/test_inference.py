@@ -14,13 +14,15 @@ from iscat_bayes.arrays import Window
 from iscat_bayes.correction.noise import white
 from iscat_bayes.inference import sampling
 from iscat_bayes.inference.importance import importance_sample, pareto_k
+from iscat_bayes.inference.interpolation import interpolated_squares
 from iscat_bayes.inference.likelihood import Patch
-from iscat_bayes.inference.modes import fringe_modes
+from iscat_bayes.inference.modes import all_modes
 from iscat_bayes.inference.nuts import Nuts
 from iscat_bayes.inference.posterior import Problem
-from iscat_bayes.inference.priors import Prior
+from iscat_bayes.inference.priors import FLAT, Prior
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.lens_free import LensFree
+from iscat_bayes.optics.objective import Objective
 
 QUANTITIES = ["x_nm", "y_nm", "z_nm", "phase_rad", "amplitude", "noise"]
 FIXED_PHASE = {"z_nm": 1500, "amplitude": 0.06, "x_nm": 1100, "y_nm": 1200}
@@ -39,7 +41,7 @@ def tracking_problem(free):
     }
     priors = {i: priors[i] for i in free or priors}
     start = p.vector(**PARTICLE | ANGLES | FIXED_PHASE, noise=0.01)
-    return Problem(patch, priors, fringe_modes(patch, start, priors))
+    return Problem(patch, priors, all_modes(patch, start, priors))
 
 
 def fringe_shares(z_nm, weights=None):
@@ -82,6 +84,44 @@ def test_auto_agrees_with_pymc_on_the_refined_likelihood(sampler):
     for name in QUANTITIES:
         assert auto[name] == pytest.approx(pymc[name], abs=0.25 * pymc[f"{name}_sd"])
         assert auto[f"{name}_sd"] == pytest.approx(pymc[f"{name}_sd"], rel=0.15)
+
+
+def through_objective(amplitude=0.12):
+    """A frame near the focus, as a track has it: the phase is free and the amplitude tied."""
+    optics = Objective(532, 1.33, 73, engraved_aperture=1.45, polarisation_deg=20)
+    truth = p.vector(
+        x_nm=1100, y_nm=1200, z_nm=450, phase_rad=1, amplitude=amplitude, noise=0.01,
+        focus_nm=900, aperture=1.37, spherical_rad=-0.5, log_fade_nm=8, **ANGLES,
+    )  # fmt: skip
+    window = Window(0, 32, 0, 32)
+    data = optics.render(truth, window) + np.random.default_rng(0).normal(0, 0.01, window.shape)
+    priors = {i: Prior("normal", truth[i], 100) for i in p.POSITION} | {p.PHASE: FLAT}
+    priors[p.AMPLITUDE] = Prior("normal", amplitude, amplitude / 10)
+    priors[p.NOISE] = Prior("gamma", 0.01, 0.005)
+    return Problem.climbed(Patch(optics, window, data, white(np.isfinite(data))), priors, truth)
+
+
+def test_pymc_samples_the_same_likelihood_through_an_objective():
+    problem = through_objective()
+    auto, nuts = (sampling.sample(problem, s, np.random.default_rng(0)) for s in ("auto", "nuts"))
+    assert (auto.sampler, nuts.sampler, nuts.converged) == ("importance", "nuts", True)
+    ours, theirs = (posterior.draws[:, problem.free] for posterior in (auto, nuts))
+    assert (np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < 0.25 * theirs.std(axis=0)).all()
+    np.testing.assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.15)
+
+
+@pytest.mark.parametrize(("amplitude", "widening"), [(0.12, 1), (0.05, 1), (0.12, 30)])
+def test_interpolated_draws_match_exact_ones_or_are_declined(amplitude, widening):
+    problem = through_objective(amplitude)
+    patch, mode = problem.patch, problem.modes[0]
+    rng = np.random.default_rng(0)
+    draws = rng.multivariate_normal(mode.parameters, widening**2 * mode.covariance, 1000)
+    draws = p.updated(np.tile(mode.parameters, (1000, 1)), problem.free, draws[:, problem.free])
+    squares = interpolated_squares(patch.predict, patch.data, draws, 5)
+    if widening > 1:
+        assert squares is None
+    else:
+        assert np.std((squares - patch.sum_of_squares(draws)) / 0.01**2) < 0.15
 
 
 def test_a_frame_that_fails_the_checks_goes_to_pymc(monkeypatch):

@@ -39,7 +39,7 @@ def test_a_close_neighbour_does_not_bias_the_one_particle():
 def test_listed_positions_set_the_particles_and_their_numbers():
     frame = contrast() + contrast(noise=0, x_nm=3800, y_nm=3000, amplitude=0.15)
     results = iscat_bayes.fit_frame(frame, positions_nm=[[500, 3500], [3700, 3200]], **OPTICS)
-    assert results.frames.particle.tolist() == [1]
+    assert results.frames[["particle", "status"]].values.tolist() == [[0, "no particle"], [1, "ok"]]
     assert sigmas(results, "x_nm", 3800, particle=1) < 3.5
     assert "Particle 0: none was found" in results.warnings[0]
 

@@ -23,12 +23,17 @@ INIT_OPTIONS = {
     "wavelength_nm": "wavelength in vacuum",
     "medium_index": "refractive index around the particle (water: 1.33)",
     "pixel_nm": "pixel size in the sample (default: from the movie's metadata)",
+    "particles": "one (default), the strongest; or all",
     "scale": "factor on the wavenumber (default 1), or fit",
     "frame_interval_ms": "time between frames (default: from the movie's metadata)",
     "exposure_ms": "exposure time, for a track",
     "focus_step_nm": "stage travel per frame, for a sweep",
     "content": "raw (default), or contrast for frames already corrected",
     "dark": "the camera's offset in counts, or a dark movie",
+}
+OBJECTIVE_OPTIONS = {
+    "aperture": "the numerical aperture engraved on the objective; without it, no lens is modelled",
+    "immersion_index": "of the objective's oil (default 1.515), water or air",
 }
 # Snakemake options that say how much runs at once, or where.
 PARALLELISM = re.compile(r"-[a-zA-Z]*[cj](\d*|all)|-e.*|--(cores|jobs|profile|executor)(=.*)?")
@@ -40,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> None:
         if arguments.command == "init":
             keys = ["movie", *INIT_OPTIONS]
             options = {key: getattr(arguments, key) for key in keys}
+            lens = {key: getattr(arguments, key) for key in OBJECTIVE_OPTIONS}
+            options["objective"] = lens if any(lens.values()) else None
             init(options | {"layout": dict(arguments.layout) or None}, arguments.output)
         else:
             command = snakemake_command(arguments.config, arguments.options)
@@ -118,7 +125,7 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument(
         "-o", "--output", type=Path, default="config.yaml", help="default: %(default)s"
     )
-    for key, meaning in INIT_OPTIONS.items():
+    for key, meaning in (INIT_OPTIONS | OBJECTIVE_OPTIONS).items():
         init.add_argument(f"--{key.replace('_', '-')}", metavar="VALUE", help=meaning)
     init.add_argument(
         "--layout",

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from iscat_bayes.config.checks import check_name
-from iscat_bayes.config.model import Dataset
+from iscat_bayes.config.model import Dataset, Objective
 from iscat_bayes.config.parse import parse_keys
 from iscat_bayes.config.resolve import MIN_SERIES_FRAMES
 from iscat_bayes.config.words import accepted, meaning
@@ -24,6 +24,8 @@ NEEDED_BY = {
 }
 # Shown commented out, unless given or needed.
 EXAMPLES = {
+    "objective": "{aperture: 1.4}",
+    "particles": "all",
     "frame_interval_ms": "",
     "frame_times": "times.csv",
     "exposure_ms": "",
@@ -43,13 +45,14 @@ def starter_config(options: Mapping[str, Any]) -> tuple[str, list[str]]:
     values, problems = parse_keys(Dataset, options)
     problems += check_name(values.get("name", ""))
     if problems:
-        raise InputError("\n".join(f"--{key.replace('_', '-')}: {text}" for key, text in problems))
+        flags = [(key.removeprefix("objective.").replace("_", "-"), text) for key, text in problems]
+        raise InputError("\n".join(f"--{flag}: {text}" for flag, text in flags))
     try:
         movie = open_movie(values["movie"], values.get("layout", Layout()))
     except InputError as error:
         keys = dict.fromkeys(re.findall(r"`layout\.(\w+)", str(error)))
-        flags = " ".join(f"--layout {key}=VALUE" for key in keys)
-        raise InputError(f"{error}\nWith init: {flags}" if keys else str(error)) from None
+        advice = " ".join(f"--layout {key}=VALUE" for key in keys)
+        raise InputError(f"{error}\nWith init: {advice}" if keys else str(error)) from None
     known = _inferred(values["movie"], movie) | values
     needed = [*ALWAYS_NEEDED, *NEEDED_BY.get(known.get("analysis", ""), ())]
 
@@ -93,6 +96,6 @@ def _comment(key: str) -> list[str]:
 
 def _literal(value: Any) -> str:
     """JSON is YAML, and its quotes keep text such as 007 or `a: b` intact."""
-    if isinstance(value, Layout):
+    if isinstance(value, Layout | Objective):
         value = value.model_dump(mode="json", exclude_unset=True)
     return json.dumps(value, ensure_ascii=False)

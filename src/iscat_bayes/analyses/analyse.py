@@ -59,7 +59,7 @@ def analyse(plan: Plan, movie: Movie, fits: Iterable[Outcome]) -> Results:
         pd.concat(rows, ignore_index=True),
         tables.summary_table(estimates),
         xr.DataTree.from_dict(groups),
-        (*warnings, *size_warnings),
+        (*warnings, *doubts.focus_warnings(plan), *size_warnings),
     )
 
 

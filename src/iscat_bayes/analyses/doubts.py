@@ -69,10 +69,13 @@ def _objective_advice(plan: Plan) -> str:
     return f"Give `objective: {{aperture: ...}}`{method}, with the value engraved on yours."
 
 
-def _focus_warnings(plan: Plan) -> Iterator[str]:
+def focus_warnings(plan: Plan) -> Iterator[str]:
     """Within a wavelength of the focus, a pattern is that of the aperture."""
     depths_nm = [np.percentile(path.parameters[:, p.Z], 10) for path in plan.paths]
-    if not plan.settings.dataset.has_lens and plan.microscope.k * min(depths_nm) < 2 * np.pi:
+    if (
+        not plan.settings.dataset.has_lens
+        and plan.microscope.k * min(depths_nm, default=np.inf) < 2 * np.pi
+    ):
         yield (
             "A particle comes near the focus, where the model without a lens gets z and the "
             f"amplitude wrong. {_objective_advice(plan)}"
@@ -125,7 +128,6 @@ def dataset_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
             "The pattern changes too little over the movie, so the median background holds much "
             "of it, and the fit is biased. Give a `background` without the particle."
         )
-    yield from _focus_warnings(plan)
     yield from _limit_warnings(plan)
     yield from _scale_warnings(plan)
     if not plan.settings.paper:  # its filter distorts the rings

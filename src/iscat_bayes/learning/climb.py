@@ -50,6 +50,11 @@ class Guesses:
     def __getitem__(self, index: Array | slice | list[int]) -> "Guesses":
         return Guesses(*(values[index] for values in vars(self).values()))
 
+    def joined(self, other: "Guesses") -> "Guesses":
+        return Guesses(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
 
 @dataclass(frozen=True)
 class Trial:

@@ -70,6 +70,9 @@ def optima_of_many(
     guesses = _starts(few, present, defocus_nm, STARTS, rng)
     for steps in (4, 4, 8):
         guesses = few.climbed(_on_best_sides(few, guesses, defocus_nm), steps)
+    # A good optimum's mirror image is another, which no start may have come near.
+    mirrors = _mirrored(few, guesses[np.argsort(few.trial(guesses).chi2)[:FINALISTS]])
+    guesses = guesses.joined(few.climbed(mirrors, 12))
     chi2 = few.trial(guesses).chi2 + expected.cost(defocus(few, guesses))
     # The best that lies the other way round stays in, so that the side's doubt is known.
     order, turned = np.argsort(chi2), is_turned(few, guesses, chi2)
@@ -152,6 +155,17 @@ def _starts(
     shared[0], masked[0] = present.shared[0], present.masked[0]
     z_nm = np.tile(present.z_nm[:, : len(fit.rings)], (count, 1))
     return fit.guesses(np.clip(shared, prior.lower, prior.upper), z_nm, masked, reversed_tilt)
+
+
+def _mirrored(fit: PupilFit, guesses: Guesses) -> Guesses:
+    """With the phase of every ray reversed, as nearly as the parameters allow."""
+    free = np.isin(fit.prior.indices, [] if fit.prior.calibrated else [p.SPHERICAL])
+    turned = replace(
+        guesses,
+        shared=np.where(free, -guesses.shared, guesses.shared),
+        reversed_tilt=guesses.reversed_tilt ^ fit.prior.free_tilt,
+    )
+    return replace(turned, z_nm=_sharpest_nm(fit, turned) - defocus(fit, guesses))
 
 
 def _on_best_sides(fit: PupilFit, guesses: Guesses, defocus_nm: Array) -> Guesses:
