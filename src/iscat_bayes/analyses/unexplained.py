@@ -27,7 +27,8 @@ def warnings(plan: Plan, frames: Frames) -> Iterator[str]:
         for path in paths:
             paint(residual, microscope, path.at(frame), path.misfit_at(frame), -1)
         far = np.ones(region.shape, bool)
-        for vector in (path.at(frame) for path in paths):
+        # A reported particle's misfit has a warning of its own, but a neighbour's has none.
+        for vector in (path.at(frame) for path in plan.paths if frame in path.span):
             take_out_rings(residual, microscope.optics, vector, microscope.window(vector))
             far &= microscope.k * np.hypot(*region.offsets_nm(vector, pixel_nm)) > OWN_RAD
         level = far * loudness(region.cut(residual / microscope.noise.sd), microscope.k * pixel_nm)

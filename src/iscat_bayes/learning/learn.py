@@ -118,7 +118,8 @@ def _problem(
         for place, spot, image in seen.alone(microscope)
         if place in places
     }
-    rings = Rings(*map(np.array, zip(*(reduced[place] for place in places), strict=True)))
+    roots, data, shifts_nm = map(np.array, zip(*(reduced[at] for at in places), strict=True))
+    rings = Rings(roots, data, shifts_nm)
     fit = PupilFit(optics, microscope.parameters, prior, radii_nm, rings)
     masked = microscope.parameters[None, p.MASK_TRANSMISSION] < 1
     shared = p.updated(microscope.parameters, TILT, p.lean(microscope.parameters))[

@@ -12,11 +12,13 @@ from iscat_bayes.optics import parameters as p
 from iscat_bayes.search.finder import SEARCHES, Finder
 from iscat_bayes.search.microscope import Microscope
 from iscat_bayes.search.settings import SCALE_LIMITS, Settings, ring_priors
-from iscat_bayes.search.spots import Spot, painted, refine, strongest_first
+from iscat_bayes.search.spots import Spot, paint, painted, refine, start_at, strongest_first
+from iscat_bayes.search.structure import spiky
 
 Spots = list[list[Spot]]  # of each image
 Preferred = dict[int, tuple[float, float]]  # mean and sd, by parameter
 ROUNDS = 5
+PEER_SHARE = 0.5  # a pattern's side lobes are weaker than this
 
 
 def settle(
@@ -32,11 +34,43 @@ def settle(
 
     def on_trial(image: Array) -> list[Spot]:
         fits = [refine(blunt.microscope, image, s.parameters) for s in sharp.best_fits(image)]
-        return strongest_first(fits + blunt.best_fits(image))[:1]
+        best = strongest_first(fits + blunt.best_fits(image))[:1]
+        return best + _peers(microscope, image, best[0]) if best else []
 
     spots = [list(expected) or on_trial(image) for image in images]
     microscope = _with_residual_noise(microscope, images, spots)
     return search_again(Finder(microscope, false_alarms), images, spots, settings)
+
+
+def _peers(microscope: Microscope, image: Array, first: Spot) -> list[Spot]:
+    """Others about as strong as the first, for as long as what is left is spikier than noise.
+
+    A crowd of equals sets the noise by itself, so none of them would stand out alone.
+    """
+    residual, peers = image - painted(microscope, [first]), list[Spot]()
+    region, noise = microscope.region, microscope.noise
+    even = replace(noise, sd=np.full_like(noise.sd, noise.rms(region)), spectrum=np.ones((1, 1)))
+    plain = Finder(replace(microscope, noise=even), 1)
+
+    def signal(spot: Spot) -> float:
+        return plain.microscope.patch(image, spot.parameters).snr(
+            p.updated(spot.parameters, [p.NOISE], 1)
+        )
+
+    for _ in range(SEARCHES):
+        if not spiky(region.cut(residual / noise.sd), microscope.k * microscope.optics.pixel_nm):
+            break
+        peaks, before = plain.filter.peaks(residual, 0), len(peers)
+        for peak in (peak for peak in peaks if peak.snr > PEER_SHARE * peaks[0].snr):
+            spot = refine(plain.microscope, residual, start_at(plain.microscope, residual, peak))
+            if signal(spot) < PEER_SHARE * signal(first):
+                break
+            if plain.real(spot, [first, *peers]):
+                paint(residual, microscope, spot.parameters, spot.misfit, -1)
+                peers.append(spot)
+        if len(peers) == before:
+            break
+    return peers
 
 
 def search_again(

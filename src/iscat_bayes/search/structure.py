@@ -19,6 +19,7 @@ BAND_RAD, CORE_RAD, AROUND_RAD = (1, 4), 3, 66
 # The power in a grain of speckle is exponential, and exceeds 16 medians once in 65,000 times. The
 # structure around such a core is taken to end where it falls to what a fifth of all grains reach.
 LOUD, AUDIBLE = 16, 2.5
+SPIKY_KURTOSIS = 4  # noise has 3, give or take 0.3 in a window of 300 grains
 
 
 def take_out_rings(residual: Array, optics: Optics, parameters: Array, window: Window) -> None:
@@ -50,13 +51,8 @@ def take_out_rings(residual: Array, optics: Optics, parameters: Array, window: W
 
 def loudness(image: Array, k_rad_px: float) -> Array:
     """The power of the rings' band at each pixel, over its median around there."""
-    good = np.isfinite(image)
-    filled, unit_px = np.where(good, image, 0), max(1 / k_rad_px, 0.7)
-    # Fine pixels add nothing to the band, so the rest is done on a coarser grid.
-    step = max(1, int(1.5 * unit_px))
-    smooth = ndimage.gaussian_filter(filled, BAND_RAD[0] * unit_px, truncate=3)[::step, ::step]
-    unit, seen = unit_px / step, good[::step, ::step]
-    band = smooth - ndimage.gaussian_filter(smooth, BAND_RAD[1] * unit, truncate=3)
+    band, step, unit = _band(image, k_rad_px)
+    seen = np.isfinite(image[::step, ::step])
     power = ndimage.gaussian_filter(band**2, CORE_RAD * unit, truncate=3)
 
     stride = max(1, round(2 * CORE_RAD * unit))
@@ -73,6 +69,23 @@ def quietness(image: Array, k_rad_px: float) -> Array:
         return np.ones_like(level)
     loud = ndimage.binary_propagation(level > LOUD, mask=level > AUDIBLE)
     return np.where(loud, level / AUDIBLE, 1) ** -2
+
+
+def spiky(image: Array, k_rad_px: float) -> bool:
+    """Whether the rings' band has heavier tails than Gaussian noise, whatever its spectrum."""
+    band, step, _ = _band(image, k_rad_px)
+    values = band[np.isfinite(image[::step, ::step])].astype(float)
+    return bool(np.mean(values**4) > SPIKY_KURTOSIS * np.mean(values**2) ** 2)
+
+
+def _band(image: Array, k_rad_px: float) -> tuple[Array, int, float]:
+    """Fine pixels add nothing to the band, so it is given on a coarser grid, with that grid's step
+    in pixels and 1/k in its own."""
+    unit_px = max(1 / k_rad_px, 0.7)
+    step = max(1, int(1.5 * unit_px))
+    smooth = ndimage.gaussian_filter(np.nan_to_num(image), BAND_RAD[0] * unit_px, truncate=3)
+    smooth, unit = smooth[::step, ::step], unit_px / step
+    return smooth - ndimage.gaussian_filter(smooth, BAND_RAD[1] * unit, truncate=3), step, unit
 
 
 def _enlarged(image: Array, factor: int, shape: tuple[int, ...]) -> Array:
