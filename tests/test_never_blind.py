@@ -11,11 +11,12 @@ ADVICE = "objective: {aperture"
 
 
 def test_a_dense_field_in_focus_is_listed_without_an_objective(tmp_path):
-    places = [(700 + 1300 * i, 700 + 1300 * j) for i in range(4) for j in range(4)]
+    grid = [(700 + 1400 * i, 700 + 1400 * j) for i in range(4) for j in range(4)]
+    places = grid + np.random.default_rng(0).uniform(-300, 300, (16, 2))
     first, *others = [
         {"position_nm": (*at, 30), "amplitude": 0.15, "phase_rad": 0.6} for at in places
     ]
-    scene = {"shape": (72, 72), "objective": {"aperture": 1.35}, "counts": 12_000, **first}
+    scene = {"shape": (78, 78), "objective": {"aperture": 1.35}, "counts": 12_000, **first}
     frames, _, keys = with_empty(tmp_path, n_frames=1, others=others, speckle=0.001, **scene)
     results = iscat_bayes.analyse(frames, analysis="static", particles="all", **keys)
     found = results.frames[["x_nm", "y_nm"]].to_numpy()

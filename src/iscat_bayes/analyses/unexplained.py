@@ -8,10 +8,10 @@ from iscat_bayes.arrays import spread_over
 from iscat_bayes.correction.frames import Frames, usable
 from iscat_bayes.planning.plan import Plan
 from iscat_bayes.search.spots import paint
-from iscat_bayes.search.structure import LOUD, loudness, take_out_rings
+from iscat_bayes.search.structure import loudness, spiky, take_out_rings
 
 FRAMES = 4
-PLAIN = 2 * LOUD  # speckle reaches this once in four thousand million grains
+PLAIN = 20  # times the median power, which speckle reaches once in a million grains
 OWN_RAD = 4 * np.pi  # within two rings of a particle, what is left counts as its own misfit
 
 
@@ -25,16 +25,20 @@ def warnings(plan: Plan, frames: Frames) -> Iterator[str]:
         if any(path.doubt_nm(frame) for path in paths) or not usable(region.cut(residual)):
             continue
         for path in paths:
-            paint(residual, microscope, path.at(frame), path.misfit_at(frame), -1)
+            # A neighbour is only subtracted, so what its model misses has no other warning.
+            misfit = path.misfit_at(frame) if path.number >= 0 else None
+            paint(residual, microscope, path.at(frame), misfit, -1)
         far = np.ones(region.shape, bool)
-        # A reported particle's misfit has a warning of its own, but a neighbour's has none.
         for vector in (path.at(frame) for path in plan.paths if frame in path.span):
             take_out_rings(residual, microscope.optics, vector, microscope.window(vector))
             far &= microscope.k * np.hypot(*region.offsets_nm(vector, pixel_nm)) > OWN_RAD
-        level = far * loudness(region.cut(residual / microscope.noise.sd), microscope.k * pixel_nm)
+        left, k_rad_px = region.cut(residual / microscope.noise.sd), microscope.k * pixel_nm
+        level = far * loudness(left, k_rad_px)
         row, column = np.unravel_index(level.argmax(), level.shape)
-        places.append((level.max(), frame, column + region.left, row + region.top))
-    if places and max(places)[0] > PLAIN:
+        # Structure that fills the frame is nowhere loud, but with no particle it needs a mention.
+        if level.max() > PLAIN or (not paths and spiky(left, k_rad_px)):
+            places.append((level.max(), frame, column + region.left, row + region.top))
+    if places:
         _, frame, column, row = max(places)
         yield (
             f"Frame {frame} has structure near [{column * pixel_nm:.0f}, {row * pixel_nm:.0f}] nm "

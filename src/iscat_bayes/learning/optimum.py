@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import softmax
 
 from iscat_bayes.arrays import Array
-from iscat_bayes.learning.climb import Guesses, PupilFit
+from iscat_bayes.learning.climb import SETTLED_CHI2, Guesses, PupilFit
 from iscat_bayes.learning.priors import TILT
 from iscat_bayes.optics import parameters as p
 
@@ -23,6 +23,7 @@ SEARCHED_SIGHTINGS = 10  # the others join once the optima are found
 # stays so: its optima differ by less than the 1 % to which any real lens follows the model.
 SEARCH_SNR = 100
 TRIAL_DEPTHS = np.linspace(-1.2, 1.2, 7)  # about each side's depth, in steps of the search's ladder
+HOPELESS_CHI2 = 40  # a gap that more sightings only widen
 MASKED_SHARE = 1 / 3
 
 
@@ -76,7 +77,9 @@ def optima_of_many(
     chi2 = few.trial(guesses).chi2 + expected.cost(defocus(few, guesses))
     # The best that lies the other way round stays in, so that the side's doubt is known.
     order, turned = np.argsort(chi2), is_turned(few, guesses, chi2)
+    order = order[np.diff(chi2[order], prepend=-np.inf) > 2 * SETTLED_CHI2]  # one of each optimum
     chosen = [*order[~turned[order]][: FINALISTS - 1], *order[turned[order]][:1]]
+    chosen = [i for i in chosen if chi2[i] < chi2.min() + HOPELESS_CHI2]
     guesses = fit.adopted(guesses[chosen], np.tile(present.z_nm, (len(chosen), 1)))
     for steps in (4, 12):
         guesses = fit.climbed(_on_best_sides(fit, guesses, defocus_nm), steps)

@@ -9,7 +9,7 @@ fitted in turn. The field times each component of a change of tilt is therefore 
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -49,9 +49,13 @@ class Rings:
 
     def seen(self, fields: Array) -> Array:
         """The data that complex fields, (..., sighting, radius), would give."""
-        parts = np.concatenate([fields.real, fields.imag], axis=-1)
-        rows = np.moveaxis(parts, -2, 0).reshape(len(self), -1, parts.shape[-1]) @ self.roots.mT
-        return np.moveaxis(rows.reshape(len(self), *parts.shape[:-2], -1), 0, -2)
+        parts = np.concatenate([fields.real, fields.imag], axis=-1, dtype=np.float32)
+        rows = np.moveaxis(parts, -2, 0).reshape(len(self), -1, parts.shape[-1]) @ self._columns
+        return np.moveaxis(rows.reshape(len(self), *parts.shape[:-2], -1), 0, -2).astype(float)
+
+    @cached_property
+    def _columns(self) -> Array:
+        return np.ascontiguousarray(self.roots.mT, np.float32)
 
     def tempered(self, inflation: float) -> "Rings":
         """The same, holding `inflation` times less information."""

@@ -16,6 +16,14 @@ _C0, _C1, _C2, _C3, _C4, _C5, _C6 = (
 )
 
 
+@numba.njit(fastmath=True, error_model="numpy", inline="always")
+def cos_turns(t: np.float32) -> np.float32:
+    """cos(2 pi t), in a form that vectorises."""
+    t -= np.rint(t)
+    u = t * t
+    return _C0 + u * (_C1 + u * (_C2 + u * (_C3 + u * (_C4 + u * (_C5 + u * _C6)))))
+
+
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
 def fill(
     vectors: Array,
@@ -59,10 +67,7 @@ def fill(
                 rho2 = dx2[i] + dy2
                 r2 = rho2 + z2
                 # r - z, written so that it does not cancel at large z
-                t = turns_x[i] + turns_y - per_nm32 * rho2 / (np.sqrt(r2) + z)
-                t -= np.rint(t)
-                u = t * t
-                cosine = _C0 + u * (_C1 + u * (_C2 + u * (_C3 + u * (_C4 + u * (_C5 + u * _C6)))))
+                cosine = cos_turns(turns_x[i] + turns_y - per_nm32 * rho2 / (np.sqrt(r2) + z))
                 scattered = lit * np.sqrt(r2 + z2) / r2
                 reference = beam_x[i] * beam_row
                 intensity = scattered * (f32(2) * reference * cosine + square * scattered)

@@ -28,6 +28,8 @@ from iscat_bayes.optics.objective_kernel import fade, fill, ray_terms
 LOWEST_NM = -100.0
 LEEWAY_NM = 1000.0  # how far a sampler may take a particle from where its constants were made
 _PUPIL = [p.SCALE, p.APERTURE, p.FALLOFF, p.SPHERICAL, p.MASK_TRANSMISSION, p.MASK_RADIUS]
+_RADIAL = [p.Z, p.SCALE, *p.LENS]  # all that the radial field depends on
+REACH_STEP_NM = 500
 
 type Sizes = tuple[tuple[int, ...], float]  # the nodes on each side, and the table's reach in rad
 
@@ -101,7 +103,11 @@ class Objective(Optics):
     def fill(self, images: Array, vectors: Array, x_nm: Array, y_nm: Array, weight: Array) -> None:
         low, high = vectors[:, :2].min(axis=0), vectors[:, :2].max(axis=0)
         reach_nm = np.hypot(*np.maximum(high - [x_nm[0], y_nm[0]], [x_nm[-1], y_nm[-1]] - low))
-        tables = self._tables(vectors, reach_nm, self._orders)
+        # Derivatives and draws repeat few fields, and a fit asks for the same ones many times.
+        keys = list(map(tuple, vectors[:, _RADIAL].tolist()))
+        rows = {key: row for row, key in enumerate(dict.fromkeys(keys))}
+        reach_nm = REACH_STEP_NM * math.ceil(reach_nm / REACH_STEP_NM)
+        tables = _recent_tables(self, reach_nm, tuple(rows))[[rows[key] for key in keys]]
         facts = self.wavenumber, self.scattered_intensity, self._axis
         fill(vectors, tables, self._knot_nm(vectors), x_nm, y_nm, *facts, weight, images)
 
@@ -246,6 +252,15 @@ def _sizes(n_s: float, n_i: float, widest: float, *levels: int) -> Sizes:
 def _one_transmission(optics: Objective, sizes: Sizes, *values: float) -> Array:
     vector = p.updated(p.vector(), _PUPIL, np.array(values))
     return optics.transmission(vector[None], optics._rays(sizes))
+
+
+@lru_cache(maxsize=16)
+def _recent_tables(
+    optics: Objective, reach_nm: float, rows: tuple[tuple[float, ...], ...]
+) -> Array:
+    vectors = np.zeros((len(rows), len(p.NAMES)))
+    vectors[:, _RADIAL] = rows
+    return optics._tables(vectors, reach_nm, optics._orders)
 
 
 def _phasor(size: Array, phase: Array) -> Array:

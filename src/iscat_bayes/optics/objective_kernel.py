@@ -8,6 +8,7 @@ import numpy as np
 from numpy import float32 as f32
 
 from iscat_bayes.arrays import Array
+from iscat_bayes.optics.lens_free_kernel import cos_turns
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
@@ -21,12 +22,16 @@ def ray_terms(
     terms = np.empty((2 * len(which), len(rise)), f32)
     for n in range(len(which)):
         h, f, pupil = placed_rad[0, n], placed_rad[1, n], pupils[which[n]]
+        real, imaginary = terms[2 * n], terms[2 * n + 1]
         for i in range(len(rise)):
             turns = (h * rise[i].real + f * defocus[i]) / (2 * math.pi)
-            phase = f32(2 * math.pi * (turns - np.rint(turns)))
-            size = math.exp(max(-decays_rad[n] * rise[i].imag, -20)) if rise[i].imag else 1.0
-            term = size * pupil[i] * complex(np.cos(phase), np.sin(phase))
-            terms[2 * n, i], terms[2 * n + 1, i] = term.real, term.imag
+            turns = f32(turns - np.rint(turns))
+            term = pupil[i] * complex(cos_turns(turns), cos_turns(turns - f32(0.25)))
+            real[i], imaginary[i] = term.real, term.imag
+        for i in np.flatnonzero(rise.imag):
+            size = math.exp(max(-decays_rad[n] * rise[i].imag, -20))
+            real[i] *= size
+            imaginary[i] *= size
     return terms
 
 

@@ -80,6 +80,15 @@ class Microscope:
         learned = np.flatnonzero(np.diag(self.lens.covariance)).tolist()
         return tuple(sorted({*p.RINGS, *learned}))
 
+    @property
+    def lowest_z_nm(self) -> float:
+        """Once the focus is known, no particle is looked for well inside the glass."""
+        if p.FOCUS not in self.lens.indices or self.lens.mirror:
+            return -np.inf
+        spread = self.lens.covariance if self.lens.pattern is None else self.lens.pattern
+        furthest_nm = self.parameters[p.FOCUS] + 5 * spread[p.FOCUS, p.FOCUS] ** 0.5
+        return -furthest_nm * self.optics.z_per_travel - self.optics.wavelength_nm
+
     def seen_through(self, parameters: Array) -> Array:
         """A particle's parameters with this microscope's."""
         return p.updated(parameters, p.MICROSCOPE, self.parameters[list(p.MICROSCOPE)])
@@ -127,7 +136,9 @@ class Microscope:
         beam = Beam(*self.parameters[list(p.BEAM)])
         lighting = beam.field(columns, rows) / (beam.intensity(columns, rows) + 1e-12)
         band = self.optics.band_rad_px(p.updated(self.parameters, [p.Z], 3 / self.k))
-        templates = _templates(self.optics, self.region, radius_px, *self.parameters[_SHAPING])
+        templates = _templates(
+            self.optics, self.region, radius_px, self.lowest_z_nm, *self.parameters[_SHAPING]
+        )
         return MatchedFilter(templates, self.noise, lighting, band)
 
     def with_noise(
@@ -157,11 +168,14 @@ class Microscope:
 
 
 @lru_cache(maxsize=1)  # they outlast the many estimates of the noise
-def _templates(optics: Optics, region: Window, radius_px: int, *shaping: float) -> Templates:
+def _templates(
+    optics: Optics, region: Window, radius_px: int, lowest_nm: float, *shaping: float
+) -> Templates:
     """The waves of a particle at the centre of a uniformly lit square."""
     square = Window(-radius_px, radius_px + 1, -radius_px, radius_px + 1)
     centred = p.updated(p.vector(), _SHAPING, np.array(shaping))
     depths = optics.depths_nm(centred, radius_px * optics.pixel_nm)
+    depths = depths[depths > lowest_nm]
     waves = [_balanced(optics.wave(p.updated(centred, [p.Z], z), square)) for z in depths]
     step_px = GRID_RAD / (optics.ring_wavenumber(centred) * optics.pixel_nm)
     return Templates(depths, np.array(waves), region, step_px)

@@ -85,7 +85,8 @@ def refine(microscope: Microscope, image: Array, start: Array, held: p.Indices =
     patch = microscope.patch(image, start)
     spot = _spot(microscope, patch, _climbed(microscope, patch, start, held), held)
     for mirror in () if held else microscope.optics.mirrors(spot.parameters):
-        if microscope.optics.wavenumber * abs(mirror[p.Z] - spot.parameters[p.Z]) < RIVAL_RAD:
+        near = microscope.optics.wavenumber * abs(mirror[p.Z] - spot.parameters[p.Z]) < RIVAL_RAD
+        if near or mirror[p.Z] < microscope.lowest_z_nm:
             continue
         mirror = with_best_wave(patch, mirror)
         if patch.snr(mirror) ** 2 < MIRROR_START * spot.snr**2 - RIVAL_CHI2:
