@@ -28,7 +28,9 @@ MOST_SIGHTINGS = 64
 PASSES = 2  # the first finds the pupil, and with it fainter particles and a truer noise and tilt
 MOST_CONFORM = 2 / 3
 LEAST_CHANCE = 0.01  # below which the side of the focus counts as measured
-STAGE_CHI2, STATED_SIDE_CHI2 = 50, 1  # a stage's direction is seldom wrong; `side` breaks a tie
+# A stage's direction is given rightly as a rule, but the patterns may overrule it. `side` only
+# breaks a tie.
+STAGE_CHI2, STATED_SIDE_CHI2 = 12, 1
 
 
 @dataclass(frozen=True)
