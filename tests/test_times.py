@@ -302,3 +302,32 @@ def test_ejection_within_a_pause(monkeypatch):
     half = summary(results).loc["half_time_s"]
     assert 1.9 < half.lo95 < half.hi95 < 7
     assert "No frame shows part of the ejection" in results.warnings[-1]
+
+
+def test_a_guessed_unit_is_checked_against_the_movie():
+    np.savetxt("times.txt", 5 * np.arange(8))  # in ticks of 0.4 ms
+    keys = {"movie": ome("b.tif", 2 * np.arange(8)), "frame_times": "times.txt"}
+    assert "is 5, but the metadata of b.tif give 2" in timed(**keys)[1]
+    np.savetxt("times.txt", 0.002 * np.arange(8))
+    assert not timed(**keys)[1]
+
+
+@pytest.mark.parametrize(
+    ("names", "length", "doubt"),
+    [
+        ("f1 f3", 1, "steps of 2"),
+        ("f0 f10 f20", 1, "steps of 10"),
+        ("f0 f8 f16", 8, None),
+        ("t1/f t2/f t3/f t7/f", 1, "jumps from 3 to 7"),
+        ("t1/f1 t1/f2 t2/f3 t2/f4", 1, None),
+        ("t1/f1 t1/f2 t1/f3 t1/f4 t1/f5 t2/f1", 1, "order in doubt"),
+        ("dark f1 f2", 1, "unlike names, such as dark.tif and f1.tif"),
+        ("f f_1 f_2", 1, None),
+    ],
+)
+def test_names_that_may_not_be_those_of_consecutive_frames(names, length, doubt):
+    for name in names.split():
+        (path := Path("run", f"{name}.tif")).parent.mkdir(parents=True, exist_ok=True)
+        tifffile.imwrite(path, NOISE[:length])
+    notes = " ".join(load_movie("run/**/*.tif").notes)
+    assert doubt in notes if doubt else not notes

@@ -29,10 +29,16 @@ def recording_warnings(dataset: Dataset, movie: Movie) -> Iterator[str]:
 
 def contradictions(dataset: Dataset, movie: Source) -> Iterator[str]:
     """Between the config and the movie's metadata."""
-    keys = ["pixel_nm"] if times_file(dataset) else ["pixel_nm", "frame_interval_ms"]
-    for key in keys:
+    for key in ("pixel_nm", "frame_interval_ms"):
         given, stored = getattr(dataset, key), getattr(movie, key)
-        if stored and isinstance(given, float) and not isclose(given, stored, rel_tol=SAME):
+        if not (stored and isinstance(given, float)) or isclose(given, stored, rel_tol=SAME):
+            continue
+        if key == "frame_interval_ms" and (times := times_file(dataset)):
+            yield (
+                f"`{key}` is {given:g}, but the metadata of {movie.path} give {stored:g}. The "
+                f"times in {times.file} are used; check that their unit is right."
+            )
+        else:
             yield (
                 f"`{key}` is {given:g} in the config but {stored:g} in the metadata of "
                 f"{movie.path}. The config's value is used."

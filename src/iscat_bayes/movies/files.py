@@ -38,7 +38,7 @@ def find_files(source: str | Path) -> tuple[list[Path], list[str]]:
     candidates = _movie_files(path, matches)
     files = _without_secondary(candidates)
     files = _one_sequence(path, files) if path.is_dir() else files
-    notes = list(_order_notes(path, files))
+    notes = [*_order_notes(path, files), *_stray_notes(path, files)]
     # A lone picture is a preview, but anything else might have been the movie.
     left = sorted(set(candidates) - set(files))
     if len(left) > 1 or (left and left[0].suffix.lower() not in PICTURE_SUFFIXES):
@@ -89,11 +89,23 @@ def _order_notes(source: Path, files: list[Path]) -> Iterator[str]:
     decimals = {len(digits) for stem in stems for digits in re.findall(r"\d[.,](\d+)\D*$", stem)}
     signs = {bool(re.search(r"-\d", stem)) for stem in stems}
     numbers = file_numbers(files)
-    if len(decimals) > 1 or len(signs) > 1 or len(set(numbers)) < len(numbers):
+    # Folders may each number their own files.
+    repeated = len(set(numbers)) < len(numbers) or 1 < len(set(stems)) < len(stems)
+    if len(decimals) > 1 or len(signs) > 1 or repeated:
         yield (
             f"The names in {source} leave their order in doubt. They are read as "
             f"{', '.join(file.name for file in files[:4])} and so on. If that is wrong, "
             "number them."
+        )
+
+
+def _stray_notes(source: Path, files: list[Path]) -> Iterator[str]:
+    """A glob such as `*.tif` also catches the dark image that lies among the frames."""
+    letters = [re.sub(r"[\W\d_]", "", ACQUISITION.sub("", file.stem)).casefold() for file in files]
+    if others := [file for file, own in zip(files, letters, strict=True) if own != letters[0]]:
+        yield (
+            f"{source} matches files of unlike names, such as {files[0].name} and "
+            f"{others[0].name}, which are read as one movie. If they are not, narrow the glob."
         )
 
 
@@ -160,5 +172,6 @@ def _one_sequence(folder: Path, files: list[Path]) -> list[Path]:
 
 def _counters(files: list[Path]) -> list[list[int]]:
     """The values of each number that changes from one name to another."""
-    numbers = [[int(digits) for digits in NUMBER.findall(counting_stem(file))] for file in files]
+    names = (str(file.parent / counting_stem(file)) for file in files)  # folders count too
+    numbers = [[int(digits) for digits in NUMBER.findall(name)] for name in names]
     return [list(column) for column in zip(*numbers, strict=False) if len(set(column)) > 1]

@@ -45,7 +45,16 @@ def numbered(movie: Movie, numbers: Sequence[int], counts: Sequence[int]) -> Mov
     """For a movie of numbered parts, with `counts` frames each. A missing part leaves a gap."""
     if (places := counted(numbers, is_spool(movie.files[0]))) is None:
         steps = np.diff(numbers)
-        if not steps.size or not 0 < LONG * steps.min() <= steps.max():
+        # Stacks may be named by their first or their last frame.
+        if not steps.size or steps.tolist() in (list(counts[:-1]), list(counts[1:])):
+            return movie
+        if 1 < steps.min() == steps.max():
+            return movie.noting(
+                f"The numbering that starts with {movie.files[0]} goes in steps of {steps[0]}, but "
+                "no frames are taken to be missing. If some are, check that `frame_interval_ms` "
+                "is the time between those that are there, or give `frame_times`."
+            )
+        if not 0 < LONG * steps.min() <= steps.max():
             return movie
         return movie.noting(
             f"The numbering that starts with {movie.files[0]} is uneven, in steps of {steps.min()} "
