@@ -1,5 +1,6 @@
 """Doubt and damage give a message that names the file and the fix."""
 
+
 import h5py
 import movie_forms as forms
 import numpy as np

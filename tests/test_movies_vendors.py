@@ -1,8 +1,10 @@
 """JPEG, videos, TDMS, ND2 and Refeyn's files."""
 
+import struct
 import sys
 import tracemalloc
 
+import av
 import h5py
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ from iscat_bayes import InputError, load_movie
 SMOOTH = (20 + np.add.outer(5 * np.arange(30), np.indices((40, 66)).sum(0) // 2)).astype(np.uint8)
 BYTES = NOISE[..., :61].astype(np.uint8)  # rows of an odd length are padded in the file
 SIZE = {"Image size": 40.0, "Image size 2": 64.0}
+PLANE = NOISE[0, :16, :24]
 STALL_MS = [0.0, 5, 10, 15, 120, 125, 130, 135, 140, 145, 150, 155]
 
 
@@ -243,3 +246,62 @@ def test_refeyn_that_cannot_be_read(tmp_path):
         file["events/images"] = NOISE
     with pytest.raises(InputError, match="no movie"):
         load_movie(tmp_path / "a.mpr")
+
+
+def fragmented(path, flags):
+    frames = np.random.default_rng(0).integers(0, 255, (8, 16, 24), dtype=np.uint8)
+    with av.open(str(path), "w", options={"movflags": f"frag_keyframe{flags}"}) as container:
+        stream = container.add_stream("png", 200, width=24, height=16, pix_fmt="gray")
+        for frame in frames:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format="gray")))
+        container.mux(stream.encode())
+    return frames
+
+
+@pytest.mark.parametrize("flags", ["", "+empty_moov", "+dash+global_sidx"])
+def test_every_fragment_of_an_mp4_is_read(tmp_path, flags):
+    frames = fragmented(tmp_path / "a.mp4", flags)
+    movie = load_movie(tmp_path / "a.mp4")
+    assert_array_equal(movie.read(range(movie.n_frames)), frames)
+    assert not movie.notes
+
+
+def test_an_mp4_whose_index_of_fragments_hides_the_later_ones(tmp_path):
+    fragmented(tmp_path / "a.mp4", "+global_sidx")
+    assert load_movie(tmp_path / "a.mp4").n_frames == 8
+
+
+@pytest.mark.parametrize("damage", ["cut", "zeros", "moof", "trun"])
+def test_fragments_that_cannot_be_found(tmp_path, damage):
+    fragmented(path := tmp_path / "a.mp4", "+empty_moov")
+    data = path.read_bytes()
+    at = data.index(b"moof", data.index(b"mdat")) - 4
+    rests = {"cut": data[at : at + 14], "zeros": bytes(8) + data[at + 8 :]}
+    path.write_bytes(data[:at] + rests.get(damage, data[at:].replace(damage.encode(), b"junk")))
+    assert "belong to none of its 1 frame(s)" in " ".join(load_movie(path).notes)
+
+
+def test_frames_that_claim_one_place_in_an_acquisition(tmp_path):
+    frames, path = np.ones((8, 16, 24), np.uint16), tmp_path / "run_NDTiffStack.tif"
+    index = vendors.ndtiff(path, frames, [{"time": t % 5} for t in range(8)])
+    path.with_name("NDTiff.index").write_bytes(index)
+    assert "3 image(s) whose time" in " ".join(load_movie(path).notes)
+
+
+def test_a_stack_that_outgrew_its_plan_and_its_file(tmp_path):
+    for name, times in (("r_MMStack", range(5)), ("r_MMStack_1", range(5, 12))):
+        places = [(0, 0, t, 0) for t in times]
+        vendors.mm_stack(tmp_path / f"{name}.ome.tif", NOISE[times], places, Frames=1)
+    assert_array_equal(read_all(tmp_path / "r_MMStack.ome.tif"), NOISE)
+
+
+def test_ndtiff_of_two_cameras_with_different_depths(tmp_path):
+    path, places = tmp_path / "r_NDTiffStack.tif", [{"channel": c} for c in range(2)]
+    index = vendors.ndtiff(path, NOISE[:2], places)
+    for pixel_type in (4, 0):  # 12 bits are stored as 16 are, but 8 are not
+        changed = index[:-20] + struct.pack("<I", pixel_type) + index[-16:]
+        path.with_name("NDTiff.index").write_bytes(changed)
+        if pixel_type:
+            assert_array_equal(read_all(path, channel=1), NOISE[1:2])
+    with pytest.raises(InputError, match="or types"):
+        load_movie(path, channel=1)

@@ -25,6 +25,7 @@ ELAPSED = re.compile(rb'"ElapsedTime-ms"\s*:\s*"?([-+.\deE]+)')
 STRIP_OFFSETS_TAG, METADATA_TAG = 273, 51123
 STACK_AXES = {"C": "Channels", "Z": "Slices", "T": "Frames", "P": "Positions"}  # as in its index
 NDTIFF_AXES = {"time": "T", "channel": "C", "position": "P", "z": "Z"}
+NDTIFF_BYTES = {0: 1, 2: 3}  # of a pixel, by its type in the index; the other types have two
 NDTIFF_INDEX = "NDTiff.index"
 IDENTITY = ("UUID", "StartTime", "Time")  # in a summary, what tells acquisitions apart
 
@@ -57,7 +58,7 @@ def _open_stack(path: Path, tif: TiffFile, layout: Layout) -> Movie:
     summary = _metadata(tif)["Summary"]
     planes = _stack_planes(path, tif)
     planned = {axis: max(int(summary.get(key, 1)), 1) for axis, key in STACK_AXES.items()}
-    if len(planes) < prod(planned.values()):
+    if len(planes) != prod(planned.values()):  # a script may record more than it planned
         planes += [plane for file in _siblings(path) for plane in _sibling_planes(file, summary)]
     _check_stack(path, tif, planes)
     movie = _movie(path, tif.pages.first, "".join(STACK_AXES), planes, layout)
@@ -121,7 +122,7 @@ def _open_ndtiff(path: Path, tif: TiffFile, layout: Layout) -> Movie:
             f"{index} {'is that of another acquisition' if entries else 'is missing'}, so "
             f"{path.name} is read alone, without any files that continue it."
         )
-    _check_alike(path, {tuple(entry[3:5]) for entry in entries})
+    _check_alike(path, {(*entry[3:5], NDTIFF_BYTES.get(entry[5], 2)) for entry in entries})
     ends = {
         entry[1]: entry[2] + tif.pages.first.nbytes for entry in sorted(entries, key=lambda e: e[2])
     }
@@ -140,8 +141,8 @@ def _check_alike(path: Path, shapes: set[tuple[int, ...]]) -> None:
     """Every plane is read as the first page is stored."""
     if len(shapes) > 1:
         raise InputError(
-            f"{path} belongs to an acquisition with frames of several sizes, as from two cameras. "
-            "Export the movie as a TIFF of its own."
+            f"{path} belongs to an acquisition with frames of several sizes or types, as from two "
+            "cameras. Export the movie as a TIFF of its own."
         )
 
 
@@ -149,7 +150,7 @@ def _unindexed(path: Path, tif: TiffFile) -> Iterator[tuple[Path, dict[str, Any]
     """Each page also states its own place."""
     for number in range(len(tif.pages)):
         page = tif.pages[number].aspage()
-        _check_alike(path, {page.shape, tif.pages.first.shape})
+        _check_alike(path, {(*each.shape, each.bitspersample) for each in (page, tif.pages.first)})
         axes = page.tags.valueof("MicroManagerMetadata", {}).get("Axes") or {"time": number}
         yield path, axes, _by_header(page.offset, tif.byteorder)
 
@@ -225,7 +226,13 @@ def _movie(path: Path, model: TiffPage, axes: str, planes: list[Plane], layout: 
     present = np.isin(np.arange(prod(sizes)), numbers)
     pages = Pages("".join(axes[i] for i in long), sizes, model, read, times_ms, present)
     files = dict.fromkeys([path, *(plane.file for plane in planes)])
-    return replace(pages_movie(path, pages, layout), files=tuple(files))
+    movie = replace(pages_movie(path, pages, layout), files=tuple(files))
+    if replaced := len(planes) - len(by_number):
+        return movie.noting(
+            f"{path} holds {replaced} image(s) whose time, slice, channel and position a later one "
+            "has too. Only the later is read. If all are frames, export them as a plain TIFF."
+        )
+    return movie
 
 
 def _elapsed_ms(file: BinaryIO, plane: Plane) -> float:

@@ -1,11 +1,12 @@
 """AVI and MP4, through PyAV."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import av
 import numpy as np
@@ -57,7 +58,13 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
         codec, unit_ms = stream.codec_context.codec, 1e3 * float(stream.time_base)
         reordered = bool(stream.codec_context.has_b_frames)
         notes = oblong(path, float(stream.sample_aspect_ratio or 1), 1)
-    times, is_key = _frame_table(video, reordered)
+    payload = _fragmented_bytes(path) if kind == "mp4" else None
+    times, is_key = _frame_table(video, scan=reordered or payload is not None)
+    if payload is not None and (lost := payload - _packet_bytes(video)) > 0:
+        notes.append(
+            f"{path} has {lost} bytes that belong to none of its {len(times)} frame(s), so it may "
+            f"be damaged or cut short, with frames missing. {COPY_AGAIN}"
+        )
     # AVI does not record when reordered frames are shown, so they are counted from the start.
     keys = np.flatnonzero(is_key) if kind != "avi" or not reordered else np.zeros(1, int)
     image = _pixels(path, first, layout.channel)
@@ -96,14 +103,46 @@ def _is_turned(frame: Any) -> bool:
     return bool(frame.rotation or (matrix is not None and np.frombuffer(matrix, np.int32)[4] < 0))
 
 
-def _frame_table(video: Video, reordered: bool) -> tuple[np.ndarray, np.ndarray]:
+def _fragmented_bytes(path: Path) -> int | None:
+    """What an MP4 in fragments, which states no length, holds besides its tables; else None."""
+    size, at, tables, fragmented = path.stat().st_size, 0, 0, False
+    with path.open("rb") as file:
+        while at < size:
+            file.seek(at)
+            length, name = int.from_bytes(file.read(4)), file.read(4)
+            length = int.from_bytes(file.read(8)) if length == 1 else length
+            if name == b"mdat":
+                tables += file.tell() - at
+            if not 8 <= length <= size - at:
+                break
+            tables += 0 if name == b"mdat" else length
+            fragmented |= name == b"moof" or (name == b"moov" and _extends(file, at + length))
+            at += length
+    return size - tables if fragmented else None
+
+
+def _extends(file: BinaryIO, end: int) -> bool:
+    """Whether one of the boxes from here to `end` announces fragments."""
+    while file.tell() < end and (length := int.from_bytes(file.read(4))) >= 8:
+        if file.read(4) == b"mvex":
+            return True
+        file.seek(length - 8, os.SEEK_CUR)
+    return False
+
+
+def _packet_bytes(video: Video) -> int:
+    with video.opened() as (container, _):
+        return sum(packet.size for packet in container.demux())
+
+
+def _frame_table(video: Video, scan: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each frame's time in the stream's unit, and whether decoding can start there."""
     with video.opened() as (container, stream):
         index, size = list(stream.index_entries), video.path.stat().st_size
         is_avi, declared = video.kind == "avi", stream.frames
         # An AVI counts the empty places of dropped frames too.
         listed = index[-1].timestamp + 1 if is_avi and index else len(index)
-        if listed >= declared > 0 and not reordered:  # the index spares reading the whole file
+        if listed >= declared > 0 and not scan:  # the index spares reading the whole file
             whole = [entry for entry in index if entry.pos + entry.size <= size]
             rows = [(entry.timestamp, entry.is_keyframe, entry.is_discard) for entry in whole]
         else:
