@@ -1,13 +1,16 @@
 """Doubt and damage give a message that names the file and the fix."""
 
+import struct
 
 import h5py
+import imagecodecs
 import movie_forms as forms
 import numpy as np
 import pytest
 import scipy.io
 import tifffile
 from numpy.testing import assert_array_equal
+from PIL import Image, PngImagePlugin
 from pydantic import ValidationError
 
 from iscat_bayes.errors import InputError
@@ -229,3 +232,72 @@ def test_frame_out_of_range(folder, frame):
 def test_bad_layout(layout):
     with pytest.raises(ValidationError):
         Layout(**layout)
+
+
+def notes_on(path, **layout):
+    return " ".join(open_movie(path, Layout(**layout)).notes)
+
+
+def retagged(path, code, value):
+    """A TIFF with this tag in the place of each page's photometric interpretation."""
+    tifffile.imwrite(path, FRAMES)
+    entries = (struct.pack("<HHIH", c, 3, 1, v) for c, v in ((262, 1), (code, value)))
+    path.write_bytes(path.read_bytes().replace(*entries))
+    return path
+
+
+def test_a_tiff_that_does_not_say_what_is_black(tmp_path):
+    assert_array_equal(open_movie(retagged(tmp_path / "a.tif", 263, 1)).read(range(12)), FRAMES)
+
+
+@pytest.mark.parametrize(("code", "name"), [(32803, "CFA"), (5, "SEPARATED"), (8, "CIELAB")])
+def test_tiff_values_that_are_not_greys(tmp_path, code, name):
+    assert name in notes_on(retagged(tmp_path / "a.tif", 262, code))
+
+
+def test_a_preview_in_front_of_the_image(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as writer:
+        writer.write(FRAMES[0, ::2, ::2], subfiletype=1, subifds=1, metadata=None)
+        writer.write(FRAMES[0], metadata=None)
+    assert "preview" in notes_on(tmp_path / "a.tif")
+
+
+@pytest.mark.parametrize(("name", "save"), [("a.tif", forms.tiff()), ("a.png", forms.png)])
+def test_signed_counts_that_labview_has_shifted(tmp_path, name, save):
+    for offset in (2**15, 2**15 - 2000, 2**15 + 2000):
+        save(tmp_path / name, FRAMES + offset)
+        assert ("LabVIEW" in notes_on(tmp_path / name)) == (offset == 2**15)
+
+
+@pytest.mark.parametrize(
+    ("chunk", "data", "doubt"),
+    [
+        (b"gAMA", struct.pack(">I", 45455), "gamma"),
+        (b"gAMA", struct.pack(">I", 100000), None),
+        (b"sRGB", b"\0", "gamma"),
+        (b"tEXt", b"Software\0Matplotlib version3.9", "Matplotlib"),
+        (b"eXIf", b"MM\0*" + struct.pack(">IHHHIHHI", 8, 1, 274, 3, 1, 3, 0, 0), "turned"),
+        (b"eXIf", b"MM\0*" + struct.pack(">IHHHIHHI", 8, 1, 274, 3, 1, 1, 0, 0), None),
+        (b"eXIf", b"nonsense", None),
+    ],
+)
+def test_what_a_png_says_of_itself(tmp_path, chunk, data, doubt):
+    info = PngImagePlugin.PngInfo()
+    info.add(chunk, data)
+    info.add_text("Title", "a")
+    exif = data if chunk == b"eXIf" else b""
+    Image.fromarray(FRAMES[0]).save(tmp_path / "a.png", pnginfo=info, exif=exif)
+    assert doubt in notes_on(tmp_path / "a.png") if doubt else not notes_on(tmp_path / "a.png")
+
+
+def test_pngs_written_to_one_file(tmp_path):
+    (tmp_path / "a.png").write_bytes(b"".join(map(imagecodecs.png_encode, FRAMES)))
+    with pytest.raises(InputError, match="several pictures"):
+        open_movie(tmp_path / "a.png")
+
+
+@pytest.mark.parametrize("label", ["npy", "hdf5", "mat", "tiff"])
+def test_room_for_frames_that_were_never_recorded(tmp_path, label):
+    name, save, layout = forms.FORMS[label]
+    save(tmp_path / name, np.pad(FRAMES, [(0, 3), (0, 0), (0, 0)]))
+    assert "ends in a frame of zeros" in notes_on(tmp_path / name, **layout)

@@ -1,6 +1,8 @@
 """Choosing the reader. Each is imported only when a file needs it."""
 
 import logging
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
@@ -29,16 +31,45 @@ def open_movie(source: str | Path, layout: Layout = NO_LAYOUT) -> Movie:
         paths, notes = find_files(source)
         movie = open_sequence(paths, lambda path: _open_file(path, layout)).noting(*notes)
         if paths[0].suffix.lower() in IMAGE_SUFFIXES:
-            movie.fetch(0)  # unequal colours and unknown compression show only in the pixels
+            # Unequal colours and unknown compression also show only in the pixels.
+            movie = movie.noting(*_shift_notes(movie))
         if andor.is_spool(paths[0]):
             movie = andor.without_spare_frames(movie)
         if "shape" in movie.applied:
             movie = movie.noting(*layout_notes(movie, layout))
+    movie = _with_end_checked(movie)
     for note in movie.first_notes:
         _log_once(note)
     if layout.transpose:
         return replace(movie, shape=movie.shape[::-1], fetch=lambda frame: movie.fetch(frame).T)
     return movie
+
+
+def _shift_notes(movie: Movie) -> list[str]:
+    """LabVIEW saves signed counts as unsigned ones, and the file need not say so."""
+    image = movie.fetch(0)
+    if movie.dtype.name != "uint16" or not 2**15 <= image.min() <= image.max() < 2**15 + 2**12:
+        return []
+    return [
+        f"{movie.files[0]} has values only just above 32768, as when LabVIEW adds that to signed "
+        "counts. If it did, amplitudes read low unless `dark` includes it."
+    ]
+
+
+def _with_end_checked(movie: Movie) -> Movie:
+    """Scripts make room for the frames that they plan, and save it all when stopped early."""
+
+    def read_notes() -> Sequence[str]:
+        blank = False
+        with suppress(InputError):  # that is for the reading of its frames to report
+            blank = not movie.read([movie.n_frames - 1]).any() and bool(movie.read([0]).any())
+        note = (
+            f"{movie.files[0]} ends in a frame of zeros, as when a recording stops early. Blank "
+            "frames count as frames, also in a background. Save only those that were recorded."
+        )
+        return [*movie.read_notes(), *[note] * blank]
+
+    return movie if movie.is_video or movie.n_frames < 2 else replace(movie, read_notes=read_notes)
 
 
 @cache

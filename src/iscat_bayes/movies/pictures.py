@@ -1,6 +1,8 @@
 """PNG and JPEG: a frame per file. Opening reads only the header, as there may be thousands."""
 
 import os
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,6 +16,8 @@ from iscat_bayes.movies.timing import Stamps, clock_ms
 
 PNG_SIGNATURE_BYTES = 8
 PNG_GREY_TYPES = (0, 4)
+PNG_AFTER_PNG = b"IEND\xaeB`\x82\x89PNG"
+PNG_LINEAR_GAMMA = 100_000
 EXIF_ORIENTATION, EXIF_DETAILS, EXIF_TAKEN, EXIF_TAKEN_FRACTION = 274, 34665, 36867, 37521
 
 
@@ -32,27 +36,49 @@ def open_png(path: Path, layout: Layout) -> Movie:
     def fetch(_frame: int) -> np.ndarray:
         from imagecodecs import png_decode
 
-        image = np.atleast_3d(png_decode(path.read_bytes()))
+        if PNG_AFTER_PNG in (data := path.read_bytes()):
+            raise InputError(f"{path} holds several pictures. Save them with a file per frame.")
+        image = np.atleast_3d(png_decode(data))
         without_alpha = image[..., : 3 if image.shape[-1] >= 3 else 1]
         return grey(path, without_alpha, layout.channel)
 
     per_width, per_height = _png_numbers(chunks, b"pHYs")
     movie = Movie((path,), 1, (rows, columns), dtype, fetch)
-    movie = movie.noting(*oblong(path, per_height, per_width))
+    movie = movie.noting(*oblong(path, per_height, per_width), *_png_notes(path, chunks))
     return movie if kind in PNG_GREY_TYPES else movie.applying("channel")
 
 
+def _png_notes(path: Path, chunks: dict[bytes, bytes]) -> Iterator[str]:
+    if b"Software\0Matplotlib" in chunks.get(b"tEXt", b""):
+        yield (
+            f"{path} was saved by Matplotlib, which by default stretches each picture's values "
+            "from black to white. That makes amplitudes wrong. Save the counts as TIFF or .npy."
+        )
+    if b"sRGB" in chunks or _png_numbers(chunks, b"gAMA")[0] not in (0, PNG_LINEAR_GAMMA):
+        yield (
+            f"{path} says that its values follow a gamma curve, but they are taken as counts. Some "
+            "programs say so of every picture. If the camera applied one, amplitudes are wrong."
+        )
+    if b"eXIf" in chunks:
+        from PIL import Image
+
+        with suppress(SyntaxError):  # Pillow's word for metadata that it cannot read
+            (exif := Image.Exif()).load(chunks[b"eXIf"])
+            if exif.get(EXIF_ORIENTATION, 1) > 1:
+                yield turned(path)
+
+
 def _png_chunks(file: BinaryIO) -> dict[bytes, bytes]:
-    """The start of each chunk before the pixels."""
+    """The chunks before the pixels. Those of one name are joined."""
     chunks: dict[bytes, bytes] = {}
     at = PNG_SIGNATURE_BYTES
     while True:
         file.seek(at)
-        start = file.read(24)
-        if start[4:8] in (b"IDAT", b""):
+        length, name = int.from_bytes(file.read(4)), file.read(4)
+        if name in (b"IDAT", b""):
             return chunks
-        chunks[start[4:8]] = start[8:]
-        at += 12 + int.from_bytes(start[:4])  # its length, name and checksum, and its data
+        chunks[name] = chunks.get(name, b"") + file.read(min(length, 2**16))
+        at += 12 + length  # its length, name and checksum, and its data
 
 
 def _png_numbers(chunks: dict[bytes, bytes], chunk: bytes) -> tuple[int, int]:

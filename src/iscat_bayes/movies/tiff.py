@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tifffile import PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
+from tifffile import TiffFile, TiffPage, TiffPageSeries
 
 from iscat_bayes.errors import InputError
 from iscat_bayes.movies import micromanager
@@ -22,7 +22,7 @@ from iscat_bayes.movies.tiff_damage import (
     is_whole,
     stale_shape,
 )
-from iscat_bayes.movies.tiff_metadata import described
+from iscat_bayes.movies.tiff_metadata import described, is_inverted
 from iscat_bayes.movies.tiff_ome import choose_image, ome_notes, ome_times_ms
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie, reopened
 from iscat_bayes.movies.tiff_times import lsm_times_ms, page_time_ms, stk_times_ms
@@ -124,7 +124,7 @@ def _plain_pages(path: Path, tif: TiffFile) -> Pages:
         with reopened(tif):
             image = decode(page := tif.pages.get(index))
         check_single(path, page)
-        if _is_inverted(page) != _is_inverted(first):
+        if is_inverted(page) != is_inverted(first):
             raise InputError(
                 f"{path}: only some pages have white as zero. Save them all with black as zero."
             )
@@ -142,10 +142,6 @@ def _plain_pages(path: Path, tif: TiffFile) -> Pages:
     return Pages("T", (len(tif.pages),), first, read, times_ms)
 
 
-def _is_inverted(page: Any) -> bool:
-    return page.keyframe.photometric == PHOTOMETRIC.MINISWHITE
-
-
 def _files(path: Path, series: list[TiffPageSeries]) -> tuple[Path, ...]:
     """OME movies continue in the files beside them."""
     pages = (page for part in series if part.is_multifile or part.kind == "ome" for page in part)
@@ -158,7 +154,7 @@ def _files(path: Path, series: list[TiffPageSeries]) -> tuple[Path, ...]:
 
 def _are_appended(series: list[TiffPageSeries]) -> bool:
     """Each `append=True` starts a series. In other dialects a series is a position."""
-    kinds = {(s.keyframe.shape, s.dtype, s.name, _is_inverted(s.keyframe)) for s in series}
+    kinds = {(s.keyframe.shape, s.dtype, s.name, is_inverted(s.keyframe)) for s in series}
     return len(kinds) == 1 and series[0].kind in ("shaped", "generic")
 
 

@@ -20,13 +20,24 @@ MICRONS = ("um", "µm", "\N{GREEK SMALL LETTER MU}m", "\\u00b5m", "micron", "mic
 NM = {"nm": 1.0, "nanometer": 1.0, "mm": 1e6, "m": 1e9} | dict.fromkeys(MICRONS, 1e3)
 LOSSY = re.compile(r"JPEG|JPG|JP2|WEBP|LERC|JETRAW")  # in the names of compressions
 STRAIGHT_LINE = 0  # among ImageJ's calibration functions
+AS_LIGHT = {
+    PHOTOMETRIC[name]
+    for name in ["MINISWHITE", "MINISBLACK", "RGB", "PALETTE", "YCBCR", "LINEAR_RAW"]
+}
+METAMORPH_SIZE = re.compile(r'"spatial-calibration-(\w+)"[^>]*value="([^"]*)"')
+NM_PER_RESOLUTION_UNIT = {2: 2.54e7, 3: 1e7, 4: 1e6, 5: 1e3}
+
+
+def is_inverted(page: Any) -> bool:
+    """tifffile also takes white for zero where a page does not say."""
+    return page.keyframe.tags.valueof("PhotometricInterpretation") == PHOTOMETRIC.MINISWHITE
 
 
 def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     """The movie with the values, the calibration and the notes that the file's metadata give."""
     path = movie.files[0]
     other = _micromanager(tif) if tif.is_micromanager else _imagej(tif)
-    width, height, interval = map(credible, _ome(tif, image), other)
+    width, height, interval = map(credible, _ome(tif, image), other, _vendor(tif), _density(page))
     if tif.is_micromanager and interval == 1:  # its default, meaning as fast as possible
         interval = None
     movie = replace(movie, pixel_nm=square(width, height), nominal_interval_ms=interval)
@@ -37,6 +48,16 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
         notes.append(lossy(path, compression))
     if page.tags.valueof("Orientation", 1) != 1:
         notes.append(turned(path))
+    if page.is_reduced:
+        notes.append(
+            f"{path} marks the image that is read as a reduced preview. If it is one, export the "
+            "full image as a plain TIFF."
+        )
+    if page.photometric not in AS_LIGHT:
+        notes.append(
+            f"{path} holds colours of type {getattr(page.photometric, 'name', page.photometric)}, "
+            "but its values are taken as counts. Save it as a grey image."
+        )
     if tif.is_imagej:
         return _as_in_imagej(movie.noting(*notes), tif.imagej_metadata or {}, page)
     return _as_shown(movie.noting(*notes), page)
@@ -45,7 +66,7 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
 def _as_in_imagej(movie: Movie, metadata: dict[str, Any], page: TiffPage) -> Movie:
     """ImageJ's palettes and inversion only colour the screen; its calibration gives the values."""
     path, function = movie.files[0], metadata.get("cf")
-    if page.photometric == PHOTOMETRIC.MINISWHITE:
+    if is_inverted(page):
         movie = movie.noting(
             f"{path} has ImageJ's inverting look-up table. Its values are read as ImageJ measures "
             "them, not as it shows them. If more light gives lower values, invert them first."
@@ -63,7 +84,7 @@ def _as_in_imagej(movie: Movie, metadata: dict[str, Any], page: TiffPage) -> Mov
 def _as_shown(movie: Movie, page: TiffPage) -> Movie:
     """Values that rise with the light, from those that count down or point into a palette."""
     path, fetch = movie.files[0], movie.fetch
-    if page.photometric == PHOTOMETRIC.MINISWHITE:
+    if is_inverted(page):
         if movie.dtype.kind == "f":
             raise InputError(f"{path} has white as zero, but no black. Save it with black as zero.")
         black = 2**page.bitspersample - 1 if movie.dtype.kind == "u" else -1
@@ -116,6 +137,26 @@ def _micromanager(tif: TiffFile) -> Stated:
     metadata = summary | tif.pages.first.tags.valueof("MicroManagerMetadata", {})
     pixel = _convert(metadata.get("PixelSizeUm", metadata.get("PixelSize_um")), "um", NM)
     return pixel, pixel, positive(metadata.get("Interval_ms", metadata.get("WaitInterval")))
+
+
+def _vendor(tif: TiffFile) -> Stated:
+    """Zeiss's LSM, and MetaMorph's STK and its later descriptions."""
+    unit: object
+    if lsm := tif.lsm_metadata:
+        x, y, unit = lsm.get("VoxelSizeX"), lsm.get("VoxelSizeY"), "m"
+    elif (stk := tif.stk_metadata) and stk.get("SpatialCalibration"):
+        x, y, unit = (stk.get(key) for key in ("XCalibration", "YCalibration", "CalibrationUnits"))
+    else:
+        stated = dict(METAMORPH_SIZE.findall(tif.pages.first.description))
+        x, y, unit = map((stated if stated.get("state") == "on" else {}).get, ("x", "y", "units"))
+    return _convert(x, unit, NM), _convert(y, unit, NM), None
+
+
+def _density(page: TiffPage) -> Stated:
+    """TIFF's own resolution. Pixels of a micrometre or more are a sensor's or a printer's."""
+    unit_nm = NM_PER_RESOLUTION_UNIT.get(page.resolutionunit, 0)
+    width, height = (unit_nm / density if density else 0 for density in page.resolution)
+    return (width, height, None) if max(width, height) < 1000 else (None, None, None)
 
 
 def _convert(value: Any, unit: object, factors: dict[str, float]) -> float | None:
