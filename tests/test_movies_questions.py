@@ -301,3 +301,58 @@ def test_room_for_frames_that_were_never_recorded(tmp_path, label):
     name, save, layout = forms.FORMS[label]
     save(tmp_path / name, np.pad(FRAMES, [(0, 3), (0, 0), (0, 0)]))
     assert "ends in a frame of zeros" in notes_on(tmp_path / name, **layout)
+
+
+def test_a_movie_in_a_struct_beside_an_image(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"dark": FRAMES[0], "run": {"frames": FRAMES}})
+    assert "also holds `run`" in notes_on(tmp_path / "a.mat")
+    assert not notes_on(tmp_path / "a.mat", array="dark")
+    scipy.io.savemat(tmp_path / "a.mat", {"dark": FRAMES[0], "run": {"gain": 2}})
+    assert not notes_on(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize(
+    ("taken", "others"),
+    [
+        ({"flat": FRAMES[0]}, {"data": h5py.ExternalLink("part.h5", "frames")}),
+        ({"dark": FRAMES[0]}, {"#refs#/a": FRAMES}),
+        ({"0": FRAMES[0]}, {"movie": FRAMES}),
+        ({"darks": FRAMES[:5]}, {f"run/{i}": frame for i, frame in enumerate(FRAMES)}),
+    ],
+)
+def test_an_hdf5_movie_that_a_smaller_array_hides(tmp_path, taken, others):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.update(taken | {"alias": h5py.SoftLink("/" + next(iter(taken)))})
+    assert not notes_on(tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5", "a") as file:
+        file.update(others)
+    assert f"also holds `{next(iter(others))}`" in notes_on(tmp_path / "a.h5")
+
+
+def test_an_hdf5_array_that_grew_along_its_last_axis(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("a", data=np.ones((40, 64, 50), np.uint8), maxshape=(40, 64, None))
+    with pytest.raises(InputError, match=r"layout\.axes"):
+        open_movie(tmp_path / "a.h5")
+
+
+@pytest.mark.parametrize("place", ["log", "run", "run/a", "/", "each"])
+@pytest.mark.parametrize("stall", [0, 9])
+def test_hdf5_times_that_are_not_beside_the_movie(tmp_path, place, stall):
+    times = np.arange(12) + stall * (np.arange(12) > 5)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        if place == "each":
+            for i, frame in enumerate(FRAMES):
+                file.create_dataset(str(i), data=frame).attrs["timestamp"] = times[i]
+        else:
+            file["run/a"] = FRAMES
+            (file.create_group(place) if place == "log" else file[place].attrs)["timestamp"] = times
+    assert ("uneven times in `" in notes_on(tmp_path / "a.h5")) == bool(stall)
+
+
+@pytest.mark.parametrize("n", [1, 12])
+def test_hdf5_names_in_another_code_page(tmp_path, n):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("a", data=FRAMES[:n]).attrs[b"exposure in \xb5s"] = 5
+        file.create_group("log").create_group(b"\xb5s")
+    assert_array_equal(open_movie(tmp_path / "a.h5").read(range(n)), FRAMES[:n])

@@ -14,7 +14,7 @@ from iscat_bayes.movies.axes import (
     time_last,
 )
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import Movie, unused_times
+from iscat_bayes.movies.movie import Movie, passed_over, unused_times
 from iscat_bayes.movies.streaming import MB, check_numeric, flat_movie
 from iscat_bayes.movies.timing import Stamps, stamps_in, times_among, unit_in
 
@@ -68,4 +68,10 @@ def open_mat(path: Path, layout: Layout) -> Movie:
     movie = Movie((path,), len(frames), selection.shape, dtype, frames.__getitem__)
     movie = replace(movie, read_stamps=read_stamps, applied=selection.applied)
     movie = movie if key else movie.noting(*unused_times(path, shapes))
-    return movie.applying("array") if name == layout.array else movie
+    if name == layout.array:
+        return movie.applying("array")
+    # SciPy does not list what these hold, but a movie in one would show in the file's size.
+    nested = [other for other, kind in kinds.items() if kind in ("struct", "cell")]
+    if nested and path.stat().st_size > 2 * array.nbytes:
+        return movie.noting(passed_over(path, name, nested[0]))
+    return movie

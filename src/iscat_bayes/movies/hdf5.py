@@ -17,13 +17,20 @@ from iscat_bayes.movies.axes import (
     choose_array,
     select,
     select_unlabelled,
+    squeezed,
     surely_time_first,
     time_first,
     time_last,
 )
-from iscat_bayes.movies.hdf5_metadata import described, labelled_axes, timed
+from iscat_bayes.movies.hdf5_metadata import (
+    described,
+    distant_times,
+    labelled_axes,
+    names_in,
+    timed,
+)
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import Movie, lossy
+from iscat_bayes.movies.movie import Movie, lossy, passed_over
 from iscat_bayes.movies.sequence import numbered
 from iscat_bayes.movies.streaming import MB, block_length, blockwise, check_numeric, flat_movie
 
@@ -39,15 +46,22 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Movie:
         named = file.get(layout.array, file) if layout.array else file
         if isinstance(named, h5py.Group) and (names := _numbered_frames(named)):
             movie = _numbered_movie(path, named, names)
+            if named == file:
+                movie = movie.noting(*_rival_notes(movie, file, names))
         elif (frames := refeyn.frames_in(path, file)) is not None:
             named, movie = frames, _refeyn_movie(path, frames, layout)
         else:
+            chosen = None
             if not isinstance(named, h5py.Dataset):
-                named = file[choose_array(path, _shapes(file, matlab), layout)]
+                named = file[chosen := choose_array(path, _shapes(file, matlab), layout)]
             movie = _dataset_movie(path, named, _selection(path, named, layout, matlab))
             movie = described(movie, named)
+            if chosen:
+                movie = movie.noting(*_rival_notes(movie, file, [chosen]))
         beside = named if isinstance(named, h5py.Group) else named.parent
         movie = timed(movie, beside)
+        if movie.n_frames > 2 and movie.stamps is None:
+            movie = movie.noting(*distant_times(movie, file, named))
         return (
             movie.applying("array") if layout.array and file.get(layout.array) == named else movie
         )
@@ -62,7 +76,11 @@ def _selection(path: Path, dataset: h5py.Dataset, layout: Layout, matlab: bool) 
         return select(path, "YXT", dataset.shape, layout)
     # `images` may be a camera file that was saved again.
     convention = surely_time_first if dataset.name == "/images" else time_first
-    return select_unlabelled(path, dataset.shape, layout, convention)
+    # An array that can grow only along a later axis was probably recorded along that one.
+    grows_later = None in dataset.maxshape and dataset.maxshape[0] not in (None, 1)
+    return select_unlabelled(
+        path, dataset.shape, layout, lambda sizes: None if grows_later else convention(sizes)
+    )
 
 
 def _shapes(file: h5py.File, matlab: bool) -> dict[str, tuple[int, ...]]:
@@ -75,6 +93,26 @@ def _shapes(file: h5py.File, matlab: bool) -> dict[str, tuple[int, ...]]:
 
     file.visititems(note)
     return shapes
+
+
+def _rival_notes(movie: Movie, file: h5py.File, taken: list[str]) -> list[str]:
+    """Where the config names no array, a dark image may be found and the movie missed."""
+    others = {name: file[name] for name in sorted(set(names_in(file)) - set(taken))}
+    sizes = {
+        name: item.size
+        for name, item in others.items()
+        if isinstance(item, h5py.Dataset) and len(squeezed(item.shape or ())) >= 2
+    }
+    rival = None
+    if sum(sizes.values()) > movie.n_frames * prod(movie.shape):
+        rival = max(sizes, key=sizes.__getitem__)
+    elif movie.n_frames == 1:
+        rival = file.id.links.visit(_if_external, info=True)
+    return [passed_over(movie.files[0], taken[0], rival)] if rival else []
+
+
+def _if_external(name: bytes, link: h5py.h5l.LinkInfo) -> str | None:
+    return name.decode(errors="replace") if link.type == h5py.h5l.TYPE_EXTERNAL else None
 
 
 def _is_camera(dataset: h5py.Dataset) -> bool:

@@ -1,6 +1,7 @@
 """What the common conventions of HDF5, netCDF and NeXus files say about an array."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,8 @@ import h5py
 import numpy as np
 
 from iscat_bayes.movies.axes import MAX_CHANNELS
-from iscat_bayes.movies.movie import Movie, unused_times
+from iscat_bayes.movies.metadata import credible, positive, square
+from iscat_bayes.movies.movie import Movie, oblong, unused_times
 from iscat_bayes.movies.timing import names_time, stamps_in, times_among, unit_in
 
 AXIS_NAMES = {
@@ -57,6 +59,7 @@ def labelled_axes(dataset: h5py.Dataset) -> str | None:
 
 def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
     """Values may be packed into a smaller type, with a factor and an offset."""
+    movie = _sized(movie, dataset)
     offset, gain = _number(dataset, "add_offset", 0), _number(dataset, "scale_factor", 1) or 1
     if (offset, gain) == (0, 1):
         return movie
@@ -65,6 +68,16 @@ def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
         f"{movie.files[0]} has a `scale_factor` or `add_offset`, so its values are read as "
         f"{offset:g} + {gain:g} * value. Give any levels in the config on that scale."
     )
+
+
+def _sized(movie: Movie, dataset: h5py.Dataset) -> Movie:
+    """By a convention among microscopists, this gives the size of a voxel along z, y and x."""
+    sizes_um = np.ravel(dataset.attrs.get("element_size_um", ()))
+    if len(sizes_um) != 3:
+        return movie
+    height, width = (credible(1e3 * (positive(size) or 0)) for size in sizes_um[1:])
+    movie = replace(movie, pixel_nm=square(width, height))
+    return movie.noting(*oblong(movie.files[0], width, height))
 
 
 def _number(dataset: h5py.Dataset, key: str, default: float) -> float:
@@ -86,3 +99,40 @@ def timed(movie: Movie, group: h5py.Group) -> Movie:
     unit = text_of(attributes.get("units", attributes.get("unit"))).partition(" since ")[0]
     stamps = stamps_in(arrays[name][()], unit or unit_in(name))
     return replace(movie, read_stamps=lambda: stamps)
+
+
+def distant_times(movie: Movie, file: h5py.File, frames: h5py.HLObject) -> list[str]:
+    """A note on uneven times in attributes or other groups, which may not be this movie's."""
+    for name, found in _named_times(file, frames):
+        if np.size(found) == movie.n_frames and (values := np.ravel(found)).dtype.kind in "uif":
+            stamps = stamps_in(values, unit_in(name.rpartition("/")[2]))
+            if stamps.usable and not stamps.even:
+                return [
+                    f"{movie.files[0]} holds uneven times in `{name}`, which are not used. If they "
+                    "are those of the frames, list them in a file and name it in `frame_times`."
+                ]
+    return []
+
+
+def _named_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str, Any]]:
+    for name in names_in(file):
+        if names_time(name.rpartition("/")[2]) and getattr(file[name], "shape", None):
+            yield name, file[name]
+    for owner in (frames, frames.parent, file):
+        yield from ((key, owner.attrs[key]) for key in _time_keys(owner))
+    if not isinstance(frames, h5py.Group):
+        return
+    numbered = sorted(filter(str.isdecimal, frames), key=int)
+    for key in _time_keys(frames[numbered[0]]):
+        yield key, np.concatenate([np.ravel(frames[n].attrs.get(key, np.nan)) for n in numbered])
+
+
+def _time_keys(owner: h5py.HLObject) -> list[str]:
+    return [key for key in owner.attrs if isinstance(key, str) and names_time(key)]
+
+
+def names_in(file: h5py.File) -> list[str]:
+    """Of all groups and arrays, but for names that are not UTF-8, which h5py gives as bytes."""
+    names: list[str | bytes] = []
+    file.visit(names.append)
+    return [name for name in names if isinstance(name, str)]

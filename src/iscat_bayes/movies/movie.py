@@ -186,6 +186,13 @@ def left_out(path: Path, present: int, described: int) -> str:
     )
 
 
+def passed_over(path: Path, taken: str, other: str) -> str:
+    return (
+        f"{path} is read from `{taken}`, but also holds `{other}`. If the movie is there, name it "
+        "in `layout.array`, or save it as a plain numeric array."
+    )
+
+
 def unused_times(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
     """A note if, among the arrays beside a movie without stamps, some seem to be its times."""
     lists = (name for name, sizes in shapes.items() if prod(sizes) == max(sizes) > 1)
