@@ -356,3 +356,18 @@ def test_hdf5_names_in_another_code_page(tmp_path, n):
         file.create_dataset("a", data=FRAMES[:n]).attrs[b"exposure in \xb5s"] = 5
         file.create_group("log").create_group(b"\xb5s")
     assert_array_equal(open_movie(tmp_path / "a.h5").read(range(n)), FRAMES[:n])
+
+
+@pytest.mark.parametrize("name", ["a.npy", "a.h5", "a.tif", "a.mat"])
+@pytest.mark.parametrize("swapped", [False, True])
+def test_time_on_another_axis_than_the_shape_suggests(tmp_path, name, swapped):
+    rng, is_mat = np.random.default_rng(1), name == "a.mat"
+    # A still background: of speckle, or of straight fringes, which alone are no reason for doubt.
+    sizes = (40, 40, 50) if is_mat else (40, 64, 50)
+    time_axis = 2 if is_mat != swapped else 0
+    still = [1 if i == time_axis or (i == 1 and not swapped) else n for i, n in enumerate(sizes)]
+    array = np.float32(rng.normal(1000, 50, still) + rng.normal(0, 10, sizes))
+    savers = {"a.npy": np.save, "a.h5": forms.hdf5("a"), "a.tif": tifffile.imwrite}
+    savers["a.mat"] = lambda path, array: scipy.io.savemat(path, {"a": array})
+    savers[name](tmp_path / name, array)
+    assert ("another axis" in notes_on(tmp_path / name)) == swapped

@@ -1,12 +1,14 @@
 """Choosing the reader. Each is imported only when a file needs it."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+
+import numpy as np
 
 from iscat_bayes.errors import InputError
 from iscat_bayes.movies import andor, arrays, pictures, raw
@@ -20,6 +22,7 @@ NO_LAYOUT = Layout()
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 ND2_MAGIC = b"\xda\xce\xbe\x0a"
 MP4_BOXES = (b"ftyp", b"moov", b"mdat", b"wide")
+STREAKED = 4  # a ratio of variances; noise alone gives 2 between frames
 
 
 def open_movie(source: str | Path, layout: Layout = NO_LAYOUT) -> Movie:
@@ -37,7 +40,7 @@ def open_movie(source: str | Path, layout: Layout = NO_LAYOUT) -> Movie:
             movie = andor.without_spare_frames(movie)
         if "shape" in movie.applied:
             movie = movie.noting(*layout_notes(movie, layout))
-    movie = _with_end_checked(movie)
+    movie = _with_ends_checked(movie, layout)
     for note in movie.first_notes:
         _log_once(note)
     if layout.transpose:
@@ -56,20 +59,33 @@ def _shift_notes(movie: Movie) -> list[str]:
     ]
 
 
-def _with_end_checked(movie: Movie) -> Movie:
-    """Scripts make room for the frames that they plan, and save it all when stopped early."""
-
-    def read_notes() -> Sequence[str]:
-        blank = False
+def _with_ends_checked(movie: Movie, layout: Layout) -> Movie:
+    def read_notes() -> list[str]:
+        notes = list(movie.read_notes())
         with suppress(InputError):  # that is for the reading of its frames to report
-            blank = not movie.read([movie.n_frames - 1]).any() and bool(movie.read([0]).any())
-        note = (
+            notes += _end_notes(movie, layout)
+        return notes
+
+    return movie if movie.is_video or movie.n_frames < 2 else replace(movie, read_notes=read_notes)
+
+
+def _end_notes(movie: Movie, layout: Layout) -> Iterator[str]:
+    """What the first and the last frame give reason to doubt."""
+    first, last = np.nan_to_num(movie.read([0, movie.n_frames - 1]), posinf=0, neginf=0)
+    if first.any() and not last.any():
+        yield (
             f"{movie.files[0]} ends in a frame of zeros, as when a recording stops early. Blank "
             "frames count as frames, also in a background. Save only those that were recorded."
         )
-        return [*movie.read_notes(), *[note] * blank]
-
-    return movie if movie.is_video or movie.n_frames < 2 else replace(movie, read_notes=read_notes)
+    # A still background varies least along time. Straight fringes would not change between frames.
+    along, across = sorted(first.var(axis, dtype=float).mean() for axis in (0, 1))
+    change = np.subtract(last, first, dtype=float).var()
+    if layout.axes is None and min(movie.shape) > 1 and STREAKED * along < min(across, change):
+        yield (
+            f"{movie.files[0]} is read as {movie.n_frames} frames of {movie.shape[0]} x "
+            f"{movie.shape[1]}, but they are streaked as if time were on another axis. If it is, "
+            "set `layout.axes`, or save a TIFF with a page per frame."
+        )
 
 
 @cache
