@@ -1,12 +1,16 @@
 """Doubt and damage give a message that names the file and the fix."""
 
+import struct
+
 import h5py
+import imagecodecs
 import movie_forms as forms
 import numpy as np
 import pytest
 import scipy.io
 import tifffile
 from numpy.testing import assert_array_equal
+from PIL import Image, PngImagePlugin
 from pydantic import ValidationError
 
 from iscat_bayes.errors import InputError
@@ -228,3 +232,142 @@ def test_frame_out_of_range(folder, frame):
 def test_bad_layout(layout):
     with pytest.raises(ValidationError):
         Layout(**layout)
+
+
+def notes_on(path, **layout):
+    return " ".join(open_movie(path, Layout(**layout)).notes)
+
+
+def retagged(path, code, value):
+    """A TIFF with this tag in the place of each page's photometric interpretation."""
+    tifffile.imwrite(path, FRAMES)
+    entries = (struct.pack("<HHIH", c, 3, 1, v) for c, v in ((262, 1), (code, value)))
+    path.write_bytes(path.read_bytes().replace(*entries))
+    return path
+
+
+def test_a_tiff_that_does_not_say_what_is_black(tmp_path):
+    assert_array_equal(open_movie(retagged(tmp_path / "a.tif", 263, 1)).read(range(12)), FRAMES)
+
+
+@pytest.mark.parametrize(("code", "name"), [(32803, "CFA"), (5, "SEPARATED"), (8, "CIELAB")])
+def test_tiff_values_that_are_not_greys(tmp_path, code, name):
+    assert name in notes_on(retagged(tmp_path / "a.tif", 262, code))
+
+
+def test_a_preview_in_front_of_the_image(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as writer:
+        writer.write(FRAMES[0, ::2, ::2], subfiletype=1, subifds=1, metadata=None)
+        writer.write(FRAMES[0], metadata=None)
+    assert "preview" in notes_on(tmp_path / "a.tif")
+
+
+@pytest.mark.parametrize(("name", "save"), [("a.tif", forms.tiff()), ("a.png", forms.png)])
+def test_signed_counts_that_labview_has_shifted(tmp_path, name, save):
+    for offset in (2**15, 2**15 - 2000, 2**15 + 2000):
+        save(tmp_path / name, FRAMES + offset)
+        assert ("LabVIEW" in notes_on(tmp_path / name)) == (offset == 2**15)
+
+
+@pytest.mark.parametrize(
+    ("chunk", "data", "doubt"),
+    [
+        (b"gAMA", struct.pack(">I", 45455), "gamma"),
+        (b"gAMA", struct.pack(">I", 100000), None),
+        (b"sRGB", b"\0", "gamma"),
+        (b"tEXt", b"Software\0Matplotlib version3.9", "Matplotlib"),
+        (b"eXIf", b"MM\0*" + struct.pack(">IHHHIHHI", 8, 1, 274, 3, 1, 3, 0, 0), "turned"),
+        (b"eXIf", b"MM\0*" + struct.pack(">IHHHIHHI", 8, 1, 274, 3, 1, 1, 0, 0), None),
+        (b"eXIf", b"nonsense", None),
+    ],
+)
+def test_what_a_png_says_of_itself(tmp_path, chunk, data, doubt):
+    info = PngImagePlugin.PngInfo()
+    info.add(chunk, data)
+    info.add_text("Title", "a")
+    exif = data if chunk == b"eXIf" else b""
+    Image.fromarray(FRAMES[0]).save(tmp_path / "a.png", pnginfo=info, exif=exif)
+    assert doubt in notes_on(tmp_path / "a.png") if doubt else not notes_on(tmp_path / "a.png")
+
+
+def test_pngs_written_to_one_file(tmp_path):
+    (tmp_path / "a.png").write_bytes(b"".join(map(imagecodecs.png_encode, FRAMES)))
+    with pytest.raises(InputError, match="several pictures"):
+        open_movie(tmp_path / "a.png")
+
+
+@pytest.mark.parametrize("label", ["npy", "hdf5", "mat", "tiff"])
+def test_room_for_frames_that_were_never_recorded(tmp_path, label):
+    name, save, layout = forms.FORMS[label]
+    save(tmp_path / name, np.pad(FRAMES, [(0, 3), (0, 0), (0, 0)]))
+    assert "ends in a frame of zeros" in notes_on(tmp_path / name, **layout)
+
+
+def test_a_movie_in_a_struct_beside_an_image(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"dark": FRAMES[0], "run": {"frames": FRAMES}})
+    assert "also holds `run`" in notes_on(tmp_path / "a.mat")
+    assert not notes_on(tmp_path / "a.mat", array="dark")
+    scipy.io.savemat(tmp_path / "a.mat", {"dark": FRAMES[0], "run": {"gain": 2}})
+    assert not notes_on(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize(
+    ("taken", "others"),
+    [
+        ({"flat": FRAMES[0]}, {"data": h5py.ExternalLink("part.h5", "frames")}),
+        ({"dark": FRAMES[0]}, {"#refs#/a": FRAMES}),
+        ({"0": FRAMES[0]}, {"movie": FRAMES}),
+        ({"darks": FRAMES[:5]}, {f"run/{i}": frame for i, frame in enumerate(FRAMES)}),
+    ],
+)
+def test_an_hdf5_movie_that_a_smaller_array_hides(tmp_path, taken, others):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.update(taken | {"alias": h5py.SoftLink("/" + next(iter(taken)))})
+    assert not notes_on(tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5", "a") as file:
+        file.update(others)
+    assert f"also holds `{next(iter(others))}`" in notes_on(tmp_path / "a.h5")
+
+
+def test_an_hdf5_array_that_grew_along_its_last_axis(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("a", data=np.ones((40, 64, 50), np.uint8), maxshape=(40, 64, None))
+    with pytest.raises(InputError, match=r"layout\.axes"):
+        open_movie(tmp_path / "a.h5")
+
+
+@pytest.mark.parametrize("place", ["log", "run", "run/a", "/", "each"])
+@pytest.mark.parametrize("stall", [0, 9])
+def test_hdf5_times_that_are_not_beside_the_movie(tmp_path, place, stall):
+    times = np.arange(12) + stall * (np.arange(12) > 5)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        if place == "each":
+            for i, frame in enumerate(FRAMES):
+                file.create_dataset(str(i), data=frame).attrs["timestamp"] = times[i]
+        else:
+            file["run/a"] = FRAMES
+            (file.create_group(place) if place == "log" else file[place].attrs)["timestamp"] = times
+    assert ("uneven times in `" in notes_on(tmp_path / "a.h5")) == bool(stall)
+
+
+@pytest.mark.parametrize("n", [1, 12])
+def test_hdf5_names_in_another_code_page(tmp_path, n):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("a", data=FRAMES[:n]).attrs[b"exposure in \xb5s"] = 5
+        file.create_group("log").create_group(b"\xb5s")
+    assert_array_equal(open_movie(tmp_path / "a.h5").read(range(n)), FRAMES[:n])
+
+
+@pytest.mark.parametrize("name", ["a.npy", "a.h5", "a.tif", "a.mat"])
+@pytest.mark.parametrize("swapped", [False, True])
+def test_time_on_another_axis_than_the_shape_suggests(tmp_path, name, swapped):
+    rng, is_mat = np.random.default_rng(1), name == "a.mat"
+    # A still background: of speckle, or of straight fringes, which alone are no reason for doubt.
+    sizes = (40, 40, 50) if is_mat else (40, 64, 50)
+    time_axis = 2 if is_mat != swapped else 0
+    still = [1 if i == time_axis or (i == 1 and not swapped) else n for i, n in enumerate(sizes)]
+    array = np.float32(rng.normal(1000, 50, still) + rng.normal(0, 10, sizes))
+    savers = {"a.npy": np.save, "a.h5": forms.hdf5("a"), "a.tif": tifffile.imwrite}
+    savers["a.mat"] = lambda path, array: scipy.io.savemat(path, {"a": array})
+    savers[name](tmp_path / name, array)
+    assert ("another axis" in notes_on(tmp_path / name)) == swapped
