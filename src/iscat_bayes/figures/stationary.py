@@ -62,7 +62,7 @@ def sweep(figure: Figure, results: Results) -> str:
         axes[0].plot(
             travel_um, expected, color="black", lw=0.7, label="If z follows the stage", zorder=1
         )
-    axes[0].set(xlabel=TRAVEL, ylabel="z (µm)")
+    axes[0].set(xlabel=TRAVEL, ylabel=f"{name.removesuffix('_nm')} (µm)")
     legend(axes[0])
     marks.points(axes[1], travel_um, rows["z_absolute_nm"], rows["z_nm_sd"])
     marks.level(axes[1], absolute)

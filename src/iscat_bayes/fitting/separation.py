@@ -9,6 +9,7 @@ import numpy as np
 from iscat_bayes.arrays import Array
 from iscat_bayes.inference.misfit import Misfit
 from iscat_bayes.inference.modes import find_mode
+from iscat_bayes.optics import parameters as p
 from iscat_bayes.planning.paths import Path, StuckPath
 from iscat_bayes.search.finder import Finder
 from iscat_bayes.search.microscope import Microscope
@@ -35,7 +36,8 @@ def separate(
     """For each reported path in turn, its particle alone, or None if that is not to be found."""
     microscope, residual = finder.microscope, image.copy()
     # Only a reported particle is searched for in a frame where it went unseen.
-    paths = reported + [path for path in neighbours if not path.doubt_nm(frame)]
+    present = [path for path in neighbours if not path.doubt_nm(frame)]
+    paths = reported + [path for path in present if not _stray_from(reported, path, frame)]
     sources = _subtract(finder, paths, frame, residual)
     late = {i for i in sources if paths[i].doubt_nm(frame)}
 
@@ -63,6 +65,14 @@ def separate(
         paint(alone, microscope, *sources[i])
         others = [vector for j, (vector, _) in sources.items() if j != i]
         yield Sighting(frame, alone, sources[i][0], others)
+
+
+def _stray_from(reported: Sequence[Path], neighbour: Path, frame: int) -> bool:
+    """Whether a lone sighting is a reported particle, which a false depth kept from its track."""
+    lost = [path for path in reported if path.doubt_nm(frame)]
+    return len(neighbour.span) == 1 and any(
+        p.apart_nm(path.at(frame), neighbour.at(frame)) < 3 * path.doubt_nm(frame) for path in lost
+    )
 
 
 def _subtract(

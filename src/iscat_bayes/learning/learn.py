@@ -141,7 +141,8 @@ def _tilted_alike(spot: Spot, microscope: Microscope) -> Array:
 def _expected(settings: Settings, frames: Array) -> Expected:
     dataset = settings.dataset
     if dataset.analysis == "sweep" and dataset.focus_step_nm:
-        return Expected(-dataset.focus_step_nm * frames, STAGE_CHI2, relative=True)
+        step_nm = -dataset.focus_step_nm * settings.optics.z_per_travel
+        return Expected(step_nm * frames, STAGE_CHI2, relative=True)
     side = np.full(len(frames), 1 if dataset.side == "above" else -1)
     return Expected(side, STATED_SIDE_CHI2, relative=False)
 

@@ -31,7 +31,7 @@ MASKED_SHARE = 1 / 3
 class Expected:
     """What the experiment says of the sightings' z, which tells a field from its mirror image."""
 
-    z_nm: Array  # up to a positive factor
+    z_nm: Array
     chi2: float  # the cost of the opposite
     relative: bool  # whether only the differences between sightings count
 
@@ -41,6 +41,17 @@ class Expected:
             ours, theirs = ours - ours.mean(), theirs - theirs.mean(axis=1, keepdims=True)
         sizes = np.linalg.norm(theirs, axis=1) * np.linalg.norm(ours) + 1e-9
         return self.chi2 * (1 - theirs @ ours / sizes) / 2
+
+    def sides(self, defocus_nm: Array, margin_nm: float) -> Array:
+        """1 above the focus and -1 below, or 0 where that is open. A stage crosses the focus once,
+        at the point of the V that the sightings' distances from it make."""
+        if not self.relative:
+            return np.zeros(len(defocus_nm))
+        distances = np.abs(defocus_nm)
+        lines = self.z_nm + np.concatenate([distances - self.z_nm, -distances - self.z_nm])[:, None]
+        misses = np.median(np.abs(np.abs(lines) - distances), axis=1)
+        line = lines[misses.argmin()]
+        return np.sign(line) * (np.abs(line) > margin_nm + 3 * misses.min())
 
 
 @dataclass(frozen=True)
@@ -70,7 +81,7 @@ def optima_of_many(
     few = _gentle(replace(fit, rings=fit.rings[:SEARCHED_SIGHTINGS]))
     guesses = _starts(few, present, defocus_nm, STARTS, rng)
     for steps in (4, 4, 8):
-        guesses = few.climbed(_on_best_sides(few, guesses, defocus_nm), steps)
+        guesses = few.climbed(_on_best_sides(few, guesses, defocus_nm, expected), steps)
     # A good optimum's mirror image is another, which no start may have come near.
     mirrors = _mirrored(few, guesses[np.argsort(few.trial(guesses).chi2)[:FINALISTS]])
     guesses = guesses.joined(few.climbed(mirrors, 12))
@@ -82,7 +93,7 @@ def optima_of_many(
     chosen = [i for i in chosen if chi2[i] < chi2.min() + HOPELESS_CHI2]
     guesses = fit.adopted(guesses[chosen], np.tile(present.z_nm, (len(chosen), 1)))
     for steps in (4, 12):
-        guesses = fit.climbed(_on_best_sides(fit, guesses, defocus_nm), steps)
+        guesses = fit.climbed(_on_best_sides(fit, guesses, defocus_nm, expected), steps)
     return _judged(fit, guesses, expected)
 
 
@@ -171,11 +182,14 @@ def _mirrored(fit: PupilFit, guesses: Guesses) -> Guesses:
     return replace(turned, z_nm=_sharpest_nm(fit, turned) - defocus(fit, guesses))
 
 
-def _on_best_sides(fit: PupilFit, guesses: Guesses, defocus_nm: Array) -> Guesses:
+def _on_best_sides(
+    fit: PupilFit, guesses: Guesses, defocus_nm: Array, expected: Expected
+) -> Guesses:
     """Each sighting at the best of its present z and some depths on either side of the focus."""
     distance_nm = np.abs(defocus_nm[: len(fit.rings)])
     offsets = distance_nm + np.outer(TRIAL_DEPTHS, _ladder_step_nm(fit, distance_nm))
-    depths = _sharpest_nm(fit, guesses) + np.concatenate([offsets, -offsets])[:, None]
+    sharpest_nm = _sharpest_nm(fit, guesses)
+    depths = sharpest_nm + np.concatenate([offsets, -offsets])[:, None]
     depths = np.concatenate([guesses.z_nm[None], depths])
     trials = guesses[np.tile(np.arange(len(guesses)), len(depths))]
     chi2 = fit.trial(replace(trials, z_nm=depths.reshape(len(trials), -1))).sighting_chi2
@@ -184,7 +198,14 @@ def _on_best_sides(fit: PupilFit, guesses: Guesses, defocus_nm: Array) -> Guesse
     n = len(TRIAL_DEPTHS)
     tops = [_vertex(depths[part], best[part]) for part in (slice(1, n + 1), slice(n + 1, None))]
     options, costs = np.array([(depths[0], best[0]), *tops]).swapaxes(0, 1)
-    return replace(guesses, z_nm=np.take_along_axis(options, costs.argmin(axis=0)[None], 0)[0])
+
+    # A guess may follow the stage or run against it, but must do so in all its sightings.
+    sides = expected.sides(defocus_nm, np.pi / fit.optics.wavenumber)[: len(fit.rings)]
+    agreement = (options - sharpest_nm) * sides
+    along, against = (costs + np.where(sign * agreement < 0, np.inf, 0) for sign in (1, -1))
+    runs_against = against.min(axis=0).sum(axis=1) + expected.chi2 < along.min(axis=0).sum(axis=1)
+    choices = np.where(runs_against[:, None], against, along).argmin(axis=0)
+    return replace(guesses, z_nm=np.take_along_axis(options, choices[None], 0)[0])
 
 
 def _vertex(x: Array, y: Array) -> tuple[Array, Array]:

@@ -169,10 +169,8 @@ class Objective(Optics):
         The nearest thing to that is a particle as far to the other side of the sharpest focus."""
         _, power, phase, slope = self._wavefront(parameters)
         shift_nm = 2 * (self.sharpest_nm(parameters) - parameters[p.Z])
-        mirror = parameters.copy()
-        mirror[p.Z] += shift_nm
+        mirror = p.moved_along_beam(parameters, parameters[p.Z] + shift_nm)
         mirror[p.PHASE] = -parameters[p.PHASE] - power @ (2 * phase + shift_nm * slope)
-        mirror[:2] -= shift_nm * p.lean(parameters)  # the rings' centre must stay
         return [mirror]
 
     def rays(self, parameters: Array, window: Window, weight: Array) -> tuple[Array, Array]:

@@ -74,6 +74,12 @@ def lean(parameters: Array) -> Array:
     return np.sin(theta) * np.array([np.cos(phi), np.sin(phi)])
 
 
+def moved_along_beam(parameters: Array, z_nm: float) -> Array:
+    """At another z, with the rings' centre where it was."""
+    x_nm, y_nm = parameters[:2] - (z_nm - parameters[Z]) * lean(parameters)
+    return updated(parameters, POSITION, np.array([x_nm, y_nm, z_nm]))
+
+
 def wrapped[T: (Array, float)](angle: T, period: float = 2 * np.pi) -> T:
     """The same angle, within half a period of zero."""
     return (angle + period / 2) % period - period / 2

@@ -15,7 +15,7 @@ from iscat_bayes.learning.learn import MOST_SIGHTINGS
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.planning import linking
 from iscat_bayes.planning.paths import LISTED_NM, MovingPath, Path
-from iscat_bayes.planning.sides import on_best_sides
+from iscat_bayes.planning.sides import on_best_sides, with_the_stage
 from iscat_bayes.planning.surveyed import Sharing, StuckSurvey, Survey
 from iscat_bayes.planning.ties import tie_of
 from iscat_bayes.planning.untangle import untangle
@@ -91,6 +91,11 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
         rises = dataset.analysis == "track"
         ties = [tie_of(list(track.values()), microscope, rises) for track, _ in sided]
         paths = [replace(path, tie=tie) for path, tie in zip(paths, ties, strict=True)]
+    if drift_nm:
+        paths = [
+            replace(a, parameters=with_the_stage(a.parameters, a.frames, microscope.k))
+            for a in paths
+        ]
     rest = [_path(track, step_nm, survey.ticks, np.zeros(len(track))) for track in others]
     rings = preferred(microscope, seen, redundancy)
     return _plan(

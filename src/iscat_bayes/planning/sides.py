@@ -6,13 +6,15 @@ costs its fit's chi-squared and a change of state costs the step in z that it ta
 """
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import logsumexp, softmax
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.arrays import Array, spread_over
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.planning.linking import Track
 from iscat_bayes.search.microscope import Microscope
 
+LINE_FRAMES = 200  # a robust slope costs the square of their number
 BELOW_GLASS_CHI2 = 4  # per frame; no more, since the focus is known only so well
 
 
@@ -50,3 +52,22 @@ def on_best_sides(
     other = softmax(forward + backward, axis=1)[np.arange(len(sides)), 1 - np.array(sides)]
     chosen = {frame: pair[side] for frame, pair, side in zip(track, pairs, sides, strict=True)}
     return chosen, np.sqrt(other) * np.ptp(z_nm, axis=1)
+
+
+def with_the_stage(parameters: Array, frames: Array, k: float) -> Array:
+    """A sweep's fits, with any that is half a fringe off the others' line put back on it.
+
+    These are only starts, so a frame that really lies there can still go back.
+    """
+    from scipy.stats import siegelslopes  # slow to import
+
+    sample = spread_over(range(len(frames)), LINE_FRAMES)
+    if len(sample) < 5:
+        return parameters
+    slope, _ = siegelslopes(parameters[sample, p.Z], frames[sample])
+    # A running median, since a real stage may creep.
+    offsets_nm = parameters[:, p.Z] - slope * frames
+    line_nm = slope * frames + ndimage.median_filter(offsets_nm, 7, mode="mirror")
+    off = k * np.abs(parameters[:, p.Z] - line_nm) > np.pi / 2
+    pairs = zip(parameters, line_nm, off, strict=True)
+    return np.array([p.moved_along_beam(v, z_nm) if far else v for v, z_nm, far in pairs])

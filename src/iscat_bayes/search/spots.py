@@ -17,7 +17,8 @@ from iscat_bayes.search.microscope import Microscope
 
 REACH_PX = 400  # a particle is subtracted from a square of this side; beyond, its rings are noise
 RIVAL_CHI2, RIVAL_RAD = 25, 2  # a mirror image counts if it is so nearly as good, and so far off
-MIRROR_START = 0.6  # of the power: a climb does not make up for a start that fits less
+MIRROR_DEPTHS = (-0.1, 0, 0.1)  # as shares of the distance between the two
+MIRROR_START = 0.5  # of the power: a climb does not make up for a start that fits less
 # Of the amplitude that a pattern needs at the least. In focus a far larger one fits too, if its
 # phase hides it.
 AMPLITUDE_WIDTH = 3
@@ -88,7 +89,10 @@ def refine(microscope: Microscope, image: Array, start: Array, held: p.Indices =
         near = microscope.optics.wavenumber * abs(mirror[p.Z] - spot.parameters[p.Z]) < RIVAL_RAD
         if near or mirror[p.Z] < microscope.lowest_z_nm:
             continue
-        mirror = with_best_wave(patch, mirror)
+        # Aberrations differ between the sides, so the best depth there is only near the mirror's.
+        depths = mirror[p.Z] + (mirror[p.Z] - spot.parameters[p.Z]) * np.array(MIRROR_DEPTHS)
+        starts = [with_best_wave(patch, p.moved_along_beam(mirror, z_nm)) for z_nm in depths]
+        mirror = max(starts, key=patch.snr)
         if patch.snr(mirror) ** 2 < MIRROR_START * spot.snr**2 - RIVAL_CHI2:
             continue
         best = _climbed(microscope, patch, mirror, held)
