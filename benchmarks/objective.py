@@ -5,13 +5,13 @@ from common import print_table, timed  # isort: skip
 import numpy as np
 
 import iscat_bayes.api
+from iscat_bayes.core.settings import Settings
 from iscat_bayes.correction.background import estimate_correction
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.fitting.fit import fit_frames
-from iscat_bayes.planning.locate import locate
-from iscat_bayes.planning.plan import make_plan
-from iscat_bayes.planning.survey import survey
-from iscat_bayes.search.settings import Settings
+from iscat_bayes.following.locate import locate
+from iscat_bayes.following.plan import make_plan
+from iscat_bayes.following.survey import survey
 
 REPEATS = 3
 SCENE = {"wavelength_nm": 532, "pixel_nm": 65, "frame_interval_ms": 2, "exposure_ms": 0}

@@ -14,14 +14,14 @@ import pytest
 import tifffile
 
 from iscat_bayes import cli
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.load import load_config
 from iscat_bayes.config.read import read_config
-from iscat_bayes.errors import InputError
 
 OPTICS = ["--wavelength-nm", "635", "--medium-index", "1.33", "--pixel-nm", "73"]
 INIT = ["init", "movie.tif", "--analysis", "static", *OPTICS]
 SNAKEFILE = """\
-from iscat_bayes.config.startup import start
+from iscat_bayes.runtime.startup import start
 
 configfile: workflow.basedir + "/default.yaml"
 
@@ -37,7 +37,7 @@ rule first:
 """
 SCRIPT = """\
 import os, pathlib, time
-from iscat_bayes.lock import end_with_run
+from iscat_bayes.runtime.lock import end_with_run
 
 end_with_run()
 pathlib.Path("last").write_text("half")

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 import yaml
 
-from iscat_bayes.results import open_results
+from iscat_bayes.results.stored import open_results
 
 ROOT = Path(__file__).parents[1]
 PATIENCE_S = 600  # only so that a hang ends

@@ -6,7 +6,7 @@ The names here are the public interface; docs/python.md shows them in use. Modul
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from iscat_bayes.caches import ensure_caches
+from iscat_bayes.runtime.caches import ensure_caches
 
 if TYPE_CHECKING:
     from iscat_bayes.api import (

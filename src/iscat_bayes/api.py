@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iscat_bayes.arrays import Array
-from iscat_bayes.calibrations import calibrated
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.errors import InputError, known
 from iscat_bayes.config.load import resolve_dataset
 from iscat_bayes.config.model import Dataset, Simulation
 from iscat_bayes.config.parse import parse
 from iscat_bayes.config.sources import source_of
 from iscat_bayes.correction.background import estimate_correction
 from iscat_bayes.correction.frames import Frames
-from iscat_bayes.errors import InputError, known
 from iscat_bayes.movies import Layout, Movie, open_movie
-from iscat_bayes.results import Results
-from iscat_bayes.results import open_results as open_results  # public, as it is
+from iscat_bayes.results.calibrations import calibrated
+from iscat_bayes.results.stored import Results
+from iscat_bayes.results.stored import open_results as open_results  # public, as it is
 from iscat_bayes.simulation.movie import record, scatterers, truth
 from iscat_bayes.steps import run_dataset
 

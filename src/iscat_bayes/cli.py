@@ -13,8 +13,8 @@ from typing import Any
 
 import yaml
 
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.read import read_config
-from iscat_bayes.errors import InputError
 
 INIT_OPTIONS = {
     "name": "name of the results folder (default: the movie's)",
@@ -56,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 def init(options: dict[str, Any], output: Path) -> None:
-    from iscat_bayes.starter import starter_config  # only `init` needs the movie readers
+    from iscat_bayes.config.starter import starter_config  # only `init` needs the movie readers
 
     if output.exists():
         raise InputError(f"{output} already exists. Edit it, or name another file with --output.")

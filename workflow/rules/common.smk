@@ -4,11 +4,11 @@ import math
 import re
 from itertools import pairwise
 
-from iscat_bayes.aliases import alias, is_plain
+from iscat_bayes.runtime.aliases import alias, is_plain
 from iscat_bayes.config.sources import awaited, movie_keys, planned_sources
 from iscat_bayes.config.stages import stage_config, stage_dataset
 from iscat_bayes.figures.names import MODEL_FIGURES, figure_names
-from iscat_bayes.receipts import named_paths
+from iscat_bayes.runtime.receipts import named_paths
 from iscat_bayes.validation.scenarios import SCENARIOS
 
 DATASETS = {dataset.name: dataset for dataset in CONFIG.datasets}

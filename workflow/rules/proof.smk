@@ -3,9 +3,9 @@
 import os
 from functools import cache
 
-from iscat_bayes.files import digest
-from iscat_bayes.jobs import library_digest
-from iscat_bayes.receipts import MOVIES, checksum_now, is_current, movies_checksum_now
+from iscat_bayes.runtime.files import digest
+from iscat_bayes.runtime.jobs import library_digest
+from iscat_bayes.runtime.receipts import MOVIES, checksum_now, is_current, movies_checksum_now
 
 SCRIPTS = digest([path.read_text("utf-8") for path in sorted(ROOT.glob("workflow/scripts/*.py"))])
 WANTED_RULES = set()

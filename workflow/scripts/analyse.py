@@ -1,12 +1,12 @@
 from dataclasses import replace
 from pathlib import Path
 
-from iscat_bayes.analyses.analyse import analyse
 from iscat_bayes.config.sources import marked_simulated
-from iscat_bayes.jobs import dataset_of, job, note_movies
-from iscat_bayes.results import save_results
-from iscat_bayes.search.settings import Settings
-from iscat_bayes.step_files import load_step
+from iscat_bayes.core.settings import Settings
+from iscat_bayes.results.stored import save_results
+from iscat_bayes.runtime.jobs import dataset_of, job, note_movies
+from iscat_bayes.runtime.step_files import load_step
+from iscat_bayes.summary.analyse import analyse
 
 with job(snakemake) as sources:
     settings = Settings(*dataset_of(snakemake))

@@ -1,7 +1,7 @@
 import shutil
 
-from iscat_bayes.files import whole_file
-from iscat_bayes.jobs import job
+from iscat_bayes.runtime.files import whole_file
+from iscat_bayes.runtime.jobs import job
 
 with job(snakemake):
     for source, target in zip(snakemake.input, snakemake.output, strict=True):

@@ -1,7 +1,7 @@
 from iscat_bayes.correction.background import estimate_correction
-from iscat_bayes.jobs import dataset_of, job, note_movies
 from iscat_bayes.movies import open_movie
-from iscat_bayes.step_files import save_step
+from iscat_bayes.runtime.jobs import dataset_of, job, note_movies
+from iscat_bayes.runtime.step_files import save_step
 
 with job(snakemake) as sources:
     dataset, _ = dataset_of(snakemake)

@@ -3,8 +3,8 @@ from pathlib import Path
 from iscat_bayes.config.load import resolve_dataset
 from iscat_bayes.config.model import Dataverse, Simulation
 from iscat_bayes.config.sources import planned_sources
-from iscat_bayes.jobs import job
 from iscat_bayes.published.dataverse import fetch
+from iscat_bayes.runtime.jobs import job
 
 with job(snakemake):
     params = snakemake.params

@@ -1,9 +1,9 @@
 from dataclasses import replace
 
+from iscat_bayes.core.settings import Settings
 from iscat_bayes.fitting.fit import fit_frames
-from iscat_bayes.jobs import dataset_of, job
-from iscat_bayes.search.settings import Settings
-from iscat_bayes.step_files import load_step, save_step
+from iscat_bayes.runtime.jobs import dataset_of, job
+from iscat_bayes.runtime.step_files import load_step, save_step
 
 with job(snakemake):
     settings = Settings(*dataset_of(snakemake))

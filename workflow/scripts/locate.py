@@ -1,6 +1,6 @@
-from iscat_bayes.jobs import job
-from iscat_bayes.planning.locate import locate
-from iscat_bayes.step_files import load_step, save_step
+from iscat_bayes.following.locate import locate
+from iscat_bayes.runtime.jobs import job
+from iscat_bayes.runtime.step_files import load_step, save_step
 
 with job(snakemake):
     survey = load_step(snakemake.input.survey)

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from iscat_bayes.jobs import job
 from iscat_bayes.report.page import write_report
+from iscat_bayes.runtime.jobs import job
 
 with job(snakemake):
     folders = [Path(path).parent for path in snakemake.input.posteriors]

@@ -1,9 +1,9 @@
 from pathlib import Path
 
 from iscat_bayes.config.model import Published
-from iscat_bayes.jobs import job
 from iscat_bayes.published.comparison import comparison
-from iscat_bayes.results import open_results, save_table
+from iscat_bayes.results.stored import open_results, save_table
+from iscat_bayes.runtime.jobs import job
 
 with job(snakemake):
     folders = {Path(path).parent for path in snakemake.input}

@@ -1,8 +1,8 @@
 from iscat_bayes.config.sources import marked_simulated
 from iscat_bayes.figures.preview import save_preview
-from iscat_bayes.jobs import job
-from iscat_bayes.preview import preview
-from iscat_bayes.step_files import load_step
+from iscat_bayes.runtime.jobs import job
+from iscat_bayes.runtime.step_files import load_step
+from iscat_bayes.summary.preview import preview
 
 with job(snakemake):
     survey = load_step(snakemake.input.survey)

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from iscat_bayes.config.model import Simulation
-from iscat_bayes.jobs import job
+from iscat_bayes.runtime.jobs import job
 from iscat_bayes.simulation.files import write_simulation
 
 with job(snakemake):

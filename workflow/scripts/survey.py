@@ -1,8 +1,8 @@
+from iscat_bayes.core.settings import Settings
 from iscat_bayes.correction.frames import Frames
-from iscat_bayes.jobs import dataset_of, job
-from iscat_bayes.planning.survey import survey
-from iscat_bayes.search.settings import Settings
-from iscat_bayes.step_files import load_step, save_step
+from iscat_bayes.following.survey import survey
+from iscat_bayes.runtime.jobs import dataset_of, job
+from iscat_bayes.runtime.step_files import load_step, save_step
 
 with job(snakemake):
     settings = Settings(*dataset_of(snakemake))

@@ -2,10 +2,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from iscat_bayes.files import checksums
-from iscat_bayes.jobs import job
-from iscat_bayes.progress import progress
-from iscat_bayes.results import save_table
+from iscat_bayes.results.stored import save_table
+from iscat_bayes.runtime.files import checksums
+from iscat_bayes.runtime.jobs import job
+from iscat_bayes.runtime.progress import progress
 from iscat_bayes.validation.scenarios import SCENARIOS
 from iscat_bayes.validation.trials import run_case
 

@@ -4,9 +4,9 @@ import pandas as pd
 
 from iscat_bayes.config.model import Simulation
 from iscat_bayes.config.sources import beside
-from iscat_bayes.files import whole_file
-from iscat_bayes.jobs import job
-from iscat_bayes.results import open_results, save_table
+from iscat_bayes.results.stored import open_results, save_table
+from iscat_bayes.runtime.files import whole_file
+from iscat_bayes.runtime.jobs import job
 from iscat_bayes.simulation.compare import truth_table
 
 with job(snakemake):

@@ -1,7 +1,7 @@
 import pandas as pd
 
-from iscat_bayes.jobs import job
-from iscat_bayes.results import save_table
+from iscat_bayes.results.stored import save_table
+from iscat_bayes.runtime.jobs import job
 from iscat_bayes.validation.figure import save_figure
 from iscat_bayes.validation.scores import score
 

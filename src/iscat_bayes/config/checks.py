@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from iscat_bayes.config.keys import nearest
-from iscat_bayes.config.model import Dataset, From, Objective, Published, Simulation, Spread
+from iscat_bayes.config.model import Dataset, From, ObjectiveKeys, Published, Simulation, Spread
 from iscat_bayes.config.parse import Problem
 from iscat_bayes.config.words import either
 
@@ -125,13 +125,13 @@ def _check_standard(dataset: Dataset) -> Iterator[Problem]:
 
 def _check_objective(dataset: Dataset) -> Iterator[Problem]:
     lens = dataset.objective
-    if isinstance(lens, Objective) and lens.aperture >= lens.immersion_index:
+    if isinstance(lens, ObjectiveKeys) and lens.aperture >= lens.immersion_index:
         yield Problem(
             "objective.aperture",
             f"{lens.aperture:g} is not below the immersion's index, {lens.immersion_index:g}. Give "
             "the value engraved on the objective, and its oil's `immersion_index`.",
         )
-    if isinstance(lens, Objective) and lens.learned:
+    if isinstance(lens, ObjectiveKeys) and lens.learned:
         names, mean, rows = lens.learned.names, lens.learned.mean, lens.learned.covariance
         square = {len(mean), len(rows), *map(len, rows)} == {len(names)}
         if not (square and {*PUPIL} - {*MASK} <= {*names} <= {*PUPIL}):

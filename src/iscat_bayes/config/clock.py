@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.errors import InputError, known
 from iscat_bayes.config.model import Dataset, TimesFile
-from iscat_bayes.errors import InputError, known
 from iscat_bayes.movies import Movie
 from iscat_bayes.movies.times_file import read_times
 from iscat_bayes.movies.timing import LONG, SAME, Stamps

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.config import checks
 from iscat_bayes.config.keys import merge, plain_key
 from iscat_bayes.config.model import Config, Dataset, Dataverse, Published, Simulation
 from iscat_bayes.config.parse import Problem, missing_keys, parse, parse_keys, top_keys
 from iscat_bayes.config.resolve import resolve
 from iscat_bayes.config.sources import Planned, check_overwrite, planned_sources
-from iscat_bayes.errors import InputError
 
 # They replace required keys that are at fault, so that the other keys can still be checked.
 STAND_INS = {"name": "", "movie": "", "analysis": "static", "wavelength_nm": 500, "medium_index": 1}

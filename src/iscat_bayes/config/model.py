@@ -42,7 +42,7 @@ class Spread(Section):
 Setting = float | Spread | From | None
 
 
-class Priors(Section):
+class PriorKeys(Section):
     """Each entry is a prior, a number that fixes the quantity, or `{from: dataset}`."""
 
     x_nm: Setting = None
@@ -92,7 +92,7 @@ class LearnedPupil(Section):
     """A row for each."""
 
 
-class Objective(Section):
+class ObjectiveKeys(Section):
     """The objective. What is not given here is learned from the movie."""
 
     aperture: float = Field(ge=0.2, le=1.8)
@@ -193,7 +193,7 @@ class Dataset(Section):
     pixel_nm: Annotated[float, Field(ge=5, le=1000)] | From | None = None
     """Pixel size in the sample; for `analysis: pixel`, a guess to within 20 %. Default: from the
     movie's metadata."""
-    objective: Objective | From | None = None
+    objective: ObjectiveKeys | From | None = None
     """Models the lens, which a particle within a few micrometres of the focus needs. `from` takes
     all that another dataset has learned of it, but the focus. Default: the paper's model, which has
     no lens."""
@@ -242,7 +242,7 @@ class Dataset(Section):
     moving particle, where it is first seen."""
     false_alarms: float = Field(default=0.01, ge=1e-9, le=1)
     """False particles to expect in one image of noise alone. It sets the detection threshold."""
-    priors: Priors = Priors()
+    priors: PriorKeys = PriorKeys()
     """Priors, fixed values and calibrations. None has to be set."""
     temperature_k: float = Field(default=293.15, ge=200, le=500)
     """For the Stokes-Einstein diameter."""

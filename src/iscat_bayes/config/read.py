@@ -8,8 +8,8 @@ from typing import Any
 
 import yaml
 
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.keys import plain_key
-from iscat_bayes.errors import InputError
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 MARKS = {

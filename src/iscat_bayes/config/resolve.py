@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.clock import TIMED, listed_times, times_file
 from iscat_bayes.config.model import BackgroundFrames, BackgroundMovie, Dataset, Dataverse
 from iscat_bayes.config.parse import Problem, parse_keys
 from iscat_bayes.config.recording import contradictions
 from iscat_bayes.config.sources import Planned, Source, awaited, expanded, image_keys, inspect
-from iscat_bayes.errors import InputError
 
 MAX_FRAME_PX = 2048
 MAX_UNCROPPED_PX = 1024

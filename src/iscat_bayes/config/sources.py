@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.clock import times_file
 from iscat_bayes.config.model import BackgroundMovie, Dataset, Dataverse, Simulation
 from iscat_bayes.config.parse import Problem
-from iscat_bayes.errors import InputError
 from iscat_bayes.movies import Layout, Movie, open_movie
 
 EMPTY_FRAMES = 40

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from iscat_bayes.arrays import Array, robust_sd
+from iscat_bayes.common.arrays import Array, robust_sd
 
 BLOCKS = 24
 

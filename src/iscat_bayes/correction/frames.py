@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.correction.background import Correction
 from iscat_bayes.movies import Movie
 

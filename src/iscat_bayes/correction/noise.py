@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, ndimage
 
-from iscat_bayes.arrays import Array, Window
+from iscat_bayes.common.arrays import Array, Window
 
 # Independent values behind each estimate. Fewer would follow finer structure, but an estimate's
 # own noise makes intervals too narrow by about 2 / samples.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from iscat_bayes.arrays import Array, robust_sd
+from iscat_bayes.common.arrays import Array, robust_sd
 
 SPIKE_SD = 8
 UNLIT, FALLING, RIM_PX = 0.015, 0.85, 6  # shares of the brightest light, and of that nearby

@@ -1,1 +1,1 @@
-"""Where in an image a given ring pattern fits."""
+"""The particles in an image, and the optics and noise that finding them needs."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from iscat_bayes.arrays import Array, Window
+from iscat_bayes.common.arrays import Array, Window
 
 # The search reaches beyond the region: the rings of a particle just outside would otherwise be
 # taken for weak particles at the edge.

@@ -17,7 +17,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocato
 from PIL import Image
 
 from iscat_bayes.figures.font import font_families
-from iscat_bayes.files import whole_file
+from iscat_bayes.runtime.files import whole_file
 
 WIDTH = 7.0  # inches: two columns of a journal
 PNG_DPI, PDF_DPI = 200, 300  # in a PDF, only for clouds of points

@@ -5,20 +5,20 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from iscat_bayes.experiments.ejection import figures as ejection
+from iscat_bayes.experiments.sweep import figures as stationary
+from iscat_bayes.experiments.track import figures as track
 from iscat_bayes.figures import (
-    ejection,
     frame,
     objective,
     pairs,
     population,
-    stationary,
     stored,
-    track,
 )
 from iscat_bayes.figures.canvas import SIMULATED, canvas, heading, notice, panels, save
 from iscat_bayes.figures.names import figure_names
 from iscat_bayes.figures.stored import NothingToShow
-from iscat_bayes.results import Results
+from iscat_bayes.results.stored import Results
 
 # Each draws on an empty figure, and returns a note for its heading.
 FIGURES: dict[str, Callable[[Figure, Results], str]] = {

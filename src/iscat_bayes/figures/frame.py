@@ -17,7 +17,7 @@ from iscat_bayes.figures.images import (
 from iscat_bayes.figures.quantities import stated
 from iscat_bayes.figures.scales import contrast_limits, count_limits, pitch
 from iscat_bayes.figures.stored import NothingToShow
-from iscat_bayes.results import Results
+from iscat_bayes.results.stored import Results
 
 FAINT_SNR = 15  # below this the rings are found by the fit, but hardly by the eye
 

@@ -13,7 +13,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.figures.canvas import round_ticks
 from iscat_bayes.figures.colours import MASKED, RED
 from iscat_bayes.figures.scales import Limits, contrast_limits, pitch

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.figures.canvas import round_ticks
 from iscat_bayes.figures.colours import BLUE, SKY
 from iscat_bayes.figures.quantities import Estimate

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.figures.canvas import canvas, heading, legend, panels, save, titles
 from iscat_bayes.figures.colours import BLUE, ORANGE
 from iscat_bayes.figures.images import GREYS, colour_bar, show_pixels

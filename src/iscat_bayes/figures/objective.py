@@ -6,14 +6,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.figures import marks, stored
 from iscat_bayes.figures.canvas import legend, notice, panels, titles
 from iscat_bayes.figures.colours import BLUE, SKY
 from iscat_bayes.figures.quantities import number, stated
 from iscat_bayes.figures.scales import pitch
 from iscat_bayes.figures.stored import NothingToShow
-from iscat_bayes.results import Results
+from iscat_bayes.results.stored import Results
 
 PATTERNS = 3
 RINGS = 4  # wavelengths out to which a pattern in focus is shown

@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.figures import marks, stored
 from iscat_bayes.figures.canvas import panels, round_ticks
 from iscat_bayes.figures.colours import SKY
 from iscat_bayes.figures.quantities import label, number, varies
 from iscat_bayes.figures.stored import NothingToShow
-from iscat_bayes.results import Results
+from iscat_bayes.results.stored import Results
 
 PARAMETERS = ("x_nm", "y_nm", "z_nm", "phase_rad", "amplitude", "theta_deg", "phi_deg", "noise")
 CELL = 0.93  # of the grid's spacing

@@ -11,7 +11,7 @@ from iscat_bayes.figures.colours import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, Y
 from iscat_bayes.figures.images import show_contrast, tag
 from iscat_bayes.figures.quantities import label
 from iscat_bayes.figures.stored import NothingToShow
-from iscat_bayes.results import Results
+from iscat_bayes.results.stored import Results
 
 SIZES = ("optical_diameter_nm", "mass_kda", "uncalibrated_diameter_nm")
 PALETTE = (ORANGE, SKY, GREEN, YELLOW, BLUE, RED, PURPLE)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 
 Limits = tuple[float, float]
 

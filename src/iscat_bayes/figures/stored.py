@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from iscat_bayes.figures.quantities import Estimate
-from iscat_bayes.results import Results
+from iscat_bayes.results.stored import Results
 
 
 class NothingToShow(Exception):

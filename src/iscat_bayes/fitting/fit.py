@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from iscat_bayes.correction.frames import Frames, usable
+from iscat_bayes.detection.finder import Finder
 from iscat_bayes.fitting.fits import Outcome, Unfitted
 from iscat_bayes.fitting.paper import PaperFitter
 from iscat_bayes.fitting.refined import RefinedFitter
 from iscat_bayes.fitting.separation import Sighting, separate
+from iscat_bayes.following.plan import Plan
 from iscat_bayes.movies import Movie
-from iscat_bayes.planning.plan import Plan
-from iscat_bayes.progress import progress
-from iscat_bayes.search.finder import Finder
+from iscat_bayes.runtime.progress import progress
 
 log = logging.getLogger(__name__)
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iscat_bayes.arrays import Array, Window
+from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.fitting.verdict import Verdict
+from iscat_bayes.following.paths import MovingPath, ParticlePath, StuckPath
+from iscat_bayes.following.plan import Plan
 from iscat_bayes.inference.modes import inverse
 from iscat_bayes.inference.pooling import Expansion, expand
-from iscat_bayes.inference.posterior import DRAWS, Posterior, Problem
+from iscat_bayes.inference.posterior import DRAWS, FrameProblem, Posterior
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
-from iscat_bayes.planning.paths import MovingPath, Path, StuckPath
-from iscat_bayes.planning.plan import Plan
 
 FEWEST_IN_LOBE = 20  # draws; fewer give no covariance
 STORED_DRAWS = 250_000  # per quantity and dataset
@@ -87,7 +87,12 @@ def stored_draws(plan: Plan) -> int:
 
 
 def frame_fit(
-    plan: Plan, path: Path, frame: int, problem: Problem, posterior: Posterior, verdict: Verdict
+    plan: Plan,
+    path: ParticlePath,
+    frame: int,
+    problem: FrameProblem,
+    posterior: Posterior,
+    verdict: Verdict,
 ) -> FrameFit:
     (common, own), draws = _held_roots(plan, path, frame, problem), posterior.draws
     held = np.flatnonzero((common @ plan.root).any(axis=1) | own.any(axis=1)).tolist()
@@ -118,7 +123,9 @@ def frame_fit(
     )
 
 
-def _held_roots(plan: Plan, path: Path, frame: int, problem: Problem) -> tuple[Array, Array]:
+def _held_roots(
+    plan: Plan, path: ParticlePath, frame: int, problem: FrameProblem
+) -> tuple[Array, Array]:
     """For what a frame's fit holds fixed: how it follows the microscope, and the square root of
     its own covariance."""
     common = np.eye(len(p.NAMES))
@@ -130,7 +137,9 @@ def _held_roots(plan: Plan, path: Path, frame: int, problem: Problem) -> tuple[A
     return common, own
 
 
-def _tied(expansion: Expansion, path: Path, free: p.Indices) -> tuple[Expansion, Array, Array]:
+def _tied(
+    expansion: Expansion, path: ParticlePath, free: p.Indices
+) -> tuple[Expansion, Array, Array]:
     """With the prior from the particle's other frames. The fit follows that prior's mean, and so
     gains its response to the microscope, and its error."""
     tie, n = path.tie if isinstance(path, MovingPath) else None, len(p.NAMES)
@@ -141,7 +150,7 @@ def _tied(expansion: Expansion, path: Path, free: p.Indices) -> tuple[Expansion,
     return expansion, pull * tie.response, pull * tie.sd
 
 
-def _lobes(problem: Problem, draws: Array) -> tuple[Lobe, ...]:
+def _lobes(problem: FrameProblem, draws: Array) -> tuple[Lobe, ...]:
     """Each draw goes to the nearest mode. Those of a fixed phase are left as one."""
     draws, parts = draws[:, : len(p.PARTICLE)], [np.ones(len(draws), bool)]
     if p.PHASE in problem.priors and len(problem.modes) > 1:

@@ -5,21 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.errors import known
+from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.correction.noise import white
-from iscat_bayes.errors import known
 from iscat_bayes.fitting.fits import FrameFit, frame_fit
 from iscat_bayes.fitting.separation import Sighting
 from iscat_bayes.fitting.verdict import judge
+from iscat_bayes.following.paths import ParticlePath, StuckPath
+from iscat_bayes.following.plan import Plan
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.modes import find_mode
-from iscat_bayes.inference.posterior import Problem
+from iscat_bayes.inference.posterior import FrameProblem
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.inference.sampling import sample
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.planning.paths import Path, StuckPath
-from iscat_bayes.planning.plan import Plan
-from iscat_bayes.search.microscope import Microscope
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ FADED_AMPLITUDE = 0.01  # a fainter frame of a track does not move the next one'
 @dataclass(frozen=True)
 class PaperFitter:
     plan: Plan
-    path: Path
+    path: ParticlePath
 
     @property
     def analysis(self) -> str:
@@ -88,7 +88,7 @@ class PaperFitter:
         # What a frame fits takes no error from what it holds fixed.
         return replace(fit, shared=p.updated(fit.shared.T, problem.free, 0).T)
 
-    def _problem(self, seen: Sighting) -> Problem:
+    def _problem(self, seen: Sighting) -> FrameProblem:
         settings, microscope = self.plan.settings, self.plan.microscope
         window = microscope.window(seen.start, self.crop_px)
         contrast = window.cut(seen.image).copy()
@@ -101,7 +101,7 @@ class PaperFitter:
         start, priors = settings.with_fixed(start), self._priors(seen.frame)
         if p.NOISE in priors:
             start = find_mode(patch, start, {p.NOISE: priors[p.NOISE]}).parameters
-        return Problem.climbed(patch, priors, start)
+        return FrameProblem.climbed(patch, priors, start)
 
     def _priors(self, frame: int) -> Priors:
         column = {"track": FREE_SPHERE, "ejection": PHAGE}.get(self.analysis, STUCK_SPHERE)

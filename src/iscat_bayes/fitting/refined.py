@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.fitting.fits import Outcome, Unfitted, frame_fit
 from iscat_bayes.fitting.separation import Sighting
 from iscat_bayes.fitting.verdict import judge
+from iscat_bayes.following.paths import MovingPath, ParticlePath, StuckPath
+from iscat_bayes.following.plan import Plan
+from iscat_bayes.following.ties import Tie
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.modes import find_mode, inverse, square_root
-from iscat_bayes.inference.posterior import DRAWS, Problem
+from iscat_bayes.inference.posterior import DRAWS, FrameProblem
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.inference.sampling import sample
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.planning.paths import MovingPath, Path, StuckPath
-from iscat_bayes.planning.plan import Plan
-from iscat_bayes.planning.ties import Tie
 
 FEWEST_SIGMAS = 4.5  # a stuck particle that is weaker than this in a frame of its own has gone
 NOTABLE_INFLATION = 1.02
@@ -27,7 +27,7 @@ CROSSTALK_RAD = 25  # neighbours nearer than this, in units of 1/k, add to each 
 @dataclass(frozen=True)
 class RefinedFitter:
     plan: Plan
-    path: Path
+    path: ParticlePath
 
     def fit(self, seen: Sighting) -> Outcome:
         plan, path, microscope = self.plan, self.path, self.plan.microscope
@@ -39,7 +39,7 @@ class RefinedFitter:
         # In a track, blur misshapes the rings, and the analysis accounts for that itself.
         widening = 1 if microscope.blurred else verdict.misfit.inflation
         if (inflation := widening * (1 + plan.sharing.leverage)) > NOTABLE_INFLATION:
-            problem = Problem.climbed(
+            problem = FrameProblem.climbed(
                 problem.patch.tempered(inflation), problem.priors, problem.start
             )
         rng = plan.settings.generator(path.number, seen.frame)
@@ -52,7 +52,7 @@ class RefinedFitter:
     def _tie(self) -> Tie | None:
         return self.path.tie if isinstance(self.path, MovingPath) else None
 
-    def _problem(self, seen: Sighting) -> Problem:
+    def _problem(self, seen: Sighting) -> FrameProblem:
         settings, microscope = self.plan.settings, self.plan.microscope
         start = settings.with_fixed(seen.start)
         if self._tie:
@@ -60,7 +60,7 @@ class RefinedFitter:
         patch = microscope.patch(seen.image, start)
         nuisance = {i: microscope.nuisance[i] for i in settings.unfixed(microscope.nuisance)}
         start = find_mode(patch, start, nuisance).parameters
-        return Problem.climbed(patch, nuisance | self._priors(patch, start), start)
+        return FrameProblem.climbed(patch, nuisance | self._priors(patch, start), start)
 
     def _priors(self, patch: Patch, start: Array) -> Priors:
         """Far wider than any fit, and placed by the search so that none needs tuning.
@@ -94,7 +94,7 @@ class RefinedFitter:
             priors[p.PHASE] = FLAT  # blur shifts a frame's phase; the track's is imposed afterwards
         return priors
 
-    def _crosstalk(self, problem: Problem, seen: Sighting, rng: np.random.Generator) -> Array:
+    def _crosstalk(self, problem: FrameProblem, seen: Sighting, rng: np.random.Generator) -> Array:
         """Draws of the error that close neighbours add: the joint less the conditional one."""
         extra = np.zeros((DRAWS, len(p.NAMES)))
         start, close_nm = problem.start, CROSSTALK_RAD / self.plan.microscope.k

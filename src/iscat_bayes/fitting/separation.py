@@ -6,13 +6,13 @@ from itertools import combinations
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.core.microscope import Microscope
+from iscat_bayes.core.spots import paint, refine
+from iscat_bayes.detection.finder import Finder
+from iscat_bayes.following.paths import ParticlePath, StuckPath
 from iscat_bayes.inference.misfit import Misfit
 from iscat_bayes.inference.modes import find_mode
-from iscat_bayes.planning.paths import Path, StuckPath
-from iscat_bayes.search.finder import Finder
-from iscat_bayes.search.microscope import Microscope
-from iscat_bayes.search.spots import paint, refine
 
 Source = tuple[Array, Misfit]
 LATE_REFITS = 3
@@ -30,7 +30,11 @@ class Sighting:
 
 
 def separate(
-    finder: Finder, reported: list[Path], neighbours: list[Path], frame: int, image: Array
+    finder: Finder,
+    reported: list[ParticlePath],
+    neighbours: list[ParticlePath],
+    frame: int,
+    image: Array,
 ) -> Iterator[Sighting | None]:
     """For each reported path in turn, its particle alone, or None if that is not to be found."""
     microscope, residual = finder.microscope, image.copy()
@@ -66,7 +70,7 @@ def separate(
 
 
 def _subtract(
-    finder: Finder, paths: Sequence[Path], frame: int, residual: Array
+    finder: Finder, paths: Sequence[ParticlePath], frame: int, residual: Array
 ) -> dict[int, Source]:
     """Take the particles out of `residual`, the surest first, and return them by their index.
 
@@ -86,7 +90,7 @@ def _subtract(
     return sources
 
 
-def _refitted(microscope: Microscope, image: Array, source: Source, path: Path) -> Source:
+def _refitted(microscope: Microscope, image: Array, source: Source, path: ParticlePath) -> Source:
     vector, misfit = source
     if isinstance(path, StuckPath):
         return find_mode(

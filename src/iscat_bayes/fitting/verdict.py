@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from iscat_bayes.core.settings import SCALE_LIMITS
+from iscat_bayes.following.plan import Plan
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.misfit import Misfit, measure_misfit
 from iscat_bayes.inference.modes import find_mode
-from iscat_bayes.inference.posterior import Problem
+from iscat_bayes.inference.posterior import FrameProblem
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.planning.plan import Plan
-from iscat_bayes.search.settings import SCALE_LIMITS
 
 POOR_NOISE = 2.0  # a frame is ruined if it leaves this multiple of the usual noise
 # Blur, or the paper's filter, leave a faint pattern mostly misfit; it is judged as if this strong.
@@ -24,7 +24,7 @@ class Verdict:
     poor: bool
 
 
-def judge(plan: Plan, patch: Patch, problem: Problem, lenient: bool) -> Verdict:
+def judge(plan: Plan, patch: Patch, problem: FrameProblem, lenient: bool) -> Verdict:
     """`patch` holds the problem's pixels with the measured noise."""
     microscope, fits_scale = plan.microscope, p.SCALE not in plan.settings.fixed
     # The noise level is fitted again, since a prior on it could hide a ruined frame.

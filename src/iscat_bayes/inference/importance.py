@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.inference.modes import find_mode, square_root
-from iscat_bayes.inference.posterior import DRAWS, Posterior, Problem
+from iscat_bayes.inference.posterior import DRAWS, FrameProblem, Posterior
 from iscat_bayes.optics import parameters as p
 
 MIN_ESS, MAX_PARETO_K = 500, 0.7
@@ -40,7 +40,7 @@ class Component:
         return np.log(self.share) + norm - (self.dof + d) / 2 * np.log1p(distance2 / self.dof)
 
 
-def importance_sample(problem: Problem, rng: np.random.Generator) -> Posterior:
+def importance_sample(problem: FrameProblem, rng: np.random.Generator) -> Posterior:
     """Sample, and while the checks fail, refit the proposal to the draws and sample more."""
     free = list(problem.free)
     masses = softmax([mode.log_mass(problem.free) for mode in problem.modes]) + 0.03
@@ -71,7 +71,7 @@ def importance_sample(problem: Problem, rng: np.random.Generator) -> Posterior:
 
 
 def _refitted(
-    problem: Problem,
+    problem: FrameProblem,
     proposal: list[Component],
     x: Array,
     weights: Array,

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from iscat_bayes.arrays import Array, Window
+from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.correction.noise import Whitener
 from iscat_bayes.inference.interpolation import interpolated_squares
 from iscat_bayes.optics import parameters as p

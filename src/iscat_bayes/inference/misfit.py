@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iscat_bayes.arrays import Array, Window
+from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.priors import FLAT, Prior, Priors, log_prior
 from iscat_bayes.optics import parameters as p

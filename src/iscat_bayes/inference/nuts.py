@@ -14,7 +14,7 @@ import nutpie
 import pymc as pm
 from nutpie.compiled_pyfunc import from_pyfunc
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.modes import inverse
 from iscat_bayes.inference.priors import Priors

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.modes import Mode, all_modes
 from iscat_bayes.inference.priors import Priors, log_prior
@@ -15,13 +15,13 @@ DRAWS = 1000
 
 
 @dataclass(frozen=True)
-class Problem:
+class FrameProblem:
     patch: Patch
     priors: Priors
     modes: list[Mode]
 
     @classmethod
-    def climbed(cls, patch: Patch, priors: Priors, start: Array) -> "Problem":
+    def climbed(cls, patch: Patch, priors: Priors, start: Array) -> "FrameProblem":
         """With the modes that are reached from `start`."""
         problem = cls(patch, priors, all_modes(patch, start, priors))
         if p.PHASE not in priors:

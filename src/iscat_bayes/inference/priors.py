@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 
 
 @dataclass(frozen=True)

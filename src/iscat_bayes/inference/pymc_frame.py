@@ -8,10 +8,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from iscat_bayes.arrays import Array
-from iscat_bayes.errors import known
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.errors import known
 from iscat_bayes.inference.nuts import Chains, Nuts
-from iscat_bayes.inference.posterior import DRAWS, Posterior, Problem
+from iscat_bayes.inference.posterior import DRAWS, FrameProblem, Posterior
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
 
@@ -47,7 +47,7 @@ class Thorough(pm.smc.IMH):
             super().mutate()
 
 
-def sample_nuts(problem: Problem, rng: np.random.Generator) -> Posterior:
+def sample_nuts(problem: FrameProblem, rng: np.random.Generator) -> Posterior:
     """NUTS from the heaviest mode. It does not cross between fringes."""
     # The jitter is in units of the mode's own width, so it cannot cross a fringe.
     chains = _nuts(_form(problem)).sample(_data(problem), rng, 0.5, chains=2, draws=500, tune=200)
@@ -57,7 +57,7 @@ def sample_nuts(problem: Problem, rng: np.random.Generator) -> Posterior:
     return Posterior(draws, "nuts", ess, converged, r_hat=r_hat, divergences=chains.divergences)
 
 
-def sample_smc(problem: Problem, rng: np.random.Generator) -> Posterior:
+def sample_smc(problem: FrameProblem, rng: np.random.Generator) -> Posterior:
     """Sequential Monte Carlo from the prior, which weighs competing modes."""
     with _model(_form(problem), from_prior=True):
         pm.set_data(_data(problem))
@@ -80,19 +80,19 @@ def sample_smc(problem: Problem, rng: np.random.Generator) -> Posterior:
     return Posterior(draws, "smc", ess, ess >= MIN_ESS and r_hat <= MAX_R_HAT, r_hat=r_hat)
 
 
-def _form(problem: Problem) -> Form:
+def _form(problem: FrameProblem) -> Form:
     families = tuple((i, problem.priors[i].family) for i in problem.free)
     constants = tuple((name, np.ndim(value)) for name, value in _constants(problem).items())
     return Form(problem.patch.optics, families, problem.patch.whitener.gain is not None, constants)
 
 
-def _constants(problem: Problem) -> dict[str, Array]:
+def _constants(problem: FrameProblem) -> dict[str, Array]:
     optics, window = problem.patch.optics, problem.patch.window
     reach_nm = np.hypot(*window.offsets_nm(problem.start, optics.pixel_nm)).max()
     return optics.constants(problem.start, reach_nm)
 
 
-def _data(problem: Problem) -> dict[str, Array]:
+def _data(problem: FrameProblem) -> dict[str, Array]:
     patch, whitener = problem.patch, problem.patch.whitener
     x_nm, y_nm = patch.window.axes_nm(patch.optics.pixel_nm)
     priors = np.ones((len(p.NAMES), 4))
@@ -145,7 +145,7 @@ def _parameters(form: Form, data: Tensors, from_prior: bool) -> list[TensorVaria
     for j, (i, family) in enumerate(form.families):
         name = p.NAMES[i]
         mean, sd, lower, upper = (data["priors"][i, column] for column in range(4))
-        if i == p.PHASE and family == "uniform":  # as its distance from `Problem.ridge`
+        if i == p.PHASE and family == "uniform":  # as its distance from `FrameProblem.ridge`
             ridge = data["phase_centre"] + data["phase_slope"] * (values[p.Z] - start[p.Z])
             prior, lower, upper = pm.Uniform.dist(-np.pi, np.pi), -np.pi, np.pi
         else:

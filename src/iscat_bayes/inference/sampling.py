@@ -5,13 +5,13 @@ from typing import Literal
 import numpy as np
 
 from iscat_bayes.inference.importance import importance_sample
-from iscat_bayes.inference.posterior import DRAWS, Posterior, Problem
+from iscat_bayes.inference.posterior import DRAWS, FrameProblem, Posterior
 
 Sampler = Literal["auto", "nuts", "smc"]
 FAINT_SNR = 4  # below this, noise adds modes of its own
 
 
-def sample(problem: Problem, sampler: Sampler, rng: np.random.Generator) -> Posterior:
+def sample(problem: FrameProblem, sampler: Sampler, rng: np.random.Generator) -> Posterior:
     """`auto` is importance sampling, with PyMC for a frame that fails its checks."""
     if not problem.free:
         return Posterior(np.tile(problem.start, (DRAWS, 1)), "fixed", np.nan, True)

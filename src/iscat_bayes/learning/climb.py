@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.learning.priors import TILT, LensPrior
 from iscat_bayes.learning.rings import Rings, with_tilt
 from iscat_bayes.optics import parameters as p

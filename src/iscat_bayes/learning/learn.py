@@ -6,7 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import expit
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.core.microscope import Lens, Microscope, Mirror
+from iscat_bayes.core.settings import Settings
+from iscat_bayes.core.spots import Spot, conforms, paint, painted, refine
+from iscat_bayes.detection.finder import Finder
+from iscat_bayes.detection.settle import Spots, search_again
 from iscat_bayes.inference.modes import find_mode, with_best_wave
 from iscat_bayes.learning import optimum
 from iscat_bayes.learning.climb import Guesses, PupilFit
@@ -15,11 +20,6 @@ from iscat_bayes.learning.priors import TILT, lens_prior
 from iscat_bayes.learning.rings import Rings, reduce, ring_radii_nm
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective
-from iscat_bayes.search.finder import Finder
-from iscat_bayes.search.microscope import Lens, Microscope, Mirror
-from iscat_bayes.search.settings import Settings
-from iscat_bayes.search.settle import Spots, search_again
-from iscat_bayes.search.spots import Spot, conforms, paint, painted, refine
 
 type Depths = dict[tuple[int, int], float]  # by image and spot
 

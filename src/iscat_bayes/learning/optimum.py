@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.learning.climb import Guesses, PupilFit
 from iscat_bayes.learning.priors import TILT
 from iscat_bayes.optics import parameters as p

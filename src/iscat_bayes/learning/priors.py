@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
-from iscat_bayes.config.model import Objective as ObjectiveKeys
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.config.model import ObjectiveKeys
+from iscat_bayes.core.settings import Settings
 from iscat_bayes.inference.modes import square_root
 from iscat_bayes.inference.priors import Prior, Priors
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective
-from iscat_bayes.search.settings import Settings
 
 # While an objective is learned, these two hold `parameters.lean`, which has no pole at zero.
 TILT = (p.THETA, p.PHI)

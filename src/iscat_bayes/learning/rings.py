@@ -13,13 +13,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.errors import known
+from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.correction.noise import frequencies
-from iscat_bayes.errors import known
 from iscat_bayes.inference.modes import inverse
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective
-from iscat_bayes.search.microscope import Microscope
 
 OVERSAMPLING = 1.4  # of the finest rings; fading and another scale widen their band
 REACH = 0.6  # of a window's side. Its corners keep the present model.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import (
     choose_array,
     select_unlabelled,

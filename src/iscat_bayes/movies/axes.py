@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
 
 MAX_CHANNELS = 4

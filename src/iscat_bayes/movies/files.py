@@ -9,7 +9,7 @@ from math import prod
 from pathlib import Path
 from statistics import median_low
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.andor import counting_stem
 
 JPEG_SUFFIXES = {".jpg", ".jpeg"}

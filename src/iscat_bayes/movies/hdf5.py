@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies import refeyn
 from iscat_bayes.movies.axes import (
     Selection,

@@ -15,7 +15,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from tifffile import TiffFile, TiffPage, read_ndtiff_index
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import COPY_AGAIN, Movie, reading, stopped_early
 from iscat_bayes.movies.tiff_damage import check_complete

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.timing import Stamps, interval_ms, names_time
 

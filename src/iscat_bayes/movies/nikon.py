@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from nd2 import ND2File
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import grey, select_planes
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.metadata import credible, positive, square

@@ -6,7 +6,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies import andor, arrays, pictures, raw
 from iscat_bayes.movies.files import IMAGE_SUFFIXES, RAW_SUFFIXES, SUFFIXES, find_files
 from iscat_bayes.movies.layout import Layout

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import grey
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import COPY_AGAIN, Movie, lossy, oblong, turned

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.streaming import block_length, blockwise

@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.hdf5_metadata import text_of
 from iscat_bayes.movies.metadata import positive
 from iscat_bayes.movies.movie import COPY_AGAIN, Fetch, Movie

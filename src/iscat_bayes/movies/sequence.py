@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.andor import is_spool
 from iscat_bayes.movies.files import file_numbers, grid_notes
 from iscat_bayes.movies.movie import Fetch, Movie, reading

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import Selection
 from iscat_bayes.movies.movie import COPY_AGAIN, Fetch, Movie, cut_short
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from nptdms import TdmsFile
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.metadata import positive
 from iscat_bayes.movies.movie import COPY_AGAIN, Movie, unused_times

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from tifffile import PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies import micromanager
 from iscat_bayes.movies.axes import MAX_CHANNELS, choose, squeezed
 from iscat_bayes.movies.layout import Layout

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from tifffile import TiffFile
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import squeezed
 from iscat_bayes.movies.movie import COPY_AGAIN, cut_short
 

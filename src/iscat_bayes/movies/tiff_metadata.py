@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from tifffile import PHOTOMETRIC, TiffFile, TiffPage
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.metadata import credible, positive, square
 from iscat_bayes.movies.movie import Movie, lossy, oblong, turned
 from iscat_bayes.movies.tiff_ome import images

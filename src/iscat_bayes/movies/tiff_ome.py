@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 from tifffile import TiffFile, TiffPageSeries
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import choose
 from iscat_bayes.movies.timing import MS_PER_UNIT
 

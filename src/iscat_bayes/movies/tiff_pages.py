@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from tifffile import PHOTOMETRIC, TiffFile, TiffPage
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import IF_FRAMES, grey, select_planes
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import Fetch, Movie

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.movie import reading
 from iscat_bayes.movies.timing import MS_PER_UNIT, Stamps, clock_ms, names_time, unit_in
 

@@ -10,7 +10,7 @@ from typing import Any
 import av
 import numpy as np
 
-from iscat_bayes.errors import InputError
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import choose, grey
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import COPY_AGAIN, Movie, cut_short, lossy, oblong, turned

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from iscat_bayes.arrays import Array, Window
+from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.lens_free_kernel import fill
 from iscat_bayes.optics.model import Optics, ladder_nm

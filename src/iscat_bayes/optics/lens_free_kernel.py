@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from numpy import float32 as f32
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 
 # cos(2 pi t) for |t| <= 1/2, in powers of t^2; the error is below float32's resolution.
 _C0, _C1, _C2, _C3, _C4, _C5, _C6 = (

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from iscat_bayes.arrays import Array, Window
+from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.optics import parameters as p
 
 DEGREE = np.pi / 180

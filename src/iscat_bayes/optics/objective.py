@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from iscat_bayes.arrays import Array, Window
+from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics import pupil
 from iscat_bayes.optics.model import MAX_DEPTH_NM, Optics, ladder_nm

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from numpy import float32 as f32
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 
 DEFAULTS = {
     "x_nm": 0.0,

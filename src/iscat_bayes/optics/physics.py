@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 
 BOLTZMANN_J_K = 1.380649e-23
 

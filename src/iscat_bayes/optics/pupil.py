@@ -23,7 +23,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import ndimage, special
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 
 SPARE_NODES = 16  # beyond one per radian, for the pupil's own shape
 KNOT_RAD = 0.6  # between the knots of a cubic spline, which then errs by 0.6^4 / 384 = 3e-4

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from iscat_bayes.config.model import Published
-from iscat_bayes.results import Results
+from iscat_bayes.results.stored import Results
 
 COLUMNS = (
     *("datasets", "data", "quantity", "published", "published_sd"),

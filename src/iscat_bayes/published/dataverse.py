@@ -12,10 +12,10 @@ from typing import NamedTuple
 import requests
 from requests.exceptions import ChunkedEncodingError
 
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.model import Dataverse
-from iscat_bayes.errors import InputError
-from iscat_bayes.files import digest
-from iscat_bayes.progress import log
+from iscat_bayes.runtime.files import digest
+from iscat_bayes.runtime.progress import log
 
 # Harvard's installation refuses clients that do not name themselves.
 HEADERS = {"User-Agent": f"iscat-bayes/{version('iscat-bayes')}"}

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from iscat_bayes.jobs import DONE, FAILED
+from iscat_bayes.runtime.jobs import DONE, FAILED
 
 CUT_SHORT = "The job was stopped before it could say why. It may have run out of time or memory."
 

@@ -11,11 +11,11 @@ from jinja2 import Environment, StrictUndefined
 
 from iscat_bayes.figures import stored
 from iscat_bayes.figures.names import figure_names
-from iscat_bayes.files import whole_file
 from iscat_bayes.report.failures import Failure
 from iscat_bayes.report.slider import png_uri, slider
 from iscat_bayes.report.tables import counts, csv_table, summary_tables
-from iscat_bayes.results import open_results
+from iscat_bayes.results.stored import open_results
+from iscat_bayes.runtime.files import whole_file
 
 ANALYSES = {
     "static": "Stuck particle",

@@ -7,12 +7,12 @@ from io import BytesIO
 import numpy as np
 from PIL import Image, ImageColor
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.figures import stored
 from iscat_bayes.figures.colours import MASKED
 from iscat_bayes.figures.quantities import number
 from iscat_bayes.figures.scales import contrast_limits, pitch
-from iscat_bayes.results import Results
+from iscat_bayes.results.stored import Results
 
 GREYS = 64  # as many as the eye can tell apart in noise; more only make the page larger
 PALETTE = [*np.linspace(0, 255, GREYS).astype(int).repeat(3).tolist(), *ImageColor.getrgb(MASKED)]

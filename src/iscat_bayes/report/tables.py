@@ -15,7 +15,7 @@ from iscat_bayes.figures.quantities import (
     rounded,
     stated,
 )
-from iscat_bayes.results import Results
+from iscat_bayes.results.stored import Results
 
 COLUMNS = ("Quantity", "Value", "95 % interval", "Unit")
 EVENT, TIMES = "event_detected", ("half_time_s", "duration_s")

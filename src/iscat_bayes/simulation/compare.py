@@ -5,7 +5,7 @@ import pandas as pd
 
 from iscat_bayes.config.model import BackgroundFrames, Simulation
 from iscat_bayes.optics.physics import stokes_einstein_diameter_nm
-from iscat_bayes.results import Results
+from iscat_bayes.results.stored import Results
 
 PER_FRAME = ("x_nm", "y_nm", "z_nm", "amplitude")
 MATCH_NM = 500

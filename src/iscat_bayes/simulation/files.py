@@ -6,7 +6,7 @@ import tifffile
 
 from iscat_bayes.config.model import Simulation
 from iscat_bayes.config.sources import EMPTY_FRAMES, SIMULATED_MARK, beside
-from iscat_bayes.files import whole_file
+from iscat_bayes.runtime.files import whole_file
 from iscat_bayes.simulation.movie import record, scatterers, truth
 
 

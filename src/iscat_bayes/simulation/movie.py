@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.errors import known
 from iscat_bayes.config.model import SimulatedParticle, Simulation
 from iscat_bayes.config.sources import EMPTY_FRAMES
-from iscat_bayes.errors import known
 from iscat_bayes.simulation.lens import image_field
 
 SUBSTEPS = 12  # per exposure

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 
 Keys = dict[str, Any]
 Case = tuple[Keys, Keys]  # a simulation, and a dataset

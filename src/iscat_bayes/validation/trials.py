@@ -11,7 +11,7 @@ import pandas as pd
 import tifffile
 
 from iscat_bayes import api
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.config.model import Simulation
 from iscat_bayes.config.sources import beside
 from iscat_bayes.simulation.compare import compare_frames, compare_summary, matches

@@ -1,1 +1,0 @@
-"""From frames' posteriors to the quantities of an experiment."""

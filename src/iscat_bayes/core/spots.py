@@ -1,0 +1,148 @@
+"""One particle's best fit in one image, and putting it into or taking it out of an image."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from iscat_bayes.common.arrays import Array, Window
+from iscat_bayes.core.microscope import Microscope
+from iscat_bayes.detection.matched_filter import Peak
+from iscat_bayes.inference.likelihood import Patch
+from iscat_bayes.inference.misfit import Misfit, appearance, measure_misfit
+from iscat_bayes.inference.modes import find_mode, with_best_wave
+from iscat_bayes.inference.pooling import Expansion, expand
+from iscat_bayes.inference.priors import FLAT, Prior, Priors
+from iscat_bayes.optics import parameters as p
+
+REACH_PX = 400  # a particle is subtracted from a square of this side; beyond, its rings are noise
+RIVAL_CHI2, RIVAL_RAD = 25, 2  # a mirror image counts if it is so nearly as good, and so far off
+MIRROR_START = 0.6  # of the power: a climb does not make up for a start that fits less
+# Of the amplitude that a pattern needs at the least. In focus a far larger one fits too, if its
+# phase hides it.
+AMPLITUDE_WIDTH = 3
+ALIKE_SHARE = 0.15  # by which real optics vary a pattern over the field
+
+
+@dataclass(frozen=True)
+class Spot:
+    expansion: Expansion
+    snr: float
+    misfit: Misfit
+    chi2: float  # minus twice the log-likelihood, to compare fits to the same pixels
+    held: p.Indices = ()  # of the geometry, what it shares with others and did not fit
+    rival: "Spot | None" = None  # a fit on the other side of the focus that is nearly as good
+
+    @property
+    def parameters(self) -> Array:
+        return self.expansion.parameters
+
+    @property
+    def covariance(self) -> Array:
+        return self.expansion.covariance(p.PARTICLE)
+
+    def sigmas_from(self, other: "Spot") -> float:
+        change = self.parameters - other.parameters
+        return float(np.sqrt(max(self.expansion.chi2(change, p.PARTICLE), 0)))
+
+
+def strongest_first(spots: Sequence[Spot]) -> list[Spot]:
+    return sorted(spots, key=lambda spot: -spot.snr)
+
+
+def start_at(microscope: Microscope, image: Array, peak: Peak) -> Array:
+    pixel_nm = microscope.optics.pixel_nm
+    position = np.array([peak.column * pixel_nm, peak.row * pixel_nm, peak.z_nm])
+    start = p.updated(microscope.parameters, p.POSITION, position)
+    searched = microscope.region.around(peak.row, peak.column, microscope.window_px(0))
+    if searched.shape != microscope.window(start).shape:
+        # The peak's depth is good only for the rings that the search saw; outer ones may be out of
+        # step, and hold a fit at a false optimum. So the inner ones are fitted first.
+        inner = microscope.patch(image, start, searched)
+        priors = search_priors(microscope, start)
+        start = find_mode(inner, with_best_wave(inner, start), priors).parameters
+    patch = microscope.patch(image, start)
+    start = with_best_wave(patch, start)
+    start[p.NOISE] = np.sqrt(patch.sum_of_squares(start) / patch.whitener.n_values)
+    return start
+
+
+def search_priors(microscope: Microscope, start: Array) -> Priors:
+    """Just enough to keep a fit to noise from running away."""
+    z_nm, optics = start[p.Z], microscope.optics
+    return {
+        p.X: Prior("normal", start[p.X], 2000),
+        p.Y: Prior("normal", start[p.Y], 2000),
+        p.Z: Prior("normal", z_nm, 2000 + abs(z_nm), optics.z_floor_nm, optics.z_limits_nm[1]),
+        p.PHASE: FLAT,
+        **microscope.linear,
+    }
+
+
+def refine(microscope: Microscope, image: Array, start: Array, held: p.Indices = ()) -> Spot:
+    """The best fit near `start`, or near its mirror image if that is better."""
+    start = microscope.seen_through(start)
+    patch = microscope.patch(image, start)
+    spot = _spot(microscope, patch, _climbed(microscope, patch, start, held), held)
+    for mirror in () if held else microscope.optics.mirrors(spot.parameters):
+        if microscope.optics.wavenumber * abs(mirror[p.Z] - spot.parameters[p.Z]) < RIVAL_RAD:
+            continue
+        mirror = with_best_wave(patch, mirror)
+        if patch.snr(mirror) ** 2 < MIRROR_START * spot.snr**2 - RIVAL_CHI2:
+            continue
+        best = _climbed(microscope, patch, mirror, held)
+        apart = microscope.optics.wavenumber * abs(best[p.Z] - spot.parameters[p.Z]) > RIVAL_RAD
+        worse = (-2 * patch.log_likelihood(best) - spot.chi2) / spot.misfit.inflation
+        if worse < (RIVAL_CHI2 if apart else 0):
+            pair = spot, _spot(microscope, patch, best, held)
+            spot, rival = sorted(pair, key=lambda each: each.chi2)
+            spot = replace(spot, rival=rival if apart and worse > -RIVAL_CHI2 else None)
+    return spot
+
+
+def conforms(excess_chi2: Array | float, snr2: Array | float, n: int = 1) -> Array:
+    """Whether `n` particles lose no more, by sharing a z and a phase, than noise explains (at 5 sd)
+    or the optics' variation over the field."""
+    return np.asarray(excess_chi2 < 2 * n + 5 * np.sqrt(4 * n) + ALIKE_SHARE**2 * snr2)
+
+
+def _climbed(microscope: Microscope, patch: Patch, start: Array, held: p.Indices) -> Array:
+    priors = {i: prior for i, prior in search_priors(microscope, start).items() if i not in held}
+    if not held and microscope.optics.mirrors(start):
+        priors[p.AMPLITUDE] = Prior("normal", 0, AMPLITUDE_WIDTH * _least_amplitude(patch, start))
+    best = find_mode(patch, start, priors).parameters
+    if best[p.AMPLITUDE] < 0:
+        opposite = np.array([best[p.PHASE] + np.pi, -best[p.AMPLITUDE]])
+        best = find_mode(
+            patch, p.updated(best, [p.PHASE, p.AMPLITUDE], opposite), priors
+        ).parameters
+    return best
+
+
+def _least_amplitude(patch: Patch, vector: Array) -> float:
+    """That would give as strong a pattern, at the most favourable phase."""
+    wave = patch.optics.wave(p.updated(vector, [p.AMPLITUDE], 1), patch.window)
+    seen = np.linalg.norm(wave.real) / np.linalg.norm(wave)
+    return float(abs(vector[p.AMPLITUDE]) * max(seen, 0.05) + 1e-12)
+
+
+def _spot(microscope: Microscope, patch: Patch, best: Array, held: p.Indices) -> Spot:
+    expansion = expand(patch, best, (*microscope.own, *microscope.uncertain))
+    misfit = measure_misfit(patch, best, tuple(i for i in microscope.own if i not in held))
+    return Spot(expansion, patch.snr(best), misfit, -2 * float(patch.log_likelihood(best)), held)
+
+
+def paint(
+    image: Array, microscope: Microscope, parameters: Array, misfit: Misfit | None, sign: int = 1
+) -> None:
+    """Add a particle to a full frame, or with `sign=-1` take it out."""
+    column, row = parameters[:2] / microscope.optics.pixel_nm
+    window = Window.whole(image.shape).around(row, column, REACH_PX)
+    window.cut(image)[:] += sign * appearance(microscope.optics, parameters, misfit, window)
+
+
+def painted(microscope: Microscope, spots: Sequence[Spot]) -> Array:
+    image = np.zeros(microscope.noise.sd.shape, np.float32)
+    for spot in spots:
+        paint(image, microscope, spot.parameters, spot.misfit)
+    return image

@@ -1,0 +1,99 @@
+"""Keeping particles out of the noise that they are judged against.
+
+Noise is measured in residuals. What a model misses of a particle, and every particle not yet found,
+lies in just the band that holds the signal, and would hide it. Both differ from noise in a way
+that needs no model: the first is the same all round a known centre, and the second is compact.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from iscat_bayes.common.arrays import Array, Window
+from iscat_bayes.optics.model import Optics
+
+RING_RAD = 0.35  # the width of a ring, in units of 1/k: a step that leaves 1 % of a wave's power
+# Speckle leaves about 20 independent rings in a window, and F(20, 20) exceeds 3 once in 100 times.
+ROUND_EXCESS = 3
+# In units of 1/k: the blurs between which a pattern's band lies, its core, and its surroundings.
+BAND_RAD, CORE_RAD, AROUND_RAD = (1, 4), 3, 66
+# The power in a grain of speckle is exponential, and exceeds 16 medians once in 65,000 times. The
+# structure around such a core is taken to end where it falls to what a fifth of all grains reach.
+LOUD, AUDIBLE = 16, 2.5
+SPIKY_KURTOSIS = 4  # noise has 3, give or take 0.3 in a window of 300 grains
+
+
+def take_out_rings(residual: Array, optics: Optics, parameters: Array, window: Window) -> None:
+    """Subtract what is the same all round a particle, if there is more of it than of noise.
+
+    The noise is gauged by the same fit with the sign reversed in every other eighth of a turn.
+    """
+    inside = window.cut(residual)
+    good = np.isfinite(inside)
+    dx, dy = (d.astype(np.float32) for d in window.offsets_nm(parameters, optics.pixel_nm))
+    ring = (np.hypot(dx, dy)[good] * (optics.ring_wavenumber(parameters) / RING_RAD)).astype(int)
+    carrier = optics.carrier(parameters, window)[good]
+    parts = carrier.real, carrier.imag
+    gram = np.array([[np.bincount(ring, a * b) for a in parts] for b in parts], float).T
+    if not gram.size:
+        return
+    gram += np.eye(2) * (1e-3 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-30)
+
+    def fitted(values: Array) -> Array:
+        sums = np.array([np.bincount(ring, part * values) for part in parts]).T
+        real, imaginary = np.linalg.solve(gram, sums[..., None])[ring, :, 0].T
+        return real * parts[0] + imaginary * parts[1]
+
+    values = inside[good] - inside[good].mean()
+    rings, control = fitted(values), fitted(values * np.sign(dx * dy * (dx**2 - dy**2))[good])
+    if rings @ rings > ROUND_EXCESS * control @ control:
+        inside[good] -= rings
+
+
+def loudness(image: Array, k_rad_px: float) -> Array:
+    """The power of the rings' band at each pixel, over its median around there."""
+    band, step, unit = _band(image, k_rad_px)
+    seen = np.isfinite(image[::step, ::step])
+    power = ndimage.gaussian_filter(band**2, CORE_RAD * unit, truncate=3)
+
+    stride = max(1, round(2 * CORE_RAD * unit))
+    cores = np.where(seen, power, np.inf)[::stride, ::stride]  # what is masked cannot lower it
+    usual = ndimage.median_filter(cores, AROUND_RAD // (2 * CORE_RAD), mode="mirror")
+    usual = _enlarged(np.minimum(usual, power.max()), stride, power.shape)
+    return _enlarged(power / (usual + 1e-30), step, image.shape)
+
+
+def quietness(image: Array, k_rad_px: float) -> Array:
+    """A weight that is 1 in noise, and falls smoothly to 0 on compact structure."""
+    level = loudness(image, k_rad_px)
+    if level.max() < LOUD:
+        return np.ones_like(level)
+    loud = ndimage.binary_propagation(level > LOUD, mask=level > AUDIBLE)
+    return np.where(loud, level / AUDIBLE, 1) ** -2
+
+
+def spiky(image: Array, k_rad_px: float) -> bool:
+    """Whether the rings' band has heavier tails than Gaussian noise, whatever its spectrum."""
+    band, step, _ = _band(image, k_rad_px)
+    values = band[np.isfinite(image[::step, ::step])].astype(float)
+    return bool(np.mean(values**4) > SPIKY_KURTOSIS * np.mean(values**2) ** 2)
+
+
+def _band(image: Array, k_rad_px: float) -> tuple[Array, int, float]:
+    """Fine pixels add nothing to the band, so it is given on a coarser grid, with that grid's step
+    in pixels and 1/k in its own."""
+    unit_px = max(1 / k_rad_px, 0.7)
+    step = max(1, int(1.5 * unit_px))
+    smooth = ndimage.gaussian_filter(np.nan_to_num(image), BAND_RAD[0] * unit_px, truncate=3)
+    smooth, unit = smooth[::step, ::step], unit_px / step
+    return smooth - ndimage.gaussian_filter(smooth, BAND_RAD[1] * unit, truncate=3), step, unit
+
+
+def _enlarged(image: Array, factor: int, shape: tuple[int, ...]) -> Array:
+    """By linear interpolation, from every `factor`th pixel to all."""
+    if factor == 1:
+        return image
+    rows, columns = (
+        np.maximum(1 - np.abs(np.minimum(np.arange(n) / factor, m - 1)[:, None] - np.arange(m)), 0)
+        for n, m in zip(shape, image.shape, strict=True)
+    )
+    return rows.astype(np.float32) @ image @ columns.T.astype(np.float32)

@@ -1,0 +1,181 @@
+"""The time course of an ejection, with no shape imposed but that DNA does not go back in.
+
+The curve is given by the times at which each twentieth of the DNA has left. A pause is a long gap
+between two of them, a burst a short one, and both levels are free, so it may stop early.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy.optimize import isotonic_regression
+
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.inference.nuts import Nuts
+from iscat_bayes.summary.particle import SUMMARY_DRAWS, excess_variance
+
+PARTS = 20
+MOST_POINTS, BINS = 1000, 80  # that the search for a ramp, and the kinetics, average a series to
+STALL = 5  # in usual steps between frames: a gap that may hide much of the fall
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """The straight fall between two levels that fits best."""
+
+    start_s: float
+    stop_s: float
+    full: float
+    empty: float
+    sigmas: float  # the fall, over its error
+
+
+@dataclass(frozen=True)
+class Kinetics:
+    """Draws of the two levels, and of the times at which 0, 1, ... `PARTS` parts have left."""
+
+    full: Array
+    empty: Array
+    times_s: Array
+    r_hat: float
+
+    def time_s(self, share: float) -> Array:
+        """Draws of when this share has left."""
+        return self.times_s[:, round(share * PARTS)]
+
+    def remaining(self, time_s: Array) -> Array:
+        return np.array([np.interp(time_s, t, np.linspace(1, 0, PARTS + 1)) for t in self.times_s])
+
+
+def stalls(time_s: Array) -> Array:
+    """The indices of the frames after which a long gap follows."""
+    return np.flatnonzero(np.diff(time_s) > STALL * np.median(np.diff(time_s)))
+
+
+def best_ramp(time_s: Array, values: Array, sds: Array) -> Ramp:
+    starts = np.arange(0, len(time_s), -(-len(time_s) // MOST_POINTS))
+    time_s, values, sds = _binned(starts, time_s, values, sds)
+    weights = sds**-2.0
+    interval = np.ptp(time_s) / (len(time_s) - 1)
+    middles = np.linspace(
+        time_s[0] + interval / 2, time_s[-1] - interval / 2, min(len(time_s) - 1, 200)
+    )
+    options = []
+    for width in np.geomspace(interval, np.ptp(time_s), 24):
+        shapes = np.clip(0.5 - (time_s - middles[:, None]) / width, 0, 1)
+        means = shapes @ weights / weights.sum()
+        centred = shapes - means[:, None]
+        norms = centred**2 @ weights
+        drops = centred @ (weights * values) / norms
+        inside = (middles - width / 2 >= time_s[0] - interval) & (
+            middles + width / 2 <= time_s[-1] + interval
+        )
+        i = np.argmax(drops**2 * norms * inside)
+        empty = np.average(values, weights=weights) - drops[i] * means[i]
+        options.append(
+            (drops[i] ** 2 * norms[i] * inside[i], middles[i], width, drops[i], empty, shapes[i])
+        )
+    chi2, middle, width, drop, empty, shape = max(options, key=lambda option: option[0])
+    # The ramp may be the wrong shape, so the noise is judged where the curve is level.
+    level = np.abs(time_s - middle) > 0.65 * width
+    residuals = (values - empty - drop * shape) / sds
+    inflation = max(excess_variance(residuals[level] if level.sum() >= 16 else residuals))
+    sigmas = np.sign(drop) * np.sqrt(chi2 / inflation)
+    return Ramp(middle - width / 2, middle + width / 2, empty + drop, empty, sigmas)
+
+
+def sample_kinetics(
+    time_s: Array,
+    values: Array,
+    sds: Array,
+    ramp: Ramp,
+    exposure_s: float,
+    rng: np.random.Generator,
+) -> Kinetics:
+    # The model works in units of the ramp, on bins that widen away from it.
+    middle, width = (ramp.start_s + ramp.stop_s) / 2, ramp.stop_s - ramp.start_s
+    time = (time_s - middle) / width
+    place = np.arcsinh(2 * time)
+    starts = np.unique(np.searchsorted(place, np.linspace(place[0], place[-1], BINS)))
+    frame, inflation = np.diff(time).min(), _plateau_inflation(values, sds)
+    half = max(exposure_s / width, frame / 4) / 2
+    edges = np.array([time[starts] - half, time[np.append(starts[1:], len(time)) - 1] + half])
+    drop = ramp.full - ramp.empty
+    # Within a stall nothing depends on when the fall is, and NUTS cannot start on level ground.
+    tether = np.ptp(time) ** -2.0 if stalls(time).size else 0.0
+    time, values, sds = _binned(starts, time, (values - ramp.empty) / drop, sds / drop)
+    data = {"edges": edges, "values": values, "sds": sds * np.sqrt(inflation), "frame": frame}
+    data["tether"] = tether
+    # Chains start near the best monotonic curve, so that a pause begins at the right level.
+    gone = 1 - isotonic_regression(values, weights=sds**-2.0, increasing=False).x
+    levels = np.clip(np.linspace(0, 1, PARTS + 1), 0.07, 0.93)
+    rough = np.interp(levels, gone + 1e-9 * np.arange(len(gone)), time)
+    gaps = 0.8 * np.diff(np.clip(rough, -1, 1)) + 0.2 / PARTS
+    data["start"] = np.array([1, 0, rough[PARTS // 2], *np.log(gaps)])
+    chains = _nuts().sample(
+        data,
+        rng,
+        1,
+        chains=4,
+        draws=SUMMARY_DRAWS // 4,
+        tune=400,
+        target_accept=0.9,
+        maxdepth=8,
+        adaptation="low_rank",
+    )
+    full, empty = ramp.empty + drop * chains.flat[:, :2].T
+    r_hat = chains.r_hat([0, 1, *(2 + round(share * PARTS) for share in (0.1, 0.5, 0.9))])
+    return Kinetics(full, empty, middle + width * chains.flat[:, 2:], r_hat)
+
+
+def _plateau_inflation(values: Array, sds: Array) -> float:
+    """How much larger or slower than stated the noise is, before and after the fall."""
+    curve = isotonic_regression(values, weights=sds**-2.0, increasing=False).x
+    low, high = np.percentile(curve, [3, 97])
+    n_early, n_late = (
+        np.sum(curve > 0.85 * high + 0.15 * low),
+        np.sum(curve < 0.15 * high + 0.85 * low),
+    )
+    plateaus = [slice(0, int(0.75 * n_early)), slice(len(values) - int(0.75 * n_late), None)]
+    residuals = [(values[a] - values[a].mean()) / sds[a] for a in plateaus if len(values[a]) > 3]
+    return max(excess_variance(np.concatenate(residuals))) if residuals else 1.0
+
+
+def _binned(starts: Array, time_s: Array, values: Array, sds: Array) -> tuple[Array, Array, Array]:
+    weights = sds**-2.0
+    total = np.add.reduceat(weights, starts)
+    time_s, values = (np.add.reduceat(a * weights, starts) / total for a in (time_s, values))
+    return time_s, values, total**-0.5
+
+
+@cache
+def _nuts() -> Nuts:
+    with pm.Model() as model:
+        values, sds = (pm.Data(name, np.ones(2)) for name in ("values", "sds"))
+        edges, interval = pm.Data("edges", np.ones((2, 2))), pm.Data("frame", 1.0)
+        reach = np.array([0.02, 0.02, 0.02, *[0.4] * PARTS])  # of the chains' starts
+        free = pm.Data("start", np.zeros(PARTS + 3)) + reach * pm.Flat("free", shape=PARTS + 3)
+        levels, half, log_gaps = free[:2], free[2], free[3:]
+        gaps = pt.exp(log_gaps) + 0.01 * interval
+        elapsed = pt.concatenate([pt.zeros(1), pt.cumsum(gaps)])
+        times = half + elapsed - elapsed[PARTS // 2]
+
+        # Gaps are alike, but for heavy tails that allow pauses; their scale is all but free.
+        typical = pt.mean(log_gaps)
+        pm.Potential("flow", pm.logp(pm.StudentT.dist(2, sigma=0.5), log_gaps - typical).sum())
+        pm.Potential("scale", pm.logp(pm.Normal.dist(-np.log(PARTS), 1.5), typical))
+        pm.Potential("when", -0.5 * pm.Data("tether", 0.0) * half**2)
+        # Only what happens within the movie can be told from the levels.
+        overrun = pt.maximum(edges[0, 0] - times[0], 0) + pt.maximum(times[-1] - edges[1, -1], 0)
+        pm.Potential("within", -0.5 * (2 * overrun / interval) ** 2)
+
+        # Each part leaves as a ramp averaged over a bin, which also keeps the gradient smooth.
+        widths = (edges[1] - edges[0])[:, None]
+        since = (edges[1][:, None] - times) / widths
+        eased = widths * (0.5 * pt.clip(since, 0, 1) ** 2 + pt.maximum(since - 1, 0))
+        gone = pt.mean((eased[:, :-1] - eased[:, 1:]) / gaps, axis=1)
+        pm.Normal("amplitude", levels[0] + (levels[1] - levels[0]) * gone, sds, observed=values)
+        pm.Deterministic("curve", pt.concatenate([levels, times]))
+    return Nuts(model)

@@ -1,0 +1,151 @@
+"""A diffusing particle: its path, diffusion coefficients and hydrodynamic size."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.errors import known
+from iscat_bayes.core.settings import Settings, adjusted
+from iscat_bayes.experiments.track.msd import msd_curves
+from iscat_bayes.experiments.track.random_walk import Walk, brownian_p_value, sample_diffusion
+from iscat_bayes.experiments.track.sharpen import sharpen
+from iscat_bayes.inference.priors import Prior
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.physics import stokes_einstein_diameter_nm
+from iscat_bayes.summary.particle import Findings, Particle
+
+TABLE_S2, WIDE = Prior("normal", 5.0, 1.0, 0), Prior("normal", 0, 1e6, 0)
+FEWEST_FRAMES = 4
+PATH_DRAWS, PATHS_SHOWN = 200, 20
+NOT_BROWNIAN_P, MAX_R_HAT, STRONG_FADE = 0.005, 1.05, 0.3
+WALL_DRAG = 0.5  # D_z over D_xy, for a sphere within a third of its radius of a wall
+PLANE_OF_AXIS = [0, 0, 1]  # which of (D_xy, D_z) belongs to x, y and z
+
+
+def analyse_track(particle: Particle) -> tuple[Particle, Findings]:
+    if len(particle.ok) < FEWEST_FRAMES:
+        return particle, Findings(warnings=["Too few frames were fitted to measure diffusion."])
+    dataset, settings = particle.dataset, particle.plan.settings
+    if settings.paper or p.Z in settings.fixed:
+        positions, sds = np.swapaxes([particle.values(i) for i in p.POSITION], 0, 1)
+        phase = Findings(particle.constants((p.PHASE,)))
+    else:
+        sharp = sharpen(particle)
+        particle, positions, sds = sharp.particle, sharp.positions_nm, sharp.sds_nm
+        phase = Findings(
+            {"phase_rad": sharp.phase_rad, "blur_fade": sharp.fade},
+            {"fringe_probability": sharp.fringe_probability},
+            warnings=list(_blur_warnings(sharp.fade)),
+        )
+
+    exposure_s = 0 if settings.paper else known(dataset.exposure_ms) / 1e3
+    walks = [Walk(particle.time_s, *axis, exposure_s) for axis in zip(positions, sds, strict=True)]
+    priors = _priors(settings)
+    d_um2_s, r_hat = sample_diffusion(walks, priors, particle.rng)
+    diffusion = _diffusion(particle, walks, d_um2_s)
+    amplitude = Findings(particle.constants((p.AMPLITUDE,)))
+    interval_s = known(dataset.frame_interval_ms) / 1e3
+    checks = Findings(
+        curves=msd_curves(walks, interval_s, d_um2_s),
+        warnings=list(_fit_warnings(walks, priors[0], r_hat)),
+    )
+    paths = _paths(walks, d_um2_s, particle.rng)
+    if dataset.has_lens:
+        paths |= _above_glass(particle, paths.columns["z_path_nm"])
+    return particle, diffusion | amplitude | phase | paths | checks
+
+
+def _above_glass(particle: Particle, z_nm: Array) -> Findings:
+    """The signed path as a height above the glass, and as a distance from the focus."""
+    microscope = particle.plan.microscope
+    plane_nm = microscope.parameters[p.FOCUS] * microscope.optics.z_per_travel
+    return Findings(columns={"z_path_nm": np.abs(z_nm), "above_glass_path_nm": z_nm + plane_nm})
+
+
+def _priors(settings: Settings) -> list[Prior | None]:
+    """For D_xy and D_z. None leaves the random walk its own, which has no scale."""
+    given = settings.dataset.priors.d_xy_um2_s, settings.dataset.priors.d_z_um2_s
+    if settings.paper:
+        return [adjusted(TABLE_S2, spread) for spread in given]
+    return [adjusted(WIDE, spread) if spread else None for spread in given]
+
+
+def _diffusion(particle: Particle, walks: list[Walk], d_um2_s: Array) -> Findings:
+    """The coefficients with the error of their units of length, and the size that they imply."""
+    plan, dataset = particle.plan, particle.dataset
+    pixel_nm, pixel_sd = plan.settings.calibrations.get("pixel_nm", (1, 0))
+    d_xy = d_um2_s[:, 0] * particle.rng.normal(1, pixel_sd / pixel_nm, len(d_um2_s)) ** 2
+    # z is read from the phase, so its steps are in units of the rings' wavelength.
+    scale_error = (
+        particle.shared(plan.microscope_error[p.SCALE]) / plan.microscope.parameters[p.SCALE]
+    )
+    d_z = d_um2_s[:, 1] / (1 + scale_error) ** 2
+
+    # A size needs D away from zero: the reciprocal of a value that may be zero has no mean.
+    steps_nm = np.std([np.diff(walk.position_nm) for walk in walks[:2]])
+    errors_nm = np.median([walk.sd_nm for walk in walks[:2]])
+    moves = d_xy.mean() > 2.5 * d_xy.std() or steps_nm > 5 * errors_nm
+    diameter = stokes_einstein_diameter_nm(d_xy, dataset.temperature_k, dataset.viscosity_mpa_s)
+    planar = p.Z in plan.settings.fixed or _held_in_z(d_xy, d_z)
+    n_axes = 2 if planar else 3
+    d_axes = d_um2_s.mean(axis=0)[PLANE_OF_AXIS]
+    p_value, reason = brownian_p_value(walks[:n_axes], d_axes[:n_axes])
+    warnings = []
+    if not moves:
+        warnings.append("D is compatible with zero: the particle is stuck, and has no diameter.")
+    elif planar:
+        warnings.append(
+            "The particle is not free to move in z, as in a membrane. The Stokes-Einstein relation "
+            "does not hold there, so it has no diameter."
+        )
+    if moves and p_value < NOT_BROWNIAN_P:
+        warnings.append(f"The steps are not Brownian: {reason} (p = {p_value:.1g}). D may mislead.")
+    estimates = {
+        "d_xy_um2_s": d_xy,
+        "d_z_um2_s": d_z,
+        "diameter_nm": diameter if moves and not planar else np.nan,
+        "brownian_p": p_value,
+    }
+    return Findings(estimates, warnings=warnings)
+
+
+def _held_in_z(d_xy: Array, d_z: Array) -> bool:
+    """Whether D_z is surely below what a wall's drag leaves of D_xy, or is below D_xy and may as
+    well be zero."""
+    most = np.percentile(d_z / d_xy, 99)
+    return bool(most < WALL_DRAG or (most < 1 and d_z.mean() < 2.5 * d_z.std()))
+
+
+def _paths(walks: list[Walk], d_um2_s: Array, rng: np.random.Generator) -> Findings:
+    """The most credible path, its error, and a few draws of it."""
+    columns, curves = {}, {}
+    for axis, walk, d in zip("xyz", walks, d_um2_s.T[PLANE_OF_AXIS], strict=True):
+        paths = np.array([walk.path(value, rng) for value in d[:: len(d) // PATH_DRAWS]])
+        columns[f"{axis}_path_nm"] = walk.path(d.mean())
+        columns[f"{axis}_path_nm_sd"] = paths.std(axis=0)
+        curves[f"{axis}_paths_nm"] = xr.DataArray(
+            paths[:PATHS_SHOWN].astype(np.float32), {"time_s": walk.time_s}, ("path", "time_s")
+        )
+    return Findings(columns=columns, curves=curves)
+
+
+def _blur_warnings(fade: float) -> Iterator[str]:
+    if fade < STRONG_FADE:
+        yield (
+            f"Motion blur fades the rings to {fade:.0%}, which leaves z and the amplitude in "
+            "doubt. Shorten the exposure."
+        )
+
+
+def _fit_warnings(walks: list[Walk], prior: Prior | None, r_hat: float) -> Iterator[str]:
+    if r_hat > MAX_R_HAT:
+        yield f"The diffusion fit did not converge (R-hat {r_hat:.2f})."
+    if prior:
+        rough = np.mean([walk.independent_steps()[0] ** 2 for walk in walks[:2]])
+        if abs(rough - prior.mean) > 3 * prior.sd:
+            yield (
+                f"The steps give D near {rough:.2g} µm²/s, far from its prior, which pulls on the "
+                "result. Set `priors.d_xy_um2_s` and `priors.d_z_um2_s`."
+            )

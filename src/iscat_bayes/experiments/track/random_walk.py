@@ -1,0 +1,142 @@
+"""A Gaussian random walk seen through uncertain, blurred and irregularly spaced positions.
+
+With the path marginalised, the steps along one axis are jointly normal with a tridiagonal
+covariance, D K + S: K from the motion and the exposure, S from the positions' errors.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import linalg, special
+
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.inference.nuts import Nuts
+from iscat_bayes.inference.priors import Prior
+from iscat_bayes.summary.particle import SUMMARY_DRAWS
+
+NM2_PER_UM2 = 1e6
+BLOCK_STEPS = 400  # the one covariance between blocks is dropped, which keeps the cost linear
+
+
+@dataclass(frozen=True)
+class Walk:
+    """One axis of a track."""
+
+    time_s: Array
+    position_nm: Array
+    sd_nm: Array
+    exposure_s: float
+
+    @property
+    def motion(self) -> Array:
+        """K in lower banded form. Averaging over the exposure shortens steps and links them."""
+        own = np.diff(self.time_s) - self.exposure_s / 3
+        return 2 * NM2_PER_UM2 * np.array([own, np.full(len(own), self.exposure_s / 6)])
+
+    @property
+    def errors(self) -> Array:
+        """S in lower banded form."""
+        variance = self.sd_nm**2 + 1e-6
+        return np.array([variance[:-1] + variance[1:], -variance[1:]])
+
+    def independent_steps(self) -> tuple[Array, Array]:
+        """Combinations of steps that are independent with variance D + floor, and the floors."""
+        steps, motion, errors = np.diff(self.position_nm), self.motion, self.errors
+        values, floors = [], []
+        for start in range(0, len(steps), BLOCK_STEPS):
+            part = slice(start, start + BLOCK_STEPS)
+            floor, vectors = linalg.eigh(_dense(errors[:, part]), _dense(motion[:, part]))
+            values.append(vectors.T @ steps[part])
+            floors.append(floor)
+        return np.concatenate(values), np.concatenate(floors)
+
+    def innovations(self, d_um2_s: float) -> Array:
+        """The steps made standard normal and independent, in order of time."""
+        root = linalg.cholesky_banded(d_um2_s * self.motion + self.errors, lower=True)
+        return linalg.solve_banded((1, 0), root, np.diff(self.position_nm))
+
+    def path(self, d_um2_s: float, rng: np.random.Generator | None = None) -> Array:
+        """The most credible path, or with `rng` a draw from the paths' posterior."""
+        noise, surprise = np.zeros(len(self.time_s)), np.diff(self.position_nm)
+        if rng is not None:
+            noise = self.sd_nm * rng.standard_normal(len(noise))
+            root = linalg.cholesky_banded(self.motion, lower=True)
+            parts = np.sqrt(d_um2_s) * root * rng.standard_normal(len(surprise))
+            surprise = surprise - np.diff(noise) - parts[0] - np.append(0, parts[1, :-1])
+        pull = linalg.solveh_banded(d_um2_s * self.motion + self.errors, surprise, lower=True)
+        return self.position_nm - noise + self.sd_nm**2 * np.diff(pull, prepend=0, append=0)
+
+
+def sample_diffusion(
+    walks: list[Walk], priors: list[Prior | None], rng: np.random.Generator
+) -> tuple[Array, float]:
+    """Draws of (D_xy, D_z) from walks in x, y and z, and their R-hat.
+
+    The default prior is (D + floor)^-2, with the typical floor that the positions' errors set. It
+    has no scale of its own, leaves the posterior mean unbiased, and lets D reach zero.
+    """
+    parts = [walk.independent_steps() for walk in walks]
+    values, floors = (np.concatenate(part) for part in zip(*parts, strict=True))
+    vertical = np.arange(len(values)) >= 2 * len(parts[0][0])
+    data = {
+        "values": values,
+        "floors": floors,
+        "typical_floor": np.array([np.median(floors[vertical == z]) for z in (False, True)]),
+        "vertical": vertical.astype(float),
+        "rough": np.array([np.mean(values[vertical == z] ** 2) + 1e-12 for z in (False, True)]),
+        "priors": np.array(
+            [(a.mean, a.sd, 0, a.lower, a.upper) if a else (0, 1e6, 2, 0, np.inf) for a in priors]
+        ).T,
+    }
+    for i, prior in enumerate(priors):
+        data["rough"][i] = prior.nearest_inside(data["rough"][i]) if prior else data["rough"][i]
+    chains = _nuts().sample(data, rng, 0.3, chains=4, draws=SUMMARY_DRAWS // 4, tune=300)
+    return chains.flat, chains.r_hat([0, 1])
+
+
+def brownian_p_value(walks: list[Walk], d_um2_s: Array) -> tuple[float, str]:
+    """The most telling test for drift, memory or heavy tails, corrected for their number."""
+    rows = np.array([walk.innovations(d) for walk, d in zip(walks, d_um2_s, strict=True)])
+    rows /= np.sqrt(np.mean(rows**2, axis=1, keepdims=True)) + 1e-30
+    n = rows.shape[1]
+    student = np.abs(rows.mean(axis=1)) / (rows.std(axis=1, ddof=1) + 1e-30) * np.sqrt(n)
+    tests = [(2 * len(rows) * special.stdtr(n - 1, -student.max()), "the particle drifts")]
+    for length in (2, 8, 32):
+        blocks = n // length
+        for name, axes in (("laterally", rows[:2]), ("in z", rows[2:])):
+            if blocks < 4 or not axes.size:
+                continue
+            # The share of the squared steps that survives summing in blocks follows a beta law.
+            used = axes[:, : blocks * length].reshape(-1, length)
+            share = np.sum(used.sum(axis=1) ** 2) / length / (np.sum(used**2) + 1e-30)
+            below = special.betainc(len(used) / 2, len(used) * (length - 1) / 2, share)
+            kind = "confined" if below < 0.5 else "carried along"
+            tests.append((2 * min(below, 1 - below), f"the particle is {kind} {name}"))
+    largest = special.chdtrc(1, np.max(rows**2))
+    tests.append((rows.size * largest, "some steps are jumps"))
+    p_value, reason = min(tests)
+    return min(1.0, float(p_value) * len(tests)), reason
+
+
+def _dense(banded: Array) -> Array:
+    return np.diag(banded[0]) + np.diag(banded[1, :-1], 1) + np.diag(banded[1, :-1], -1)
+
+
+@cache
+def _nuts() -> Nuts:
+    with pm.Model() as model:
+        names = "values", "floors", "vertical", "rough", "typical_floor"
+        values, floors, vertical, rough, floor = (pm.Data(name, np.ones(2)) for name in names)
+        priors = pm.Data("priors", np.ones((5, 2)))
+        log_ratio = pm.Flat("log_ratio", shape=2)
+        d = pm.Deterministic("d_um2_s", rough * pt.exp(log_ratio))
+        prior = (
+            -0.5 * ((d - priors[0]) / priors[1]) ** 2 - priors[2] * pt.log(d + floor) + log_ratio
+        )
+        pm.Potential("prior", pt.switch((d > priors[3]) & (d < priors[4]), prior, -np.inf).sum())
+        variance = d[0] + vertical * (d[1] - d[0]) + floors
+        pm.Normal("steps", 0, pt.sqrt(variance), observed=values)
+    return Nuts(model)

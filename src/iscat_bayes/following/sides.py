@@ -1,0 +1,52 @@
+"""Which side of the focus a particle is on in each frame.
+
+Through a good lens a particle above the focus looks much like one below it, so a frame may have two
+rival fits. Its neighbours in time decide: the sides are a hidden Markov chain, in which a state
+costs its fit's chi-squared and a change of state costs the step in z that it takes.
+"""
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.core.microscope import Microscope
+from iscat_bayes.following.linking import Track
+from iscat_bayes.optics import parameters as p
+
+BELOW_GLASS_CHI2 = 4  # per frame; no more, since the focus is known only so well
+
+
+def on_best_sides(
+    track: Track, microscope: Microscope, ticks: Array, step_nm: float, drift_nm: float
+) -> tuple[Track, Array]:
+    """The track by Viterbi's most probable chain, and each frame's rms doubt of that in z.
+
+    `drift_nm` is the known change of z per frame, as in a sweep.
+    """
+    if not any(spot.rival for spot in track.values()):
+        return track, np.zeros(len(track))
+    pairs = [(spot, spot.rival or spot) for spot in track.values()]
+    vectors = microscope.optics.completed(np.array([[s.parameters for s in a] for a in pairs]))
+    z_nm, height_nm = vectors[..., p.Z], vectors[..., p.ABOVE_GLASS]
+    own = np.array([(0, (b.chi2 - a.chi2) / a.misfit.inflation) for a, b in pairs])
+    own += np.minimum((np.minimum(height_nm, 0) / step_nm) ** 2, BELOW_GLASS_CHI2)
+    own[z_nm[:, 0] == z_nm[:, 1], 1] = np.inf
+
+    gaps = np.diff(ticks[list(track)])[:, None, None]
+    errors = np.array([[s.covariance[p.Z, p.Z] for s in pair] for pair in pairs])
+    variance = gaps * step_nm**2 + errors[:-1, :, None] + errors[1:, None]
+    moves = -0.5 * (z_nm[1:, None] - z_nm[:-1, :, None] - gaps * drift_nm) ** 2 / variance
+
+    best, forward, backward = -own / 2, -own / 2, np.zeros_like(own)
+    for i, move in enumerate(moves):
+        best[i + 1] += np.max(best[i, :, None] + move, axis=0)
+        forward[i + 1] += logsumexp(forward[i, :, None] + move, axis=0)
+    sides = [int(best[-1].argmax())]
+    for i in reversed(range(len(moves))):
+        sides.append(int(np.argmax(best[i] + moves[i, :, sides[-1]])))
+        backward[i] = logsumexp(moves[i] - own[i + 1] / 2 + backward[i + 1], axis=1)
+    sides.reverse()
+
+    other = softmax(forward + backward, axis=1)[np.arange(len(sides)), 1 - np.array(sides)]
+    chosen = {frame: pair[side] for frame, pair, side in zip(track, pairs, sides, strict=True)}
+    return chosen, np.sqrt(other) * np.ptp(z_nm, axis=1)

@@ -1,0 +1,170 @@
+"""A first look at a movie, which decides whether its particles are stuck or must be followed."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from iscat_bayes.common.arrays import Array, Window, spread_over
+from iscat_bayes.common.errors import InputError
+from iscat_bayes.config.clock import clock_of
+from iscat_bayes.core.microscope import Microscope
+from iscat_bayes.core.settings import Settings
+from iscat_bayes.core.spots import Spot, conforms, painted
+from iscat_bayes.correction.background import STACK_PIXELS, Correction
+from iscat_bayes.correction.frames import Frames, usable
+from iscat_bayes.correction.noise import Noise
+from iscat_bayes.detection.finder import SEARCHES, Finder
+from iscat_bayes.detection.first_guess import first_guess
+from iscat_bayes.detection.settle import Spots, search_round, settle
+from iscat_bayes.following.median import Cleared, clear_background, restored, retained
+from iscat_bayes.following.stuck import survey_stuck
+from iscat_bayes.following.surveyed import MovingSurvey, Sharing, Survey
+from iscat_bayes.learning.learn import MOST_SIGHTINGS, Sightings, learn_and_search
+from iscat_bayes.learning.priors import nominal
+from iscat_bayes.optics import parameters as p
+
+SAMPLE_FRAMES, SAMPLE_PIXELS = 16, 8_000_000
+GUESS_FRAMES = 4
+WANDER_NM = 60  # a `static` particle that strays further is located frame by frame
+
+
+def survey(settings: Settings, frames: Frames) -> Survey:
+    dataset, correction = settings.dataset, frames.correction
+    crop = dataset.crop
+    region = Window(*crop.rows, *crop.columns) if crop else correction.lit
+    sample, images = _sample(settings, frames, region)
+    microscope = _unmeasured(settings, correction, region).with_noise(images)
+    static = dataset.analysis == "static"
+    if dataset.analysis == "ejection" or (static and len(images) == 1):
+        return survey_stuck(settings, frames, sample, microscope)
+
+    few = images[spread_over(range(len(images)), GUESS_FRAMES)]
+    microscope = first_guess(microscope, few, settings)
+    microscope, spots = settle(microscope, images, settings, settings.survey_false_alarms)
+    if static and not _wanders(microscope, spots):
+        usual = sorted(spots, key=len)[len(spots) // 2]
+        return survey_stuck(settings, frames, sample, microscope, usual)
+
+    # Searching the residual again finds weak neighbours, which the paper's method ignores.
+    crowded = sum(len(found) > 1 for found in spots) > 1 and not settings.paper
+    searches = SEARCHES if crowded or not dataset.one_particle else 1
+    cleared, used = Cleared(correction, microscope, spots, leverage=0.0), sample
+    holds_particle = correction.shared_frames or correction.blind_rad_px
+    clears = holds_particle and any(spots) and not static and not settings.paper
+    if clears:
+        used = list(correction.shared_frames or sample)
+        cleared = clear_background(frames, used, microscope, settings, searches)
+    if dataset.has_lens and any(spots):
+        cleared = _learned(cleared, frames, used, settings)
+        # The objective and the background each need the other, and more frames tell both better.
+        if clears:
+            cleared = clear_background(
+                frames, used, cleared.microscope, settings, searches, cleared.spots
+            )
+        else:
+            cleared, used = _with_more_frames(cleared, frames, settings, searches)
+        cleared = _learned(cleared, frames, used, settings)
+    speckle = cleared.microscope.noise.shared * _coherence(cleared.microscope, cleared.spots)
+    sharing = Sharing(speckle, cleared.leverage)
+    ticks = np.arange(frames.movie.n_frames, dtype=float)  # a stage moves frame by frame
+    if dataset.analysis == "track":
+        ticks = clock_of(dataset, frames.movie).ticks
+    return MovingSurvey(settings, cleared.correction, cleared.microscope, sharing, searches, ticks)
+
+
+def _learned(cleared: Cleared, frames: Frames, used: Sequence[int], settings: Settings) -> Cleared:
+    images = replace(frames, correction=cleared.correction).stack(used)
+    finder = Finder(cleared.microscope, settings.survey_false_alarms)
+    seen = Sightings(images, np.array(used), cleared.spots)
+    if frames.correction.shared_frames:
+        seen = replace(seen, retained=retained(cleared))
+    microscope, spots = learn_and_search(finder, seen, settings, passes=1)
+    cleared = replace(cleared, microscope=microscope, spots=spots)
+    return restored(cleared, frames, used) if frames.correction.shared_frames else cleared
+
+
+def _with_more_frames(
+    cleared: Cleared, frames: Frames, settings: Settings, searches: int
+) -> tuple[Cleared, list[int]]:
+    """The spots in as many frames as an objective is learned from."""
+    used = spread_over(
+        settings.frames, min(MOST_SIGHTINGS, frames.movie.frames_within(STACK_PIXELS, 4))
+    )
+    finder = Finder(cleared.microscope, settings.survey_false_alarms)
+    microscope, spots = search_round(
+        finder, frames.stack(used), [[] for _ in used], settings, searches
+    )
+    return replace(cleared, microscope=microscope, spots=spots), used
+
+
+def _sample(settings: Settings, frames: Frames, region: Window) -> tuple[list[int], Array]:
+    """Some usable frames from all over the movie, by number and as images."""
+    count = min(SAMPLE_FRAMES, frames.movie.frames_within(SAMPLE_PIXELS, 4))
+    sample = spread_over(settings.frames, count)
+    images = frames.stack(sample)
+    good = [usable(region.cut(image)) for image in images]
+    if not any(good):
+        raise InputError(
+            f"{settings.dataset.name}: the frames of {settings.dataset.movie} are blank, saturated "
+            "or the same as the background. Check `dark`, `saturation`, `background` and `crop`."
+        )
+    return [frame for frame, ok in zip(sample, good, strict=True) if ok], images[good]
+
+
+def _unmeasured(settings: Settings, correction: Correction, region: Window) -> Microscope:
+    dataset = settings.dataset
+    parameters = p.updated(
+        nominal(settings), [p.THETA, *p.BEAM], np.array([1, *correction.beam.values])
+    )
+    blurs = dataset.analysis == "track" and dataset.exposure_ms
+    return Microscope(
+        settings.optics,
+        settings.with_fixed(parameters, p.MICROSCOPE),
+        Noise(np.ones(correction.bad.shape, np.float32), np.ones((1, 1)), correction.blind_rad_px),
+        region,
+        whole_region=dataset.crop is not None and dataset.one_particle,
+        fits_offset=not settings.paper and not correction.blind_rad_px,
+        blur_rad=np.inf if blurs else 0,
+    )
+
+
+def _wanders(microscope: Microscope, spots: Spots) -> bool:
+    """Whether the strongest particle, seen in most frames, is somewhere else in many of them."""
+    inside = ([spot for spot in found if microscope.in_field(spot.parameters)] for found in spots)
+    seen = [found for found in inside if found]
+    if len(seen) <= len(spots) / 2:
+        return False
+    anchor = seen[len(seen) // 2][0]
+    covariance = anchor.covariance
+    limit_nm = WANDER_NM + 5 * np.sqrt(np.diag(covariance)[:3])
+    phase_per_nm = covariance[p.PHASE, p.Z] / covariance[p.Z, p.Z]
+
+    patch = microscope.patch(microscope.noise.sd, anchor.parameters)
+
+    def same(spot: Spot) -> bool:
+        change = spot.parameters - anchor.parameters
+        centre_rad = p.wrapped(change[p.PHASE] - phase_per_nm * change[p.Z])
+        if np.all(np.abs(change[:3]) < limit_nm) and abs(centre_rad) < 1:
+            return True
+        # Near the focus, quite different depths and phases give one pattern.
+        pair = p.updated(np.array([anchor.parameters, spot.parameters]), [p.OFFSET], 0)
+        ours, theirs = patch.predict(pair) / anchor.parameters[p.NOISE]
+        excess = ours @ ours - max(ours @ theirs, 0) ** 2 / (theirs @ theirs + 1e-30)
+        return bool(conforms(excess / 2, anchor.snr**2, 2))
+
+    fits = [[fit for spot in found for fit in (spot, spot.rival) if fit] for found in seen]
+    return sum(any(map(same, each)) for each in fits) < 0.75 * len(seen)
+
+
+def _coherence(microscope: Microscope, spots: Spots) -> float:
+    """How alike the strongest pattern is from frame to frame: 1 if stuck, near 0 if diffusing."""
+    strongest = [found[:1] for found in spots if found]
+    n = len(strongest)
+    if n < 2:
+        return 1.0
+    total = np.zeros(microscope.noise.sd.shape)
+    for spot in strongest:
+        pattern = painted(microscope, spot) / microscope.noise.sd
+        total += pattern / np.linalg.norm(pattern)
+    return float(np.clip((np.sum(total**2) - n) / (n * (n - 1)), 0, 1))

@@ -1,0 +1,1 @@
+"""The stored format, and the calibrations that one dataset reads from another."""

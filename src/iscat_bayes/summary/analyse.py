@@ -1,0 +1,86 @@
+"""From a dataset's fits to its results."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+import pandas as pd
+import xarray as xr
+
+from iscat_bayes.config.clock import clock_of
+from iscat_bayes.config.recording import recording_warnings
+from iscat_bayes.correction.frames import Frames
+from iscat_bayes.experiments.static.analysis import analyse_pixel, analyse_static, analyse_sweep
+from iscat_bayes.fitting.fits import Outcome
+from iscat_bayes.following.plan import Plan
+from iscat_bayes.movies import Movie
+from iscat_bayes.results.stored import Results
+from iscat_bayes.summary import doubts, draws, lens, pictures, quality, tables, unexplained
+from iscat_bayes.summary.particle import Findings, Particle
+from iscat_bayes.summary.sizes import size_estimates
+
+
+def analyse(plan: Plan, movie: Movie, fits: Iterable[Outcome]) -> Results:
+    frames = Frames(movie, plan.correction)
+    clock = clock_of(plan.settings.dataset, movie)
+    ordered = sorted(fits, key=lambda fit: (fit.particle, fit.frame))
+    particles = [
+        Particle(plan, frames, number, list(own), clock).completed()
+        for number, own in groupby(ordered, lambda fit: fit.particle)
+    ]
+    groups = pictures.pictures(particles)
+    warnings = [*recording_warnings(plan.settings.dataset, movie), *clock.warnings]
+    warnings += [*doubts.dataset_warnings(plan, movie.n_frames), *lens.warnings(plan)]
+    if not plan.settings.paper:  # which leaves neighbours in, and filters the patterns
+        warnings += unexplained.warnings(plan, frames)
+    signs = lens.unsigned if plan.settings.dataset.has_lens else dict
+    estimates, rows, row_draws = {}, [], []
+    for particle, findings in map(_analysed, particles):
+        estimates[particle.number] = lens.with_mirror(
+            signs(findings.estimates) | quality.estimates(particle), plan
+        )
+        rows.append(tables.frame_table(particle, findings))
+        row_draws.append(signs(draws.frame_draws(particle)))
+        if findings.curves:
+            groups[f"curves_{particle.number}"] = xr.Dataset(findings.curves)
+        if particle.found:
+            prefix = f"Particle {particle.number}: " if len(particles) > 1 else ""
+            found = [*findings.warnings, *doubts.particle_warnings(particle)]
+            warnings += [prefix + warning for warning in found]
+
+    sizes, size_warnings = size_estimates(plan.settings, estimates)
+    estimates = {number: own | sizes.get(number, {}) for number, own in estimates.items()}
+    if plan.settings.dataset.has_lens:
+        for number, relative in lens.relative_amplitudes(estimates).items():
+            estimates[number] |= relative
+    groups["summary"] = draws.summary_group(estimates)
+    groups["posterior"] = draws.posterior_group(row_draws, groups["summary"])
+    return Results(
+        plan.settings.dataset,
+        pd.concat(rows, ignore_index=True),
+        tables.summary_table(estimates),
+        xr.DataTree.from_dict(groups),
+        (*warnings, *doubts.focus_warnings(plan), *size_warnings),
+    )
+
+
+def _analysed(particle: Particle) -> tuple[Particle, Findings]:
+    """The particle, with its fits revised where the analysis knows better, and the findings."""
+    # PyMC takes seconds to import, so only the analyses that use it do so.
+    match particle.dataset.analysis:
+        case "ejection":
+            from iscat_bayes.experiments.ejection.analysis import analyse_ejection
+
+            return analyse_ejection(particle)
+        case _ if not particle.ok:
+            return particle, Findings()
+        case "track":
+            from iscat_bayes.experiments.track.analysis import analyse_track
+
+            particle, findings = analyse_track(particle)
+            return particle.completed(), findings
+        case "pixel":
+            return particle, analyse_pixel(particle)
+        case "sweep":
+            return particle, analyse_sweep(particle)
+        case _:
+            return particle, analyse_static(particle)

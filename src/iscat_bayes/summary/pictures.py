@@ -1,0 +1,112 @@
+"""Images of data and fit, stored with the results so that figures need no movie."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from iscat_bayes.common.arrays import Array, Window, spread_over
+from iscat_bayes.correction.frames import Frames
+from iscat_bayes.fitting.fits import FrameFit
+from iscat_bayes.following.paths import StuckPath
+from iscat_bayes.following.plan import Plan
+from iscat_bayes.optics import parameters as p
+from iscat_bayes.summary.particle import Particle
+
+EXAMPLES, EXAMPLE_PIXELS = 12, 600_000
+VIEW_PX = 256  # around a single particle
+WHOLE_PX = 1024  # a larger frame is cut to the pixels in use
+SECTION_FRAMES, MEAN_FRAMES = 300, 100
+BRIGHT = 0.6  # of the largest amplitude
+
+ByFrame = dict[int, list[FrameFit]]
+
+
+def pictures(particles: Sequence[Particle]) -> dict[str, xr.Dataset]:
+    """By the name of their group in the results."""
+    first = next((each for each in particles if each.fitted), particles[0])
+    plan, frames = first.plan, first.frames
+    by_frame: ByFrame = {}
+    for fit in sorted((fit for each in particles for fit in each.fitted), key=lambda f: f.frame):
+        by_frame.setdefault(fit.frame, []).append(fit)
+    groups = {"examples": _examples(plan, frames, by_frame)}
+    if first.ok and first.dataset.analysis == "sweep":
+        groups["sections"] = _sections(plan, frames, first.ok)
+    elif first.ok and isinstance(first.path, StuckPath):
+        groups["mean_image"] = _stuck_mean(plan, frames, first.ok, by_frame)
+    return groups
+
+
+def _view(plan: Plan, whole: Window, by_frame: ByFrame) -> Window:
+    """Around a single particle's path, or else the whole field."""
+    if len(plan.paths) != 1 or not by_frame:
+        return plan.microscope.region if max(whole.shape) > WHOLE_PX else whole
+    centres = np.array([fit.mean[:2] for (fit,) in by_frame.values()]) / plan.settings.dataset.pixel
+    column, row = (centres.min(axis=0) + centres.max(axis=0)) / 2
+    return whole.around(row, column, max(VIEW_PX, int(np.ptp(centres, axis=0).max()) + 100))
+
+
+def _examples(plan: Plan, frames: Frames, by_frame: ByFrame) -> xr.Dataset:
+    """A few frames, raw, corrected and as fitted, with the beam's profile."""
+    view = _view(plan, Window.whole(frames.movie.shape), by_frame)
+    available = list(by_frame) or list(plan.settings.frames)
+    count = int(np.clip(EXAMPLE_PIXELS // np.prod(view.shape), 2, EXAMPLES))
+    chosen = [available[i] for i in spread_over(range(len(available)), count)]
+    x_nm, y_nm = view.axes_nm(plan.microscope.optics.pixel_nm)
+    dims = ("frame", "y_nm", "x_nm")
+    raw = frames.movie.read(chosen)
+    counts = view.cut(raw[0] - plan.correction.dark)
+    beam = plan.correction.beam.intensity(x_nm, y_nm[:, None])
+    return xr.Dataset(
+        {
+            "raw": (dims, view.cut(raw - plan.correction.dark)),
+            "contrast": (dims, view.cut(frames.stack(chosen))),
+            "fit": (dims, [_model(plan, frame, by_frame.get(frame, []), view) for frame in chosen]),
+            "beam": (dims[1:], (beam * np.nanmedian(counts / beam)).astype(np.float32)),
+        },
+        {"frame": chosen, "y_nm": y_nm, "x_nm": x_nm},
+    )
+
+
+def _stuck_mean(
+    plan: Plan, frames: Frames, fits: Sequence[FrameFit], by_frame: ByFrame
+) -> xr.Dataset:
+    """The mean of a particle's brighter frames, which shows one too faint for a single frame."""
+    amplitudes = np.array([fit.mean[p.AMPLITUDE] for fit in fits])
+    smooth = np.convolve(amplitudes, np.ones(min(9, len(fits))), "same")
+    chosen = np.flatnonzero(smooth >= min(BRIGHT * smooth.max(), smooth.max()))
+    bright = [fits[chosen[i]] for i in spread_over(range(len(chosen)), MEAN_FRAMES)]
+    view = bright[0].window
+    x_nm, y_nm = view.axes_nm(plan.microscope.optics.pixel_nm)
+    model = np.mean([_model(plan, f.frame, by_frame[f.frame], view) for f in bright], axis=0)
+    mean = view.cut(frames.mean([fit.frame for fit in bright]))
+    dims = ("y_nm", "x_nm")
+    data = {"contrast": (dims, mean), "fit": (dims, model)}
+    return xr.Dataset(data, {"y_nm": y_nm, "x_nm": x_nm}, {"n_frames": len(bright)})
+
+
+def _sections(plan: Plan, frames: Frames, fits: Sequence[FrameFit]) -> xr.Dataset:
+    """The row through a stuck particle, frame by frame, of data and fit."""
+    fits = [fits[i] for i in spread_over(range(len(fits)), SECTION_FRAMES)]
+    pixel_nm = plan.microscope.optics.pixel_nm
+    column, row = np.median([fit.mean[:2] for fit in fits], axis=0) / pixel_nm
+    square = plan.microscope.region.around(row, column, 140)
+    top = int(np.clip(round(row), square.top, square.bottom - 1))
+    line = Window(top, top + 1, square.left, square.right)
+    numbers = [fit.frame for fit in fits]
+    data = [line.cut(image)[0].copy() for image in frames.stream(numbers)]
+    model = [_model(plan, fit.frame, [fit], line)[0] for fit in fits]
+    dims = ("frame", "x_nm")
+    coords = {"frame": numbers, "x_nm": line.axes_nm(pixel_nm)[0]}
+    return xr.Dataset({"contrast": (dims, data), "fit": (dims, model)}, coords)
+
+
+def _model(plan: Plan, frame: int, fits: Sequence[FrameFit], view: Window) -> Array:
+    """The fitted particles, and the neighbours that were subtracted around them."""
+    vectors = [fit.likeliest for fit in fits]
+    present = [path for path in plan.neighbours if frame in path.span]
+    vectors += [path.at(frame) for path in present if not path.doubt_nm(frame)]
+    image = np.zeros(view.shape, np.float32)
+    for vector in vectors:
+        image += plan.microscope.optics.render(p.updated(vector, [p.OFFSET], 0), view)
+    return image
