@@ -12,14 +12,19 @@ from iscat_bayes.config.load import resolve_dataset
 from iscat_bayes.config.model import Dataset, Simulation
 from iscat_bayes.config.parse import parse
 from iscat_bayes.config.sources import source_of
+from iscat_bayes.core.settings import Settings
 from iscat_bayes.correction.background import estimate_correction
 from iscat_bayes.correction.frames import Frames
+from iscat_bayes.fitting.fit import fit_frames
+from iscat_bayes.following.locate import locate
+from iscat_bayes.following.plan import make_plan
+from iscat_bayes.following.survey import survey
 from iscat_bayes.movies import Layout, Movie, open_movie
 from iscat_bayes.results.calibrations import calibrated
 from iscat_bayes.results.stored import Results
 from iscat_bayes.results.stored import open_results as open_results  # public, as it is
 from iscat_bayes.simulation.movie import record, scatterers, truth
-from iscat_bayes.steps import run_dataset
+from iscat_bayes.summary.analyse import analyse as summarise
 
 MovieLike = str | Path | Movie | Array
 
@@ -58,8 +63,10 @@ def analyse(movie: MovieLike, **settings: Any) -> Results:
     The results have the tables `frames` and `summary`, the draws `posterior`, and `warnings`.
     """
     dataset, movie = _resolved(movie, settings)
-    dataset, calibrations = calibrated(dataset, Path("results"))
-    return run_dataset(dataset, movie, calibrations)
+    run = Settings(*calibrated(dataset, Path("results")))
+    surveyed = survey(run, Frames(movie, estimate_correction(run.dataset, movie)))
+    plan = make_plan(surveyed, locate(surveyed, movie, run.frames))
+    return summarise(plan, movie, fit_frames(plan, movie, run.frames))
 
 
 def simulate(**settings: Any) -> tuple[Array, pd.DataFrame]:

@@ -15,10 +15,11 @@ import yaml
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.read import read_config
+from iscat_bayes.experiments import EXPERIMENTS
 
 INIT_OPTIONS = {
     "name": "name of the results folder (default: the movie's)",
-    "analysis": "static, sweep, track, ejection or pixel",
+    "analysis": ", ".join(EXPERIMENTS),
     "method": "refined (default) or paper",
     "wavelength_nm": "wavelength in vacuum",
     "medium_index": "refractive index around the particle (water: 1.33)",

@@ -5,6 +5,7 @@ from scenes import ANGLES, PARTICLE, contrast
 from iscat_bayes.common.arrays import Window
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.correction.noise import Noise
+from iscat_bayes.detection.patterns import matched_filter
 from iscat_bayes.detection.templates import Templates
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.lens_free import LensFree
@@ -33,7 +34,7 @@ def test_the_highest_peak_is_the_particle_at_any_pixel_size(pixel_nm):
     image += contrast(shape, amplitude=0)
     noise = Noise(np.ones(shape, np.float32), np.ones((1, 1)))
     microscope = Microscope(optics, p.vector(**ANGLES), noise, Window.whole(shape))
-    peak = microscope.matched_filter().peaks(image.astype(np.float32), 5)[0]
+    peak = matched_filter(microscope).peaks(image.astype(np.float32), 5)[0]
     found = peak.column * pixel_nm, peak.row * pixel_nm
     assert found == pytest.approx((PARTICLE["x_nm"], PARTICLE["y_nm"]), abs=60)
     assert peak.z_nm == pytest.approx(PARTICLE["z_nm"], abs=150)

@@ -13,16 +13,19 @@ from matplotlib.text import Text
 from PIL import Image
 
 from iscat_bayes.config.model import Dataset
+from iscat_bayes.experiments import EXPERIMENTS
 from iscat_bayes.experiments.track import figures as track
 from iscat_bayes.figures import marks, model
 from iscat_bayes.figures.canvas import canvas, save
 from iscat_bayes.figures.draw import FIGURES, draw, save_figures
 from iscat_bayes.figures.font import CHARACTERS
-from iscat_bayes.figures.names import BY_ANALYSIS, MODEL_FIGURES, figure_names
+from iscat_bayes.figures.names import MODEL_FIGURES, figure_names
 from iscat_bayes.figures.pairs import PARAMETERS
 from iscat_bayes.figures.preview import preview, save_preview
 from iscat_bayes.figures.quantities import Estimate, rounded
 from iscat_bayes.results.stored import Results
+
+BY_ANALYSIS = {name: experiment.figures for name, experiment in EXPERIMENTS.items()}
 
 PIXEL_NM = 100.0
 VALUES = dict(zip(PARAMETERS, (1500.0, 1200.0, 900.0, 0.5, 0.2, 5.6, 52.0, 0.02), strict=True))
@@ -213,8 +216,10 @@ def test_scant_results_still_give_figures(analysis):
 
 
 def test_empty_figures_say_why():
-    for name in FIGURES.keys() - {"beam"}:
-        assert "No particle was found." in words(drawn(name, no_particle()))
+    for analysis, own in BY_ANALYSIS.items():
+        empty = replace(no_particle(), dataset=made_up(analysis).dataset)
+        for name in {*FIGURES, *own} - {"beam"}:
+            assert "No particle was found." in words(drawn(name, empty))
     assert "No ejection was detected" in words(drawn("ejection", no_event()))
     assert "Every parameter is fixed" in words(drawn("pairs", made_up(free=False)))
     assert "Too few frames" in words(drawn("diffusion", made_up("track", n_frames=3)))

@@ -15,6 +15,7 @@ import pytest
 from PIL import Image
 from test_figures import made_up, no_event, no_particle
 
+from iscat_bayes.experiments import EXPERIMENTS
 from iscat_bayes.figures.draw import FIGURES
 from iscat_bayes.figures.names import MODEL_FIGURES
 from iscat_bayes.report.captions import read_captions
@@ -124,7 +125,8 @@ def test_the_slider_shows_the_stored_frames_on_one_scale():
 
 
 def test_every_figure_has_a_caption_in_plain_text():
-    assert {*FIGURES, *MODEL_FIGURES} <= CAPTIONS.keys()
+    own = {name for experiment in EXPERIMENTS.values() for name in experiment.figures}
+    assert {*FIGURES, *own, *MODEL_FIGURES} <= CAPTIONS.keys()
     assert CAPTIONS["fit"].startswith("(a) The corrected image")
     assert not [name for name, text in CAPTIONS.items() if re.search(r"[\\`*]|{{", text)]
 

@@ -166,7 +166,7 @@ def test_compilers_work_where_neither_the_install_nor_home_is_writable(tmp_path)
         package.with_name("__pycache__").touch()
     Path("home").touch()
     unset = dict.fromkeys(["XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "PYTENSOR_FLAGS"], "")
-    code = "import iscat_bayes.steps, pytensor; print(pytensor.config.compiledir)"
+    code = "import iscat_bayes.api, pytensor; print(pytensor.config.compiledir)"
     run = python(code, HOME=str(tmp_path / "home"), TMPDIR=str(tmp_path), **unset)
     assert run.returncode == 0, run.stderr
     (cache,) = tmp_path.glob("iscat-bayes-cache-*")

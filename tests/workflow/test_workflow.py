@@ -32,7 +32,7 @@ from workflow_runs import (
 
 from iscat_bayes.config.model import Simulation
 from iscat_bayes.results.stored import open_results
-from iscat_bayes.runtime.jobs import LIBRARY
+from iscat_bayes.runtime.jobs import LIBRARY, part_of
 from iscat_bayes.simulation.files import write_simulation
 
 PACKAGE = ROOT / "src/iscat_bayes"
@@ -154,6 +154,15 @@ def test_an_added_dataset_touches_no_other(done):
     ("module", "redone"),
     [
         ("figures/draw.py", {f"{BEAD}/figures", f"{OWN}/figures", "model_figures", "page"}),
+        (
+            "experiments/track/figures.py",
+            {f"{BEAD}/figures", f"{OWN}/figures", "model_figures", "page"},
+        ),
+        ("experiments/track/scenes.py", set()),
+        (
+            "experiments/track/blur.py",
+            jobs(BEAD, "analyse") | jobs(OWN, "survey") | {"truth", "page"},
+        ),
         ("inference/modes.py", jobs(BEAD, "survey") | jobs(OWN, "survey") | {"truth", "page"}),
     ],
 )
@@ -261,10 +270,15 @@ def test_a_fit_asks_for_time_by_its_windows_and_not_by_the_frames_area(tmp_path)
 
 
 def imported_parts(script):
-    """The library's top-level modules and packages that a script reaches, lazy imports included."""
+    """The parts of the library that a script reaches, lazy imports included."""
     seen, waiting = set(), [script]
     while waiting:
-        for node in ast.walk(ast.parse(waiting.pop().read_text("utf-8"))):
+        text = waiting.pop().read_text("utf-8")
+        for module in re.findall(r'\.own\(\s*"(\w+)"', text):  # what it asks of any experiment
+            new = set(PACKAGE.glob(f"experiments/*/{module}.py")) - seen
+            seen |= new
+            waiting += new
+        for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 for alias in node.names:
@@ -274,7 +288,7 @@ def imported_parts(script):
                     new = {f for f in files - seen if top == "iscat_bayes" and f.is_file()}
                     seen |= new
                     waiting += new
-    return {file.relative_to(PACKAGE).parts[0].removesuffix(".py") for file in seen}
+    return {part_of(file.relative_to(PACKAGE)) for file in seen}
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda s: s.stem)
@@ -282,7 +296,7 @@ def test_the_rerun_trigger_covers_what_a_script_imports(script):
     text = "".join(path.read_text("utf-8") for path in ROOT.glob("workflow/rules/*.smk"))
     rules = [rule for rule in re.split(r"\n *rule\b", text) if f'/{script.name}"' in rule]
     parts = imported_parts(script)
-    assert rules and "jobs" in parts
+    assert rules and "runtime" in parts
     for rule in rules:
         assert "proof=proof(" in rule
         assert parts <= LIBRARY[re.search(r'code\("(\w+)"\)', rule)[1]]

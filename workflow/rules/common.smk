@@ -109,8 +109,8 @@ def chunks(step):
     def files(wildcards):
         dataset = DATASETS[dataset_name(wildcards)]
         first, last = dataset.frames
-        if step == "locate" and dataset.analysis == "ejection":
-            return []  # the survey has found every phage
+        if step == "locate" and dataset.experiment.fades:
+            return []  # the survey has found every particle
         # Of equal length, so that they end together.
         count = math.ceil((last - first) / CONFIG.chunk_frames)
         edges = [first + (last - first) * i // count for i in range(count + 1)]

@@ -8,6 +8,7 @@ from iscat_bayes.config.keys import nearest
 from iscat_bayes.config.model import Dataset, From, ObjectiveKeys, Published, Simulation, Spread
 from iscat_bayes.config.parse import Problem
 from iscat_bayes.config.words import either
+from iscat_bayes.experiments import EXPERIMENTS
 
 RESERVED_NAMES = ("validation", "truth.csv", "model", "report.html", "paper.csv")
 MAX_NAME_BYTES = 120
@@ -17,13 +18,9 @@ POSITIVE = ("z_nm", "noise")
 
 # The analyses that give one value of a quantity for the whole movie. Angles come from any.
 CALIBRATORS = {
-    "x_nm": ("static", "sweep"),
-    "y_nm": ("static", "sweep"),
-    "z_nm": ("static",),
-    "amplitude": ("static", "sweep"),
-    "noise": ("static", "sweep"),
-    "phase_rad": ("static", "track"),
-    "pixel_nm": ("pixel",),
+    quantity: [name for name, able in EXPERIMENTS.items() if quantity in able.calibrates]
+    for experiment in EXPERIMENTS.values()
+    for quantity in experiment.calibrates
 }
 
 
@@ -45,21 +42,10 @@ def check_name(name: str) -> Iterator[Problem]:
 
 def check_analysis(dataset: Dataset) -> Iterator[Problem]:
     """What the analysis needs, and what would defeat it."""
-    if dataset.analysis == "sweep" and not dataset.focus_step_nm:
-        cause = "missing" if dataset.focus_step_nm is None else "0 is no sweep"
-        yield Problem("focus_step_nm", f"{cause}. Give the stage travel per frame, in nm.")
-    if dataset.analysis == "track" and dataset.method == "refined" and dataset.exposure_ms is None:
-        yield Problem("exposure_ms", "missing. A track needs it for motion blur; give 0 for none.")
-    if dataset.analysis == "pixel" and len(set(dataset.stage_nm or ())) < 3:
-        yield Problem("stage_nm", "list the stage position of each frame: three or more different.")
-    if dataset.standard and dataset.analysis not in ("static", "sweep", "track"):
-        yield Problem("standard", "needs particles of one amplitude: `static`, `sweep` or `track`.")
-    if dataset.analysis == "static" and dataset.background == "median":
-        yield Problem(
-            "background",
-            "`median` would erase a particle that does not move. "
-            "Use `none`, or `{movie: path}` with a movie without the particle.",
-        )
+    yield from (Problem(*fault) for fault in dataset.experiment.faults(dataset))
+    if dataset.standard and not dataset.experiment.takes_standard:
+        kinds = either([f"`{name}`" for name, e in EXPERIMENTS.items() if e.takes_standard])
+        yield Problem("standard", f"needs particles of one amplitude: {kinds}.")
 
 
 def check_settings(dataset: Dataset) -> Iterator[Problem]:
@@ -139,7 +125,7 @@ def _check_objective(dataset: Dataset) -> Iterator[Problem]:
                 "objective.learned", "is not as `from` left it. Remove it, and use `from`."
             )
     # Of the height and the focus, an analysis holds one and measures the other in each frame.
-    held = "focus_nm" if dataset.analysis == "track" else "above_glass_nm"
+    held = "focus_nm" if dataset.experiment.diffuses else "above_glass_nm"
     for quantity in ("z_nm", "phase_rad", "above_glass_nm", "focus_nm"):
         key, lens_free = f"priors.{quantity}", quantity in ("z_nm", "phase_rad")
         if getattr(dataset.priors, quantity) is None:
@@ -165,7 +151,7 @@ def _check_exposure(exposure_ms: float | None, interval_ms: float | None) -> Ite
 def _prior_fault(dataset: Dataset, quantity: str, prior: float | Spread | From) -> str | None:
     if quantity in ("theta_deg", "phi_deg") and dataset.misalignment != "fit":
         return "`misalignment` already fixes the angles. Remove this, or set `misalignment: fit`."
-    moves = dataset.analysis == "sweep" and quantity in ("z_nm", "phase_rad")
+    moves = dataset.experiment.steps_focus and quantity in ("z_nm", "phase_rad")
     if moves and not isinstance(prior, Spread):
         return "a sweep changes it from frame to frame, so it cannot be fixed. Remove it."
     if isinstance(prior, From):
@@ -176,7 +162,7 @@ def _prior_fault(dataset: Dataset, quantity: str, prior: float | Spread | From) 
         return f"`lower` ({lower:g}) must be below `upper` ({upper:g})."
     if quantity == "theta_deg" and mean is not None and not 0 <= mean <= 45:
         return f"{mean:g} is no tilt of the beam. Give 0 to 45 degrees."
-    gamma = quantity in POSITIVE or (quantity == "amplitude" and dataset.method == "paper")
+    gamma = quantity in POSITIVE or (quantity == "amplitude" and not dataset.procedure.wide_priors)
     bad_mean = gamma and mean is not None and mean <= 0
     bad_upper = (gamma or quantity.startswith("d_")) and upper is not None and upper <= 0
     if bad_mean or bad_upper:
@@ -197,7 +183,7 @@ def _calibration_fault(
         return None
     if name in _ancestors(source, others):
         return f"{source!r} in turn depends on this dataset. Fit the value in one of them."
-    if key == "scale" and other.analysis == "pixel":
+    if key == "scale" and other.experiment.steps_sample:
         return f"the scale of {source!r} also makes up for its guessed pixel. Name another dataset."
     if key == "scale" and other.scale != "fit":
         return f"{source!r} does not fit its scale. Set `scale: fit` there, or give a number here."

@@ -14,7 +14,6 @@ from iscat_bayes.movies import Movie
 from iscat_bayes.movies.times_file import read_times
 from iscat_bayes.movies.timing import LONG, SAME, Stamps
 
-TIMED = ("track", "ejection")  # the analyses that need a frame interval
 NOTABLE_JITTER = 0.1
 LISTED_GAPS = 3
 
@@ -126,11 +125,11 @@ def _spacing_warnings(dataset: Dataset, ticks: Array, step: float) -> Iterator[s
         )
         more = f", and {long.sum() - len(longest)} more" if long.sum() > len(longest) else ""
         effect = "Each frame's own time is used."
-        if dataset.analysis == "sweep":
+        if dataset.experiment.steps_focus:
             effect = "`z_slope` is wrong if the stage moved on meanwhile."
         yield f"The recording stalled or dropped frames, leaving gaps: {listed}{more}. {effect}"
     usual = steps[~long]
-    if usual.size and usual.std() > NOTABLE_JITTER * step and dataset.analysis in TIMED:
+    if usual.size and usual.std() > NOTABLE_JITTER * step and dataset.experiment.timed:
         yield (
             f"The time between frames varies by {usual.std() / step:.0%}, and each frame's own is "
             "used. If the camera ran evenly and only its stamps vary, set `frame_times: even`."

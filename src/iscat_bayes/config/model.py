@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from iscat_bayes.config.methods import METHODS, Method
+from iscat_bayes.experiments import EXPERIMENTS, Experiment
 from iscat_bayes.movies import Layout
 
 Span = tuple[Annotated[int, Field(ge=0)], Annotated[int, Field(ge=1)]]
@@ -179,10 +181,10 @@ class Dataset(Section):
     """Name of the results folder."""
     movie: str
     """A file, folder or glob, relative to the working directory."""
-    analysis: Literal["static", "sweep", "track", "ejection", "pixel"]
+    analysis: Literal[*EXPERIMENTS]  # type: ignore[valid-type]
     """A stuck particle, a focal sweep, a diffusing particle, a phage that ejects its DNA, or a
     stuck particle at known stage positions, which gives the pixel size."""
-    method: Literal["refined", "paper"] = "refined"
+    method: Literal[*METHODS] = "refined"  # type: ignore[valid-type]
     """`paper` is the published procedure with its priors."""
     sampler: Literal["auto", "nuts", "smc"] = "auto"
     """`auto` is importance sampling, with PyMC for the frames that fail its checks."""
@@ -262,6 +264,14 @@ class Dataset(Section):
     """With the name and the frame number, it seeds every random draw."""
 
     @property
+    def experiment(self) -> Experiment:
+        return EXPERIMENTS[self.analysis]
+
+    @property
+    def procedure(self) -> Method:
+        return METHODS[self.method]
+
+    @property
     def pixel(self) -> float:
         """`pixel_nm`, once the dataset is resolved and any calibration is filled in."""
         assert isinstance(self.pixel_nm, float | int)
@@ -275,7 +285,7 @@ class Dataset(Section):
     @property
     def has_lens(self) -> bool:
         """The paper's method keeps its own model, whatever the objective."""
-        return self.objective is not None and self.method != "paper"
+        return self.objective is not None and self.procedure.full_optics
 
     @property
     def one_particle(self) -> bool:

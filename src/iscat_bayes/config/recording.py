@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import isclose
 
-from iscat_bayes.config.clock import TIMED, times_file
+from iscat_bayes.config.clock import times_file
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.config.sources import Source, image_keys, source_of
 from iscat_bayes.movies import Movie, open_movie
@@ -48,7 +48,7 @@ def _rate_warnings(dataset: Dataset, movie: Movie) -> Iterator[str]:
             f"{dataset.movie} states a frame interval of {nominal:g} ms, but its time stamps give "
             f"{measured:.6g} ms, which is used."
         )
-    if movie.is_video and dataset.analysis in TIMED:
+    if movie.is_video and dataset.experiment.timed:
         yield (
             f"{measured:.6g} ms a frame is the speed at which {dataset.movie} plays. If it was "
             "recorded at another, set `frame_interval_ms`."

@@ -10,13 +10,14 @@ from pydantic_core import to_jsonable_python
 
 from iscat_bayes.config import checks, model, resolve
 from iscat_bayes.config.words import accepted, either, meaning
+from iscat_bayes.experiments import EXPERIMENTS
 from iscat_bayes.movies import Layout
 
 SECTIONS: dict[str, type[BaseModel]] = {
     "Top level": model.Config,
     "A dataset": model.Dataset,
     "`layout`": Layout,
-    "`objective`": model.Objective,
+    "`objective`": model.ObjectiveKeys,
     "`objective.learned`": model.LearnedPupil,
     "`frame_times`": model.TimesFile,
     "`crop`": model.Crop,
@@ -25,7 +26,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "`filters`": model.Filters,
     "`beam`": model.KnownBeam,
     "`misalignment`": model.Angles,
-    "`priors`": model.Priors,
+    "`priors`": model.PriorKeys,
     "A prior": model.Spread,
     "`standard`": model.Standard,
     "A simulation": model.Simulation,
@@ -69,6 +70,7 @@ before any fitting. [schema.json](schema.json) gives editors the same keys for c
 `snakemake --configfile` parses the file itself first, and needs UTF-8 and spaces.
 """
 
+FEWEST_FRAMES = ", ".join(f"{e.fewest_frames} for `{name}`" for name, e in EXPERIMENTS.items())
 LIMITS = f"""\
 ## Limits
 
@@ -78,7 +80,7 @@ LIMITS = f"""\
 | Frame without a `crop` | The area of {resolve.MAX_UNCROPPED_PX} x {resolve.MAX_UNCROPPED_PX} |
 | Crop | {resolve.MIN_CROP_PX} to {resolve.MAX_CROP_PX} pixels a side |
 | Frames per dataset | {resolve.MAX_FRAMES:,} |
-| Fewest frames | {resolve.MIN_SERIES_FRAMES}, or 1 for `static` |
+| Fewest frames | {FEWEST_FRAMES} |
 | Name | Valid as a folder name, without braces, and not {either(list(checks.RESERVED_NAMES))} |
 """
 
@@ -128,7 +130,7 @@ def _default(field: FieldInfo) -> str:
 def _calibrations() -> str:
     sources = {}
     for key, analyses in checks.CALIBRATORS.items():
-        dotted = f"priors.{key}" if key in model.Priors.model_fields else key
+        dotted = f"priors.{key}" if key in model.PriorKeys.model_fields else key
         sources[f"`{dotted}`"] = f"A {either([f'`{a}`' for a in analyses])} dataset"
     sources["`misalignment`, `priors.theta_deg`, `priors.phi_deg`"] = "Any dataset"
     sources["`scale`"] = "A dataset with `scale: fit`"

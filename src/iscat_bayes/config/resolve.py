@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from iscat_bayes.common.errors import InputError
-from iscat_bayes.config.clock import TIMED, listed_times, times_file
+from iscat_bayes.config.clock import listed_times, times_file
 from iscat_bayes.config.model import BackgroundFrames, BackgroundMovie, Dataset, Dataverse
 from iscat_bayes.config.parse import Problem, parse_keys
 from iscat_bayes.config.recording import contradictions
@@ -17,7 +17,6 @@ MAX_UNCROPPED_PX = 1024
 MIN_CROP_PX = 8
 MAX_CROP_PX = 512
 MAX_FRAMES = 100_000
-MIN_SERIES_FRAMES = 3
 
 logger = logging.getLogger(__name__)
 
@@ -61,8 +60,8 @@ def _check_stated(dataset: Dataset) -> Iterator[Problem]:
     needed = {
         "frames": True,
         "pixel_nm": True,
-        "frame_interval_ms": dataset.analysis in TIMED,
-        "background": dataset.analysis == "ejection" and dataset.content == "raw",
+        "frame_interval_ms": dataset.experiment.timed,
+        "background": dataset.experiment.background == "end" and dataset.content == "raw",
     }
     for key, is_needed in needed.items():
         if is_needed and getattr(dataset, key) is None:
@@ -70,16 +69,13 @@ def _check_stated(dataset: Dataset) -> Iterator[Problem]:
 
 
 def _defaults(dataset: Dataset, n: int) -> dict[str, Any]:
-    contrast = dataset.content == "contrast"
-    ejection = dataset.analysis == "ejection"
-    background: str | BackgroundFrames = "median"
-    if contrast or dataset.analysis in ("static", "pixel"):
-        background = "none"
-    elif ejection:
+    contrast, experiment = dataset.content == "contrast", dataset.experiment
+    background: str | BackgroundFrames = "none" if contrast else experiment.background
+    if background == "end":
         background = BackgroundFrames(frames=(n - max(1, n // 10), n))
-    subtract_px = dataset.filters.subtract_px or (1.5 if ejection else 6.0)
+    subtract_px = dataset.filters.subtract_px or experiment.subtract_px
     return {
-        "scale": "fit" if dataset.analysis == "pixel" else dataset.scale,
+        "scale": "fit" if experiment.steps_sample else dataset.scale,
         "frames": dataset.frames or (0, n),
         "background": dataset.background or background,
         "beam": dataset.beam or ("uniform" if contrast else "gaussian"),
@@ -123,7 +119,7 @@ def _check_metadata(dataset: Dataset, times_at_fault: bool) -> Iterator[Problem]
             f"missing, and the {dataset.pixel_nm:g} nm in the movie's metadata is not credible. "
             "Give the pixel size in the sample, in nm.",
         )
-    if dataset.frame_interval_ms is None and dataset.analysis in TIMED and not times_at_fault:
+    if dataset.frame_interval_ms is None and dataset.experiment.timed and not times_at_fault:
         yield Problem("frame_interval_ms", f"{absent} Give the time between frames, in ms.")
 
 
@@ -189,10 +185,10 @@ def _span_fault(span: tuple[int, int], size: float, unit: str) -> str | None:
 def _length_fault(dataset: Dataset, length: int) -> str | None:
     if length > MAX_FRAMES:
         return f"{length:,} exceed the limit of {MAX_FRAMES:,}. Split them over datasets."
-    if length < MIN_SERIES_FRAMES and dataset.analysis != "static":
+    if length < (fewest := dataset.experiment.fewest_frames):
         median = " with `background: median`" if dataset.background == "median" else ""
         return (
-            f"`{dataset.analysis}`{median} needs at least {MIN_SERIES_FRAMES} frames, not "
+            f"`{dataset.analysis}`{median} needs at least {fewest} frames, not "
             f"{length}. Give more, or use `analysis: static`."
         )
     return None

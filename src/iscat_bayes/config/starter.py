@@ -11,17 +11,11 @@ from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.checks import check_name
 from iscat_bayes.config.model import Dataset, ObjectiveKeys
 from iscat_bayes.config.parse import parse_keys
-from iscat_bayes.config.resolve import MIN_SERIES_FRAMES
 from iscat_bayes.config.words import accepted, meaning
+from iscat_bayes.experiments import EXPERIMENTS
 from iscat_bayes.movies import Layout, Movie, open_movie
 
 ALWAYS_NEEDED = ("name", "movie", "analysis", "wavelength_nm", "medium_index", "pixel_nm")
-NEEDED_BY = {
-    "sweep": ("focus_step_nm",),
-    "track": ("frame_interval_ms", "exposure_ms"),
-    "ejection": ("frame_interval_ms",),
-    "pixel": ("stage_nm",),
-}
 # Shown commented out, unless given or needed.
 EXAMPLES = {
     "objective": "{aperture: 1.4}",
@@ -54,7 +48,8 @@ def starter_config(options: Mapping[str, Any]) -> tuple[str, list[str]]:
         advice = " ".join(f"--layout {key}=VALUE" for key in keys)
         raise InputError(f"{error}\nWith init: {advice}" if keys else str(error)) from None
     known = _inferred(values["movie"], movie) | values
-    needed = [*ALWAYS_NEEDED, *NEEDED_BY.get(known.get("analysis", ""), ())]
+    experiment = EXPERIMENTS.get(known.get("analysis", ""))
+    needed = [*ALWAYS_NEEDED, *(experiment.needs if experiment else ())]
 
     rows, columns = movie.shape
     lines = [
@@ -80,9 +75,10 @@ def starter_config(options: Mapping[str, Any]) -> tuple[str, list[str]]:
 def _inferred(source: str, movie: Movie) -> dict[str, Any]:
     """Only what the file itself settles. Metadata that are not credible are left out."""
     name = re.sub(r"[^\w .()+-]+", " ", Path(source).stem)[:30].strip(" .")
+    possible = [kind for kind, each in EXPERIMENTS.items() if movie.n_frames >= each.fewest_frames]
     found = {
         "name": name if name and not any(check_name(name)) else "movie",
-        "analysis": "static" if movie.n_frames < MIN_SERIES_FRAMES else None,
+        "analysis": possible[0] if len(possible) == 1 else None,
         "pixel_nm": movie.pixel_nm and float(f"{movie.pixel_nm:.6g}"),
         "frame_interval_ms": movie.frame_interval_ms and float(f"{movie.frame_interval_ms:.6g}"),
     }

@@ -2,24 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 
 import numpy as np
 
 from iscat_bayes.common.arrays import Array, Window, spread_over
 from iscat_bayes.core.structure import quietness, take_out_rings
-from iscat_bayes.correction.beam import Beam
 from iscat_bayes.correction.noise import Noise, estimate_noise
-from iscat_bayes.detection.matched_filter import MatchedFilter
-from iscat_bayes.detection.templates import Templates
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
-
-_SHAPING = [*p.RINGS, *p.LENS]
-MOST_BOOST = 3
-GRID_RAD = 1.4  # the search's step; a peak between its points reads up to 15 % low
 
 
 @dataclass(frozen=True)
@@ -121,15 +113,6 @@ class Microscope:
         whitener = self.noise.whitener(window, np.isfinite(contrast), band)
         return Patch(self.optics, window, contrast, whitener)
 
-    def matched_filter(self, radius_px: int | None = None) -> MatchedFilter:
-        radius_px = min(radius_px or self.window_px(0) // 2 - 1, max(self.region.shape) - 1)
-        rows, columns = np.indices(self.noise.sd.shape, np.float32) * self.optics.pixel_nm
-        beam = Beam(*self.parameters[list(p.BEAM)])
-        lighting = beam.field(columns, rows) / (beam.intensity(columns, rows) + 1e-12)
-        band = self.optics.band_rad_px(p.updated(self.parameters, [p.Z], 3 / self.k))
-        templates = _templates(self.optics, self.region, radius_px, *self.parameters[_SHAPING])
-        return MatchedFilter(templates, self.noise, lighting, band)
-
     def with_noise(
         self, residuals: Array, particles: Sequence[Sequence[Array]] = ()
     ) -> "Microscope":
@@ -154,22 +137,3 @@ class Microscope:
             self.region.cut(weight)[:] = quietness(self.region.cut(residual), rings_rad_px)
         noise = estimate_noise(residuals, self.region, windows, rings_rad_px, blind, weights)
         return replace(self, noise=noise)
-
-
-@lru_cache(maxsize=1)  # they outlast the many estimates of the noise
-def _templates(optics: Optics, region: Window, radius_px: int, *shaping: float) -> Templates:
-    """The waves of a particle at the centre of a uniformly lit square."""
-    square = Window(-radius_px, radius_px + 1, -radius_px, radius_px + 1)
-    centred = p.updated(p.vector(), _SHAPING, np.array(shaping))
-    depths = optics.depths_nm(centred, radius_px * optics.pixel_nm)
-    waves = [_balanced(optics.wave(p.updated(centred, [p.Z], z), square)) for z in depths]
-    step_px = GRID_RAD / (optics.ring_wavenumber(centred) * optics.pixel_nm)
-    return Templates(depths, np.array(waves), region, step_px)
-
-
-def _balanced(wave: Array) -> Array:
-    """The matched filter takes both quadratures to be equally strong, but in focus one is weak."""
-    wave = wave * np.exp(-0.5j * np.angle(np.sum(wave**2))).astype(np.complex64)
-    boost = np.linalg.norm(wave.real) / (np.linalg.norm(wave.imag) + 1e-30)
-    wave.imag *= min(boost, MOST_BOOST)
-    return wave

@@ -9,7 +9,9 @@ import numpy as np
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.common.errors import known
+from iscat_bayes.config.methods import Method
 from iscat_bayes.config.model import Angles, Dataset, From, ObjectiveKeys, Spread
+from iscat_bayes.experiments import Experiment
 from iscat_bayes.inference.priors import Prior, Priors
 from iscat_bayes.movies import Movie, open_movie
 from iscat_bayes.optics import parameters as p
@@ -29,8 +31,12 @@ class Settings:
     calibrations: Calibrations
 
     @property
-    def paper(self) -> bool:
-        return self.dataset.method == "paper"
+    def experiment(self) -> Experiment:
+        return self.dataset.experiment
+
+    @property
+    def method(self) -> Method:
+        return self.dataset.procedure
 
     @property
     def frames(self) -> range:
@@ -40,7 +46,7 @@ class Settings:
     def optics(self) -> Optics:
         d = self.dataset
         if not d.has_lens:
-            return LensFree(d.wavelength_nm, d.medium_index, d.pixel, not self.paper)
+            return LensFree(d.wavelength_nm, d.medium_index, d.pixel, self.method.full_optics)
         assert isinstance(d.objective, ObjectiveKeys)  # any `from` has been filled in
         return Objective(
             d.wavelength_nm,
@@ -49,7 +55,7 @@ class Settings:
             engraved_aperture=d.objective.aperture,
             immersion_index=d.objective.immersion_index,
             polarisation_deg=d.objective.polarisation_deg,
-            on_glass=d.analysis != "track",
+            on_glass=not self.experiment.diffuses,
         )
 
     def open_movie(self) -> Movie:
@@ -62,11 +68,14 @@ class Settings:
         return np.random.default_rng([self.dataset.seed, name, len(keys), *keys])
 
     @property
+    def blurs(self) -> bool:
+        return self.experiment.diffuses and bool(self.dataset.exposure_ms)
+
+    @property
     def unfades(self) -> bool:
         """Whether the amplitude is to be corrected for blur, which fades each frame differently."""
-        d = self.dataset
-        moves_in_z = not isinstance(d.priors.z_nm, float | From)
-        return d.analysis == "track" and not self.paper and bool(d.exposure_ms) and moves_in_z
+        moves_in_z = not isinstance(self.dataset.priors.z_nm, float | From)
+        return self.blurs and self.method.models_blur and moves_in_z
 
     @cached_property
     def given(self) -> dict[int, float | Spread]:
@@ -112,7 +121,7 @@ class Settings:
 
     @property
     def angles_per_frame(self) -> bool:
-        return self.paper and self.dataset.analysis in ("static", "sweep")
+        return not self.method.wide_priors and self.experiment.paper_priors.angles_per_frame
 
 
 def ring_priors(parameters: Array) -> Priors:

@@ -7,7 +7,6 @@ import numpy as np
 
 from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.core.microscope import Microscope
-from iscat_bayes.detection.matched_filter import Peak
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.misfit import Misfit, appearance, measure_misfit
 from iscat_bayes.inference.modes import find_mode, with_best_wave
@@ -48,23 +47,6 @@ class Spot:
 
 def strongest_first(spots: Sequence[Spot]) -> list[Spot]:
     return sorted(spots, key=lambda spot: -spot.snr)
-
-
-def start_at(microscope: Microscope, image: Array, peak: Peak) -> Array:
-    pixel_nm = microscope.optics.pixel_nm
-    position = np.array([peak.column * pixel_nm, peak.row * pixel_nm, peak.z_nm])
-    start = p.updated(microscope.parameters, p.POSITION, position)
-    searched = microscope.region.around(peak.row, peak.column, microscope.window_px(0))
-    if searched.shape != microscope.window(start).shape:
-        # The peak's depth is good only for the rings that the search saw; outer ones may be out of
-        # step, and hold a fit at a false optimum. So the inner ones are fitted first.
-        inner = microscope.patch(image, start, searched)
-        priors = search_priors(microscope, start)
-        start = find_mode(inner, with_best_wave(inner, start), priors).parameters
-    patch = microscope.patch(image, start)
-    start = with_best_wave(patch, start)
-    start[p.NOISE] = np.sqrt(patch.sum_of_squares(start) / patch.whitener.n_values)
-    return start
 
 
 def search_priors(microscope: Microscope, start: Array) -> Priors:

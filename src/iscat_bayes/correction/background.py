@@ -68,7 +68,7 @@ class Correction:
 def estimate_correction(dataset: Dataset, movie: Movie) -> Correction:
     """Measure the dark level, bad pixels, background and beam of a resolved dataset."""
     source, span = _background_source(dataset, movie)
-    holds_particle = dataset.background == "median" and dataset.method == "refined"
+    holds_particle = dataset.background == "median" and dataset.procedure.clears_background
     frames = _affordable(source, span, MEDIAN_FRAMES if holds_particle else BACKGROUND_FRAMES)
     stack = source.read(frames)
     stack[np.isinf(stack)] = np.nan
@@ -103,7 +103,7 @@ def estimate_correction(dataset: Dataset, movie: Movie) -> Correction:
 
     typical = _median(stack)
     correction = replace(correction, beam=_beam(dataset, typical))
-    if dataset.method == "paper" and is_raw:
+    if not dataset.procedure.keeps_rings and is_raw:
         widths = known(dataset.filters.subtract_px), dataset.filters.divide_px
         if dataset.background == "none":
             return replace(correction, filters=widths, background=np.zeros_like(typical))

@@ -8,8 +8,9 @@ import numpy as np
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.core.microscope import Microscope
-from iscat_bayes.core.spots import Spot, paint, painted, refine, start_at, strongest_first
+from iscat_bayes.core.spots import Spot, paint, painted, refine, strongest_first
 from iscat_bayes.detection.matched_filter import MatchedFilter, threshold_snr
+from iscat_bayes.detection.patterns import matched_filter, start_at
 from iscat_bayes.detection.templates import MARGIN_PX
 from iscat_bayes.optics import parameters as p
 
@@ -33,7 +34,7 @@ class Finder:
 
     @cached_property
     def filter(self) -> MatchedFilter:
-        return self.microscope.matched_filter()
+        return matched_filter(self.microscope)
 
     @cached_property
     def threshold(self) -> float:

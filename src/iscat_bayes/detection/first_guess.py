@@ -8,9 +8,10 @@ import numpy as np
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.core.settings import PLAUSIBLE_SCALES, Settings
-from iscat_bayes.core.spots import Spot, refine, search_priors, start_at
+from iscat_bayes.core.spots import Spot, refine, search_priors
 from iscat_bayes.detection.finder import Finder
 from iscat_bayes.detection.matched_filter import Peak
+from iscat_bayes.detection.patterns import matched_filter, start_at
 from iscat_bayes.inference.modes import find_mode, with_best_wave
 from iscat_bayes.optics import parameters as p
 
@@ -41,7 +42,7 @@ def first_guess(microscope: Microscope, images: Array, settings: Settings) -> Mi
     if best is None:
         return microscope
     plain = settings.with_fixed(p.updated(microscope.parameters, [p.THETA], UPRIGHT_DEG), p.RINGS)
-    if not settings.paper and _bent(best, replace(blunt, parameters=plain), images):
+    if settings.method.keeps_rings and _bent(best, replace(blunt, parameters=plain), images):
         return replace(microscope, parameters=plain)
     return _with_optics(microscope, best.parameters)
 
@@ -72,7 +73,7 @@ def _best_peaks(
     found = []
     for parameters in grid:
         trial = replace(microscope, parameters=parameters)
-        bank = trial.matched_filter(radius_px=microscope.window_px(0) // 3)
+        bank = matched_filter(trial, radius_px=microscope.window_px(0) // 3)
         for image in images:
             peaks = [a for a in bank.peaks(image, 3) if microscope.region.holds(a.row, a.column)]
             found += [(peak, trial, image) for peak in peaks[:2]]

@@ -8,10 +8,11 @@ import numpy as np
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.core.settings import SCALE_LIMITS, Settings, ring_priors
-from iscat_bayes.core.spots import Spot, paint, painted, refine, start_at, strongest_first
+from iscat_bayes.core.spots import Spot, paint, painted, refine, strongest_first
 from iscat_bayes.core.structure import spiky
 from iscat_bayes.correction.frames import usable
 from iscat_bayes.detection.finder import SEARCHES, Finder
+from iscat_bayes.detection.patterns import start_at
 from iscat_bayes.inference.pooling import Expansion, pool
 from iscat_bayes.optics import parameters as p
 
@@ -94,7 +95,7 @@ def pooled(
     priors = {i: prior for i, prior in priors.items() if i not in microscope.lens.indices}
     # A particle that the model does not describe would bend the optics to its own shape. The
     # paper's filter leaves every pattern misshapen.
-    told = [spot for spot in spots if settings.paper or not spot.misfit.poor(spot.snr)]
+    told = [a for a in spots if not (settings.method.keeps_rings and a.misfit.poor(a.snr))]
     step, covariance = pool([_held(spot) for spot in told], microscope.own, priors, redundancy)
     parameters = settings.with_fixed(p.stepped(microscope.parameters, step), p.MICROSCOPE)
     parameters[p.SCALE] = np.clip(parameters[p.SCALE], *SCALE_LIMITS)

@@ -5,36 +5,19 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from iscat_bayes.experiments.ejection import figures as ejection
-from iscat_bayes.experiments.sweep import figures as stationary
-from iscat_bayes.experiments.track import figures as track
-from iscat_bayes.figures import (
-    frame,
-    objective,
-    pairs,
-    population,
-    stored,
-)
+from iscat_bayes.figures import frame, objective, pairs, population, stored
 from iscat_bayes.figures.canvas import SIMULATED, canvas, heading, notice, panels, save
 from iscat_bayes.figures.names import figure_names
 from iscat_bayes.figures.stored import NothingToShow
 from iscat_bayes.results.stored import Results
 
-# Each draws on an empty figure, and returns a note for its heading.
+# Each, like an experiment's own, draws on an empty figure and returns a note for its heading.
 FIGURES: dict[str, Callable[[Figure, Results], str]] = {
     "population": population.population,
     "fit": frame.fit,
     "beam": frame.beam,
     "objective": objective.objective,
     "pairs": pairs.pairs,
-    "quality": stationary.quality,
-    "sweep": stationary.sweep,
-    "sections": stationary.sections,
-    "stage": stationary.stage,
-    "trajectory": track.trajectory,
-    "diffusion": track.diffusion,
-    "msd": track.msd,
-    "ejection": ejection.ejection,
 }
 WHOLE_FIELD = ("population", "objective", "beam")
 
@@ -48,8 +31,9 @@ def save_figures(results: Results, folder: str | Path) -> None:
 
 
 def draw(figure: Figure, name: str, results: Results) -> None:
+    drawer = FIGURES.get(name) or results.dataset.experiment.own("figures", name)
     try:
-        note = FIGURES[name](figure, results)
+        note = drawer(figure, results)
     except NothingToShow as reason:
         note = ""
         notice(panels(figure, "a", 1.0)[0], str(reason), 100)

@@ -3,13 +3,6 @@
 from iscat_bayes.config.model import Dataset
 
 MODEL_FIGURES = ("ipsf", "misalignment", "gaussian_beam")
-BY_ANALYSIS = {
-    "static": ("quality",),
-    "sweep": ("sweep", "sections"),
-    "track": ("trajectory", "diffusion", "msd"),
-    "ejection": ("ejection",),
-    "pixel": ("stage",),
-}
 
 
 def figure_names(dataset: Dataset) -> tuple[str, ...]:
@@ -17,7 +10,7 @@ def figure_names(dataset: Dataset) -> tuple[str, ...]:
     return (
         *([] if dataset.one_particle else ["population"]),
         "fit",
-        *BY_ANALYSIS[dataset.analysis],
+        *dataset.experiment.figures,
         *(["objective"] if dataset.has_lens else []),
         "pairs",
         *(["beam"] if dataset.beam == "gaussian" else []),

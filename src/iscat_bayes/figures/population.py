@@ -24,26 +24,19 @@ def population(figure: Figure, results: Results) -> str:
     field = stored.examples(results)["contrast"][0]
     name, sizes = _sizes(results)
     noun = "Amplitude" if name == "amplitude" else "Size"
-    changing = results.dataset.analysis in ("track", "ejection")
-    mosaic, height = ("ab;cd", 5.4) if changing else ("ab;ac", 3.5)
+    own_panels = results.dataset.experiment.own("figures", "population_panels")
+    mosaic, height = ("ab;cd", 5.4) if own_panels else ("ab;ac", 3.5)
     axes = panels(figure, mosaic, height, gridspec_kw={"wspace": 0.08})
     show_contrast(axes[0], field)
     _mark_particles(axes[0], results)
-    _distribution(axes[1], sizes, name, "No size was measured.")
-    match results.dataset.analysis:
-        case "track":
-            titles(axes, "Trajectories", f"{noun}s", "Diffusion against amplitude", "Sizes from D")
-            _against(axes[2], results, "amplitude", "d_xy_um2_s", "No diffusion was measured.")
-            diameters = stored.estimates(results, "diameter_nm")
-            _distribution(axes[3], diameters, "diameter_nm", "No diameter was measured.")
-        case "ejection":
-            events = len(stored.estimates(results, "half_time_s"))
-            titles(axes, "Particles", f"{noun}s", f"Ejections: {events} of {len(found)}", "Times")
-            _ejections(axes[2], results)
-            _against(axes[3], results, "half_time_s", "duration_s", "No ejection was detected.")
-        case _:
-            titles(axes, "Particles", f"{noun}s", f"{noun} of each particle")
-            _each(axes[2], sizes, name)
+    distribution(axes[1], sizes, name, "No size was measured.")
+    if own_panels:
+        last_titles = own_panels(axes[2:], results)
+    else:
+        last_titles = [f"{noun} of each particle"]
+        _each(axes[2], sizes, name)
+    moves = results.dataset.experiment.diffuses
+    titles(axes, "Trajectories" if moves else "Particles", f"{noun}s", *last_titles)
     return f"{len(found)} particle{'s' * (len(found) > 1)}"
 
 
@@ -62,7 +55,7 @@ def _mark_particles(ax: Axes, results: Results) -> None:
     for particle, rows in fitted:
         good = rows[rows["status"] == "ok"]
         path = (good if len(good) else rows)[["x_nm", "y_nm"]].to_numpy() / 1e3
-        if results.dataset.analysis == "track":
+        if results.dataset.experiment.diffuses:
             colour, place = PALETTE[particle % len(PALETTE)], path[0]
             beside = path[path[:, 0].argmax()]  # where the number hides none of the track
             for ink, width in (("black", 1.5), (colour, 0.8)):  # outlined, to show on any grey
@@ -77,7 +70,7 @@ def _mark_particles(ax: Axes, results: Results) -> None:
         tag(ax, str(particle), (x, y), gap, size=7 if len(fitted) < 40 else 5)
 
 
-def _distribution(ax: Axes, values: pd.DataFrame, name: str, otherwise: str) -> None:
+def distribution(ax: Axes, values: pd.DataFrame, name: str, otherwise: str) -> None:
     if values.empty:
         return notice(ax, otherwise)
     # Finer bins would show the error of like particles as if it were a spread of sizes.
@@ -95,29 +88,18 @@ def _each(ax: Axes, sizes: pd.DataFrame, name: str) -> None:
     ax.set(xlabel="Particle", ylabel=label(name).replace(" diameter", "\ndiameter"))
 
 
-def _against(ax: Axes, results: Results, x_name: str, y_name: str, otherwise: str) -> None:
+def against(ax: Axes, results: Results, x_name: str, y_name: str, otherwise: str) -> None:
     x, y = stored.estimates(results, x_name).align(stored.estimates(results, y_name), "inner")
     if x.empty:
         return notice(ax, otherwise)
     ax.hlines(y["mean"], x["lo95"], x["hi95"], BLUE, lw=0.6, alpha=0.5)
     ax.vlines(x["mean"], y["lo95"], y["hi95"], BLUE, lw=0.6, alpha=0.5)
     marks.points(ax, x["mean"], y["mean"])
-    _number(ax, x["mean"], y["mean"])
+    number_points(ax, x["mean"], y["mean"])
     ax.set(xlabel=label(x_name), ylabel=label(y_name))
 
 
-def _ejections(ax: Axes, results: Results) -> None:
-    half_times = stored.estimates(results, "half_time_s")["mean"]
-    if half_times.empty:
-        return notice(ax, "No ejection was detected.")
-    for particle in half_times.index:
-        curve = stored.group(results, f"curves_{particle}")["dna_fraction_fit"].sel(percentile=50)
-        ax.plot(curve["curve_time_s"], curve, color=BLUE, lw=0.9, alpha=0.7)
-    _number(ax, half_times, pd.Series(0.5, half_times.index))
-    ax.set(xlabel="Time (s)", ylabel="Fraction of DNA left")
-
-
-def _number(ax: Axes, x: pd.Series, y: pd.Series) -> None:
+def number_points(ax: Axes, x: pd.Series, y: pd.Series) -> None:
     """Each particle's number beside its point, if they are few enough to read."""
     if len(x) <= MOST_NUMBERED:
         for particle in x.index:

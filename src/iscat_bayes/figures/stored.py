@@ -53,7 +53,7 @@ def typical_row(results: Results) -> pd.Series:
         keep = rows[column].isin(np.asarray(wanted))
         rows = rows[keep] if keep.any() else rows
     rows = rows.sort_values("snr", na_position="first")
-    return rows.iloc[-1 if results.dataset.analysis == "ejection" else len(rows) // 2]
+    return rows.iloc[-1 if results.dataset.experiment.fades else len(rows) // 2]
 
 
 def frame_note(row: pd.Series) -> str:

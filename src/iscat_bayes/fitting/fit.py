@@ -24,7 +24,7 @@ def fit_frames(plan: Plan, movie: Movie, frames: Sequence[int]) -> Iterator[Outc
         yield from (Unfitted(number, frame, "no particle") for frame in frames)
     if not plan.paths:
         return
-    method = PaperFitter if plan.settings.paper else RefinedFitter
+    method = RefinedFitter if plan.settings.method.wide_priors else PaperFitter
     fitters = [method(plan, path) for path in plan.paths]
     finder = Finder(plan.microscope, plan.settings.dataset.false_alarms)
     images = Frames(movie, plan.correction).stream(frames)

@@ -21,21 +21,6 @@ from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.inference.sampling import sample
 from iscat_bayes.optics import parameters as p
 
-
-@dataclass(frozen=True)
-class Column:
-    """Of Table S1: (mean, sd), or an sd around a mean that comes from the data."""
-
-    amplitude: tuple[float, float]
-    noise: tuple[float, float]
-    xy_sd_nm: float
-    z_sd_nm: float
-
-
-STUCK_SPHERE = Column(amplitude=(0.3, 0.2), noise=(0.05, 0.05), xy_sd_nm=120, z_sd_nm=300)
-FREE_SPHERE = Column(amplitude=(0.06, 0.03), noise=(0.02, 0.02), xy_sd_nm=150, z_sd_nm=150)
-PHAGE = Column(amplitude=(0.03, 0.01), noise=(0.01, 0.01), xy_sd_nm=150, z_sd_nm=50)
-PHAGE_Z_NM = 70.0
 PAPER_ANGLES = {p.THETA: Prior("normal", 5, 3, 0, 15), p.PHI: Prior("normal", 45, 20, 0, 90)}
 
 VISIBLE = 1 / 4  # rings count as visible down to this share of the noise in one pixel
@@ -46,10 +31,6 @@ FADED_AMPLITUDE = 0.01  # a fainter frame of a track does not move the next one'
 class PaperFitter:
     plan: Plan
     path: ParticlePath
-
-    @property
-    def analysis(self) -> str:
-        return self.plan.settings.dataset.analysis
 
     @cached_property
     def crop_px(self) -> int:
@@ -65,12 +46,12 @@ class PaperFitter:
         """Of the position's prior, at the path's frames."""
         vectors, frames = self.path.parameters, self.path.frames
         centres = vectors[:, p.POSITION]
-        if self.analysis == "track":
+        if self.plan.settings.experiment.diffuses:
             amplitudes = vectors[:, p.AMPLITUDE]
             faded = FADED_AMPLITUDE if np.median(amplitudes) > 2 * FADED_AMPLITUDE else 0
             for i in np.flatnonzero(amplitudes[1:] < faded):
                 centres[i + 1] = centres[i]
-        elif self.analysis == "sweep":
+        elif self.plan.settings.experiment.steps_focus:
             travel = np.outer(known(self.plan.settings.dataset.focus_step_nm) * frames, [0, 0, 1])
             centres = np.median(centres + travel, axis=0) - travel
         elif isinstance(self.path, StuckPath):
@@ -96,7 +77,7 @@ class PaperFitter:
         start = p.updated(seen.start, [p.AMPLITUDE], abs(seen.start[p.AMPLITUDE]))
         middle_deg = PAPER_ANGLES[p.PHI].mean
         start[p.PHI] = middle_deg + p.wrapped(start[p.PHI] - middle_deg, 360)
-        if self.analysis == "track":
+        if settings.experiment.diffuses:
             start[p.PHASE] = self.phase_rad
         start, priors = settings.with_fixed(start), self._priors(seen.frame)
         if p.NOISE in priors:
@@ -104,28 +85,25 @@ class PaperFitter:
         return FrameProblem.climbed(patch, priors, start)
 
     def _priors(self, frame: int) -> Priors:
-        column = {"track": FREE_SPHERE, "ejection": PHAGE}.get(self.analysis, STUCK_SPHERE)
-        if self.analysis == "track":
+        settings, column = self.plan.settings, self.plan.settings.experiment.paper_priors
+        if settings.experiment.diffuses:
             previous = max(int(np.searchsorted(self.path.frames, frame)) - 1, 0)
             x_nm, y_nm, z_nm = self.centres_nm[previous]
             # The table's widths are for one frame interval, and a stall lets the particle go on.
             wider = max(float(self.path.when(frame) - self.path.when(max(frame - 1, 0))), 1) ** 0.5
-            column = Column(
-                column.amplitude, column.noise, wider * column.xy_sd_nm, wider * column.z_sd_nm
-            )
-            depth = {p.Z: Prior("normal", z_nm, column.z_sd_nm, 0)}
+            xy_sd_nm = wider * column.xy_sd_nm
+            depth = {p.Z: Prior("normal", z_nm, wider * column.z_sd_nm, 0)}
         else:
             x_nm, y_nm, z_nm = self.path.at(frame, self.centres_nm)
-            z_nm = PHAGE_Z_NM if self.analysis == "ejection" else max(z_nm, column.z_sd_nm)
+            xy_sd_nm, z_nm = column.xy_sd_nm, column.z_nm or max(z_nm, column.z_sd_nm)
             depth = {p.Z: Prior("gamma", z_nm, column.z_sd_nm), p.PHASE: FLAT}
         priors = {
-            p.X: Prior("normal", x_nm, column.xy_sd_nm),
-            p.Y: Prior("normal", y_nm, column.xy_sd_nm),
+            p.X: Prior("normal", x_nm, xy_sd_nm),
+            p.Y: Prior("normal", y_nm, xy_sd_nm),
             **depth,
             p.AMPLITUDE: Prior("gamma", *column.amplitude),
             p.NOISE: Prior("gamma", *column.noise),
         }
-        settings = self.plan.settings
         return settings.free(priors | (PAPER_ANGLES if settings.angles_per_frame else {}))
 
 

@@ -90,7 +90,7 @@ class RefinedFitter:
         if self._tie:
             priors[self._tie.index] = self._tie.prior
         priors = settings.free(priors)
-        if settings.dataset.analysis == "track" and p.Z in priors:
+        if settings.experiment.diffuses and p.Z in priors:
             priors[p.PHASE] = FLAT  # blur shifts a frame's phase; the track's is imposed afterwards
         return priors
 

@@ -71,7 +71,7 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
         for frame, found in spots.items()
     }
     step_nm = linking.step_nm(inside, survey.ticks)
-    if dataset.analysis == "pixel":  # the stage's longest move is to pass as a step of 3 sd
+    if dataset.experiment.steps_sample:  # its longest move is to pass as a step of 3 sd
         step_nm[:2] = np.abs(np.diff(known(dataset.stage_nm))).max() / 3
     if microscope.blurred:
         microscope = replace(microscope, blur_rad=microscope.k * step_nm[0] * dataset.duty**0.5)
@@ -88,7 +88,7 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
     microscope, covariance = pooled(microscope, seen, survey.settings, redundancy)
     paths = [_path(track, step_nm, survey.ticks, doubts_nm) for track, doubts_nm in sided]
     if microscope.lens.indices:
-        rises = dataset.analysis == "track"
+        rises = dataset.experiment.diffuses
         ties = [tie_of(list(track.values()), microscope, rises) for track, _ in sided]
         paths = [replace(path, tie=tie) for path, tie in zip(paths, ties, strict=True)]
     rest = [_path(track, step_nm, survey.ticks, np.zeros(len(track))) for track in others]
@@ -130,13 +130,12 @@ def _plan(
     numbers = reported_numbers([path.parameters[0] for path in candidates], survey)
     reported = [replace(candidates[i], number=number) for i, number in numbers.items()]
     # Only a diffusing particle among others may come and go.
-    if dataset.one_particle or dataset.analysis != "track":
+    if dataset.one_particle or not dataset.experiment.diffuses:
         reported = [replace(path, span=settings.frames) for path in reported]
     neighbours = (*(path for i, path in enumerate(candidates) if i not in numbers), *rest)
-    if settings.paper:
-        # It takes its calibrations to be exact, and its one particle to be alone.
-        neighbours = () if dataset.one_particle else neighbours
-    else:
+    if dataset.one_particle and not settings.method.subtracts_neighbours:
+        neighbours = ()
+    if settings.method.pools_frames:  # otherwise calibrations are taken to be exact
         covariance = covariance + settings.calibration_covariance
         covariance += survey.microscope.lens.covariance * redundancy
         covariance[np.ix_(p.BEAM, p.BEAM)] += survey.correction.beam.covariance
@@ -157,7 +156,7 @@ def _plan(
 def _z_per_frame_nm(survey: Survey) -> float:
     """What the stage does to z."""
     dataset = survey.settings.dataset
-    if dataset.analysis != "sweep" or not dataset.has_lens:
+    if not dataset.experiment.steps_focus or not dataset.has_lens:
         return 0.0
     return -known(dataset.focus_step_nm) * survey.microscope.optics.z_per_travel
 

@@ -41,7 +41,7 @@ def survey_stuck(
     microscope, covariance = finder.microscope, np.zeros((len(p.NAMES), len(p.NAMES)))
     particles = started(bins, microscope, spots)
     for turn in range(ROUNDS if particles else 0):
-        if microscope.noise.blind_rad_px and not settings.paper:
+        if microscope.noise.blind_rad_px and settings.method.clears_background:
             frames, bins = _cleared(frames, bins, subtracted(bins, microscope, particles))
         left, before = subtracted(bins, microscope, particles), particles
         particles = [improve(left, microscope, particle, settings) for particle in particles]
@@ -71,7 +71,7 @@ def _telling_frames(settings: Settings) -> Sequence[int]:
 
 def _probes(bins: Bins, settings: Settings) -> Array:
     """The averages to search. An ejection may come early or late."""
-    if settings.dataset.analysis != "ejection":
+    if not settings.experiment.fades:
         return bins.mean()[None]
     # Against its own median, the whole movie averages to nothing.
     shares = (0.8 if settings.dataset.background == "median" else 1, 0.5, 0.2, 0.05)
@@ -181,8 +181,10 @@ def _with_frame_noise(
 
 def _own_geometry(path: StuckPath, microscope: Microscope, settings: Settings) -> bool:
     """Decided from the movie's noise, not a frame's, so that all frames are treated alike."""
-    if settings.paper or settings.dataset.analysis == "ejection":
-        return settings.paper
+    if not settings.method.pools_frames:
+        return True
+    if settings.experiment.fades:
+        return False
     vector = microscope.seen_through(path.parameters.mean(axis=0))
     patch = microscope.patch(microscope.noise.sd, vector)
     vector[p.NOISE] = microscope.noise.rms(patch.window)

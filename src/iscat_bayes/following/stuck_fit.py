@@ -143,7 +143,7 @@ def _followed(particle: Stuck, microscope: Microscope, own: p.Indices) -> Array:
 
 def _signal(vectors: Array, bins: Bins, settings: Settings) -> Array:
     """In each bin, from 0 to 1: for an ejection, the amplitudes' best monotonic curve."""
-    if settings.dataset.analysis != "ejection":
+    if not settings.experiment.fades:
         return np.ones(len(bins))
     from scipy.optimize import isotonic_regression  # slow to import
 

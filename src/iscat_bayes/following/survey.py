@@ -35,23 +35,23 @@ def survey(settings: Settings, frames: Frames) -> Survey:
     region = Window(*crop.rows, *crop.columns) if crop else correction.lit
     sample, images = _sample(settings, frames, region)
     microscope = _unmeasured(settings, correction, region).with_noise(images)
-    static = dataset.analysis == "static"
-    if dataset.analysis == "ejection" or (static and len(images) == 1):
+    at_rest, method = settings.experiment.at_rest, settings.method
+    if settings.experiment.fades or (at_rest and len(images) == 1):
         return survey_stuck(settings, frames, sample, microscope)
 
     few = images[spread_over(range(len(images)), GUESS_FRAMES)]
     microscope = first_guess(microscope, few, settings)
     microscope, spots = settle(microscope, images, settings, settings.survey_false_alarms)
-    if static and not _wanders(microscope, spots):
+    if at_rest and not _wanders(microscope, spots):
         usual = sorted(spots, key=len)[len(spots) // 2]
         return survey_stuck(settings, frames, sample, microscope, usual)
 
     # Searching the residual again finds weak neighbours, which the paper's method ignores.
-    crowded = sum(len(found) > 1 for found in spots) > 1 and not settings.paper
+    crowded = sum(len(found) > 1 for found in spots) > 1 and method.subtracts_neighbours
     searches = SEARCHES if crowded or not dataset.one_particle else 1
     cleared, used = Cleared(correction, microscope, spots, leverage=0.0), sample
     holds_particle = correction.shared_frames or correction.blind_rad_px
-    clears = holds_particle and any(spots) and not static and not settings.paper
+    clears = holds_particle and any(spots) and not at_rest and method.clears_background
     if clears:
         used = list(correction.shared_frames or sample)
         cleared = clear_background(frames, used, microscope, settings, searches)
@@ -68,7 +68,7 @@ def survey(settings: Settings, frames: Frames) -> Survey:
     speckle = cleared.microscope.noise.shared * _coherence(cleared.microscope, cleared.spots)
     sharing = Sharing(speckle, cleared.leverage)
     ticks = np.arange(frames.movie.n_frames, dtype=float)  # a stage moves frame by frame
-    if dataset.analysis == "track":
+    if dataset.experiment.diffuses:
         ticks = clock_of(dataset, frames.movie).ticks
     return MovingSurvey(settings, cleared.correction, cleared.microscope, sharing, searches, ticks)
 
@@ -117,15 +117,14 @@ def _unmeasured(settings: Settings, correction: Correction, region: Window) -> M
     parameters = p.updated(
         nominal(settings), [p.THETA, *p.BEAM], np.array([1, *correction.beam.values])
     )
-    blurs = dataset.analysis == "track" and dataset.exposure_ms
     return Microscope(
         settings.optics,
         settings.with_fixed(parameters, p.MICROSCOPE),
         Noise(np.ones(correction.bad.shape, np.float32), np.ones((1, 1)), correction.blind_rad_px),
         region,
         whole_region=dataset.crop is not None and dataset.one_particle,
-        fits_offset=not settings.paper and not correction.blind_rad_px,
-        blur_rad=np.inf if blurs else 0,
+        fits_offset=settings.method.keeps_rings and not correction.blind_rad_px,
+        blur_rad=np.inf if settings.blurs else 0,
     )
 
 

@@ -86,7 +86,7 @@ def _learned(
     amplitudes = np.ones(1)
     if len(places) > 1:
         optima = optimum.optima_of_many(fit, present, expected, rng)
-        amplitudes, present = _one_pattern(optima, one_moves and dataset.analysis == "track")
+        amplitudes, present = _one_pattern(optima, one_moves and dataset.experiment.diffuses)
     if not amplitudes.any():
         return _with_many(microscope, seen, places, optima)
 
@@ -138,7 +138,7 @@ def _tilted_alike(spot: Spot, microscope: Microscope) -> Array:
 
 def _expected(settings: Settings, frames: Array) -> Expected:
     dataset = settings.dataset
-    if dataset.analysis == "sweep" and dataset.focus_step_nm:
+    if dataset.experiment.steps_focus and dataset.focus_step_nm:
         return Expected(-dataset.focus_step_nm * frames, STAGE_CHI2, relative=True)
     side = np.full(len(frames), 1 if dataset.side == "above" else -1)
     return Expected(side, STATED_SIDE_CHI2, relative=False)

@@ -17,14 +17,6 @@ from iscat_bayes.report.tables import counts, csv_table, summary_tables
 from iscat_bayes.results.stored import open_results
 from iscat_bayes.runtime.files import whole_file
 
-ANALYSES = {
-    "static": "Stuck particle",
-    "sweep": "Focal sweep",
-    "track": "Diffusion",
-    "ejection": "DNA ejection",
-    "pixel": "Pixel calibration",
-}
-
 
 def write_report(
     folders: Sequence[Path],
@@ -60,7 +52,7 @@ def _section(folder: Path, captions: Mapping[str, str]) -> dict[str, Any]:
     pictures = {name: folder / f"{name}.png" for name in names}
     return {
         "name": dataset.name,
-        "analysis": ANALYSES[dataset.analysis],
+        "title": dataset.experiment.title,
         "method": dataset.method,
         "simulated": results.simulated,
         "n_particles": n_particles,

@@ -23,40 +23,50 @@ log = logging.getLogger(__name__)
 # How a job's log ends. One with neither was cut short.
 DONE, FAILED = "The job is done.", "The job failed: "
 
-# The modules and packages that each kind of job imports. A test holds this against the scripts.
-_PLUMBING = {"__init__", "caches", "errors", "files", "jobs", "lock", "receipts", "step_files"}
-_EVERY = _PLUMBING | {"arrays", "calibrations", "config", "movies"}
-_CORRECT = _EVERY | {"correction", "progress"}
-_PLAN = _CORRECT | {"detection", "inference", "learning", "optics", "planning", "search"}
-_FIT = _PLAN | {"fitting"}
-_ANALYSE = _FIT | {"analyses", "results"}
+# The parts of the library that each kind of job imports. A test holds this against the scripts.
+_EVERY = {"__init__", "calibrations", "common", "config", "experiments", "movies", "runtime"}
+_PLAN = _EVERY | {"core", "correction", "detection", "following", "inference", "learning", "optics"}
+_ANALYSE = _PLAN | {"fitting", "results", "summary"}
 _DRAW = _EVERY | {"figures", "optics", "results"}
 LIBRARY = {
     "copy": _EVERY,
     "simulate": _EVERY | {"simulation"},
-    "correct": _CORRECT,
+    "correct": _EVERY | {"correction"},
     "survey": _PLAN,
-    "fit": _FIT,
+    "fit": _PLAN | {"fitting"},
     "analyse": _ANALYSE,
     "truth": _EVERY | {"optics", "results", "simulation"},
     "figures": _DRAW,
     "page": _DRAW | {"report"},
-    "preview": _FIT | _DRAW | {"preview"},
+    "preview": _ANALYSE | _DRAW,
     "published": _EVERY | {"published", "results"},
-    "validate": _ANALYSE | _DRAW | {"api", "simulation", "steps", "validation"},
+    "validate": _ANALYSE | _DRAW | {"api", "simulation", "validation"},
 }
+# An experiment's modules count with the stage that runs them; any not named here, with `summary`.
+_OF_EXPERIMENT = {"__init__": "experiments", "figures": "figures", "scenes": "validation"}
+
+
+def part_of(module: Path) -> str:
+    """Of a path within the library."""
+    top, *below = module.with_suffix("").parts
+    if top == "experiments" and len(below) > 1:
+        return _OF_EXPERIMENT.get(below[1], "summary")
+    # Every job reads calibrations, but only the late ones depend on the stored format.
+    return "calibrations" if top == "results" and below != ["stored"] else top
+
+
+@cache
+def _sources_of_library() -> list[tuple[str, Path]]:
+    root = Path(__file__).parents[1]
+    paths = sorted([*root.rglob("*.py"), *root.rglob("*.html")])
+    return [(part_of(path.relative_to(root)), path) for path in paths]
 
 
 @cache
 def library_digest(kind: str) -> str:
     """As a rule's parameter, it reruns the rule when the code behind its script changes."""
-    root = Path(__file__).parents[1]
-    code = hashlib.sha256()
-    for part in sorted(LIBRARY[kind]):
-        for pattern in (f"{part}.py", f"{part}/**/*.py", f"{part}/**/*.html"):
-            for path in sorted(root.glob(pattern)):
-                code.update(path.read_bytes())
-    return code.hexdigest()[:16]
+    code = (path.read_bytes() for part, path in _sources_of_library() if part in LIBRARY[kind])
+    return hashlib.sha256(b"".join(code)).hexdigest()[:16]
 
 
 def job_label(log_path: str) -> str:

@@ -72,7 +72,7 @@ def truth_table(results: Results, simulation: Simulation, truth: pd.DataFrame) -
 def _against_background(results: Results, truth: pd.DataFrame) -> pd.DataFrame:
     """A background from an ejection's own frames holds what was there of the phage."""
     background = results.dataset.background
-    if results.dataset.analysis != "ejection" or not isinstance(background, BackgroundFrames):
+    if not results.dataset.experiment.fades or not isinstance(background, BackgroundFrames):
         return truth
     left = truth[truth.frame.isin(range(*background.frames))].groupby("particle").amplitude.mean()
     return truth.assign(amplitude=truth.amplitude - truth.particle.map(left))
@@ -90,7 +90,7 @@ def _true_values(
     if s.objective:
         values |= {key: value for key, value in s.objective if value is not None}
         values["focus_nm"] = own.focus_nm.iloc[0]
-    if dataset.analysis == "track":
+    if dataset.experiment.diffuses:
         d = particle.d_um2_s
         values |= {"d_xy_um2_s": d, "amplitude": particle.amplitude}
         if particle.d_z_um2_s != 0:  # no interval of a positive quantity holds zero itself

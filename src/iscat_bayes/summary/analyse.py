@@ -9,13 +9,12 @@ import xarray as xr
 from iscat_bayes.config.clock import clock_of
 from iscat_bayes.config.recording import recording_warnings
 from iscat_bayes.correction.frames import Frames
-from iscat_bayes.experiments.static.analysis import analyse_pixel, analyse_static, analyse_sweep
 from iscat_bayes.fitting.fits import Outcome
 from iscat_bayes.following.plan import Plan
 from iscat_bayes.movies import Movie
 from iscat_bayes.results.stored import Results
 from iscat_bayes.summary import doubts, draws, lens, pictures, quality, tables, unexplained
-from iscat_bayes.summary.particle import Findings, Particle
+from iscat_bayes.summary.particle import Particle
 from iscat_bayes.summary.sizes import size_estimates
 
 
@@ -30,11 +29,13 @@ def analyse(plan: Plan, movie: Movie, fits: Iterable[Outcome]) -> Results:
     groups = pictures.pictures(particles)
     warnings = [*recording_warnings(plan.settings.dataset, movie), *clock.warnings]
     warnings += [*doubts.dataset_warnings(plan, movie.n_frames), *lens.warnings(plan)]
-    if not plan.settings.paper:  # which leaves neighbours in, and filters the patterns
+    if plan.settings.method.subtracts_neighbours:
         warnings += unexplained.warnings(plan, frames)
     signs = lens.unsigned if plan.settings.dataset.has_lens else dict
     estimates, rows, row_draws = {}, [], []
-    for particle, findings in map(_analysed, particles):
+    for fitted in particles:
+        findings = plan.settings.experiment.own("analysis", "analyse")(fitted)
+        particle = findings.revised or fitted
         estimates[particle.number] = lens.with_mirror(
             signs(findings.estimates) | quality.estimates(particle), plan
         )
@@ -61,26 +62,3 @@ def analyse(plan: Plan, movie: Movie, fits: Iterable[Outcome]) -> Results:
         xr.DataTree.from_dict(groups),
         (*warnings, *doubts.focus_warnings(plan), *size_warnings),
     )
-
-
-def _analysed(particle: Particle) -> tuple[Particle, Findings]:
-    """The particle, with its fits revised where the analysis knows better, and the findings."""
-    # PyMC takes seconds to import, so only the analyses that use it do so.
-    match particle.dataset.analysis:
-        case "ejection":
-            from iscat_bayes.experiments.ejection.analysis import analyse_ejection
-
-            return analyse_ejection(particle)
-        case _ if not particle.ok:
-            return particle, Findings()
-        case "track":
-            from iscat_bayes.experiments.track.analysis import analyse_track
-
-            particle, findings = analyse_track(particle)
-            return particle.completed(), findings
-        case "pixel":
-            return particle, analyse_pixel(particle)
-        case "sweep":
-            return particle, analyse_sweep(particle)
-        case _:
-            return particle, analyse_static(particle)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from iscat_bayes.common.errors import known
 from iscat_bayes.config.model import Spread
 from iscat_bayes.core.settings import PLAUSIBLE_SCALES
 from iscat_bayes.fitting.paper import PAPER_ANGLES
@@ -20,6 +19,10 @@ CLEAR_MISFIT = 2  # a reduced chi-squared that noise does not reach in most fram
 # The rings contradict a fixed value if they differ by this many sd, and by enough to matter.
 DISSENT_SD, NOTABLE_DISSENT = 3.5, {p.THETA: 0.3, p.PHI: 5, p.SCALE: 0.01}
 RESOLVED_RAD = 5  # in units of 1/k
+IN_THE_MEDIAN = (
+    "The pattern changes too little over the movie, so the median background holds much of it, "
+    "and the fit is biased. Give a `background` without the particle."
+)
 
 
 def particle_warnings(particle: Particle) -> Iterator[str]:
@@ -46,7 +49,7 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
         )
     share = _misfit_share(particle)
     expected = min(MISFIT_PER_RAD * particle.plan.microscope.blur_rad, MOST_BLUR_MISFIT)
-    if share > NOTABLE_MISFIT + expected and not particle.plan.settings.paper:
+    if share > NOTABLE_MISFIT + expected and particle.plan.settings.method.keeps_rings:
         yield (
             f"The rings differ from the model's by {share:.0%}. z is in doubt, and the amplitude "
             f"may be off by as much. {_remedy(particle.plan)}"
@@ -65,7 +68,7 @@ def _remedy(plan: Plan) -> str:
 
 
 def _objective_advice(plan: Plan) -> str:
-    method = " and `method: refined`" if plan.settings.paper else ""
+    method = "" if plan.settings.method.full_optics else " and `method: refined`"
     return f"Give `objective: {{aperture: ...}}`{method}, with the value engraved on yours."
 
 
@@ -103,7 +106,7 @@ def dataset_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
     dataset = plan.settings.dataset
     if not plan.paths:
         hint = "Check the wavelength, pixel size and angles, and look at the preview."
-        if dataset.background == "median" or dataset.analysis == "ejection":
+        if dataset.background == "median" or dataset.experiment.fades:
             hint += " A particle that never changes vanishes into a background from its own movie."
         yield f"No particle was found. {hint}"
         return
@@ -117,20 +120,11 @@ def dataset_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
         yield "`priors.amplitude` has no effect, since motion blur fades each frame differently."
     if dataset.content == "raw" and dataset.dark == 0:
         yield "`dark` is 0. If the camera adds an offset, set it, or amplitudes read low."
-    if dataset.background == "median" and dataset.analysis == "ejection":
-        yield (
-            "The median background holds part of the phage. The times stand, but z is biased and "
-            "only the difference of the two levels counts. Give `background` frames from after "
-            "the ejection."
-        )
-    elif dataset.background == "median" and _lingers(plan, n_frames):
-        yield (
-            "The pattern changes too little over the movie, so the median background holds much "
-            "of it, and the fit is biased. Give a `background` without the particle."
-        )
+    if dataset.background == "median":
+        yield from dataset.experiment.own("analysis", "median_warnings", _lingers)(plan, n_frames)
     yield from _limit_warnings(plan)
     yield from _scale_warnings(plan)
-    if not plan.settings.paper:  # its filter distorts the rings
+    if plan.settings.method.keeps_rings:
         yield from _dissent_warnings(plan)
 
 
@@ -181,11 +175,9 @@ def _limit_warnings(plan: Plan) -> Iterator[str]:
             )
 
 
-def _lingers(plan: Plan, n_frames: int) -> bool:
-    """Whether a background made from the movie's own frames cannot be cleared of the particle."""
-    dataset = plan.settings.dataset
-    if dataset.analysis == "sweep":
-        return plan.microscope.k * abs(known(dataset.focus_step_nm)) * n_frames < 8
+def _lingers(plan: Plan, n_frames: int) -> Iterator[str]:
+    """A particle that moves by less than half a ring cannot be cleared from the median."""
     spread_nm = np.linalg.norm(plan.paths[0].parameters[:, :3].std(axis=0))
     whole = len(plan.settings.frames) == n_frames
-    return n_frames < 12 or bool(whole and plan.microscope.k * spread_nm < 3)
+    if n_frames < 12 or (whole and plan.microscope.k * spread_nm < 3):
+        yield IN_THE_MEDIAN

@@ -24,7 +24,7 @@ def estimates(particle: Particle, draws: Array) -> Estimates:
     shown = [p.APERTURE, p.FALLOFF, p.SPHERICAL, *(p.MASK if masked else ())]
     found: Estimates = {p.NAMES[i]: draws[:, i] for i in shown}
     found["fade_nm"] = np.exp(draws[:, p.LOG_FADE])
-    if particle.dataset.analysis == "track":  # any other analysis measures the focus itself
+    if particle.dataset.experiment.diffuses:  # any other analysis measures the focus itself
         found["focus_nm"] = draws[:, p.FOCUS]
     return found
 

@@ -33,6 +33,7 @@ class Findings:
     columns: dict[str, Array] = field(default_factory=dict)  # a value per fit whose status is ok
     curves: dict[str, xr.DataArray] = field(default_factory=dict)  # for figures
     warnings: list[str] = field(default_factory=list)
+    revised: "Particle | None" = None  # with other fits, where the analysis knows better
 
     def __or__(self, other: "Findings") -> "Findings":
         return Findings(
@@ -40,6 +41,7 @@ class Findings:
             self.columns | other.columns,
             self.curves | other.curves,
             self.warnings + other.warnings,
+            other.revised or self.revised,
         )
 
 
@@ -143,7 +145,7 @@ class Particle:
         solver = covariance @ weighted.T / sds
         best = solver @ values
         inflation = 1.0
-        if not self.plan.settings.paper:
+        if self.plan.settings.method.pools_frames:
             residuals = (values - design @ best) / sds
             inflation = max(self.plan.sharing.redundancy(len(values)), *excess_variance(residuals))
         draws = self.rng.multivariate_normal(
@@ -167,7 +169,8 @@ class Particle:
         A stuck particle's come from the fit to its mean image, whose noise is measured directly.
         """
         path, settings = self.path, self.plan.settings
-        if not isinstance(path, StuckPath) or settings.paper or self._frames_know_better:
+        by_frames = not settings.method.pools_frames
+        if by_frames or not isinstance(path, StuckPath) or self._frames_know_better:
             return {p.NAMES[i]: self.average(i) for i in indices}
         mean = path.parameters.mean(axis=0)
         root = np.hstack([self.plan.shared(path.response, mean[p.AMPLITUDE]), path.roots.mean(0)])

@@ -16,7 +16,7 @@ from iscat_bayes.summary.particle import Particle
 EXAMPLES, EXAMPLE_PIXELS = 12, 600_000
 VIEW_PX = 256  # around a single particle
 WHOLE_PX = 1024  # a larger frame is cut to the pixels in use
-SECTION_FRAMES, MEAN_FRAMES = 300, 100
+MEAN_FRAMES = 100
 BRIGHT = 0.6  # of the largest amplitude
 
 ByFrame = dict[int, list[FrameFit]]
@@ -30,8 +30,8 @@ def pictures(particles: Sequence[Particle]) -> dict[str, xr.Dataset]:
     for fit in sorted((fit for each in particles for fit in each.fitted), key=lambda f: f.frame):
         by_frame.setdefault(fit.frame, []).append(fit)
     groups = {"examples": _examples(plan, frames, by_frame)}
-    if first.ok and first.dataset.analysis == "sweep":
-        groups["sections"] = _sections(plan, frames, first.ok)
+    if first.ok and (own := first.dataset.experiment.own("analysis", "pictures")):
+        groups |= own(first)
     elif first.ok and isinstance(first.path, StuckPath):
         groups["mean_image"] = _stuck_mean(plan, frames, first.ok, by_frame)
     return groups
@@ -61,7 +61,10 @@ def _examples(plan: Plan, frames: Frames, by_frame: ByFrame) -> xr.Dataset:
         {
             "raw": (dims, view.cut(raw - plan.correction.dark)),
             "contrast": (dims, view.cut(frames.stack(chosen))),
-            "fit": (dims, [_model(plan, frame, by_frame.get(frame, []), view) for frame in chosen]),
+            "fit": (
+                dims,
+                [fitted_image(plan, frame, by_frame.get(frame, []), view) for frame in chosen],
+            ),
             "beam": (dims[1:], (beam * np.nanmedian(counts / beam)).astype(np.float32)),
         },
         {"frame": chosen, "y_nm": y_nm, "x_nm": x_nm},
@@ -78,30 +81,14 @@ def _stuck_mean(
     bright = [fits[chosen[i]] for i in spread_over(range(len(chosen)), MEAN_FRAMES)]
     view = bright[0].window
     x_nm, y_nm = view.axes_nm(plan.microscope.optics.pixel_nm)
-    model = np.mean([_model(plan, f.frame, by_frame[f.frame], view) for f in bright], axis=0)
+    model = np.mean([fitted_image(plan, f.frame, by_frame[f.frame], view) for f in bright], axis=0)
     mean = view.cut(frames.mean([fit.frame for fit in bright]))
     dims = ("y_nm", "x_nm")
     data = {"contrast": (dims, mean), "fit": (dims, model)}
     return xr.Dataset(data, {"y_nm": y_nm, "x_nm": x_nm}, {"n_frames": len(bright)})
 
 
-def _sections(plan: Plan, frames: Frames, fits: Sequence[FrameFit]) -> xr.Dataset:
-    """The row through a stuck particle, frame by frame, of data and fit."""
-    fits = [fits[i] for i in spread_over(range(len(fits)), SECTION_FRAMES)]
-    pixel_nm = plan.microscope.optics.pixel_nm
-    column, row = np.median([fit.mean[:2] for fit in fits], axis=0) / pixel_nm
-    square = plan.microscope.region.around(row, column, 140)
-    top = int(np.clip(round(row), square.top, square.bottom - 1))
-    line = Window(top, top + 1, square.left, square.right)
-    numbers = [fit.frame for fit in fits]
-    data = [line.cut(image)[0].copy() for image in frames.stream(numbers)]
-    model = [_model(plan, fit.frame, [fit], line)[0] for fit in fits]
-    dims = ("frame", "x_nm")
-    coords = {"frame": numbers, "x_nm": line.axes_nm(pixel_nm)[0]}
-    return xr.Dataset({"contrast": (dims, data), "fit": (dims, model)}, coords)
-
-
-def _model(plan: Plan, frame: int, fits: Sequence[FrameFit], view: Window) -> Array:
+def fitted_image(plan: Plan, frame: int, fits: Sequence[FrameFit], view: Window) -> Array:
     """The fitted particles, and the neighbours that were subtracted around them."""
     vectors = [fit.likeliest for fit in fits]
     present = [path for path in plan.neighbours if frame in path.span]

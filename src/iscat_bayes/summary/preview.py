@@ -27,7 +27,9 @@ def preview(survey: Survey, movie: Movie) -> tuple[xr.Dataset, pd.DataFrame]:
     for frame, found in _found(survey, movie, frames).items():
         numbers = reported_numbers([vector for vector, _ in found], survey)
         for i, (vector, snr) in enumerate(found):
-            size_px = paper_crop_px(microscope, vector[None]) if settings.paper else None
+            size_px = (
+                None if settings.method.wide_priors else paper_crop_px(microscope, vector[None])
+            )
             crop = astuple(microscope.window(vector, size_px))
             rows.append([frame, *vector[list(p.POSITION)], snr, i in numbers, *crop])
 

@@ -26,10 +26,10 @@ def size_estimates(
     """Each particle's sizes, and warnings. A standard also reports the calibration itself."""
     dataset, calibrations = settings.dataset, settings.calibrations
     # An ejection's amplitude is that of the DNA, which is no sphere: only a calibration helps.
-    ejection = dataset.analysis == "ejection"
-    key = "amplitude_full" if ejection else "amplitude"
+    fades = dataset.experiment.fades
+    key = "amplitude_full" if fades else "amplitude"
     amplitudes = {number: np.asarray(own[key]) for number, own in estimates.items() if key in own}
-    if not amplitudes or (ejection and not dataset.calibration):
+    if not amplitudes or (fades and not dataset.calibration):
         return {}, []
     rng = settings.generator(ANALYSIS_KEY)
     index = dataset.particle_index or calibrations.get("particle_index", (POLYSTYRENE_INDEX,))[0]

@@ -43,7 +43,7 @@ def frame_table(particle: Particle, findings: Findings) -> pd.DataFrame:
         height_nm.rename("height_nm"),
         *(table.iloc[:, i] for i in particle.placing[1:] for table in (means, sds)),
     ]
-    if dataset.analysis == "track":  # as trackpy names them
+    if dataset.experiment.diffuses:  # as trackpy names them
         parts.append(
             positions.loc[particle.frame_numbers].set_axis(list("xyz"), axis=1) / dataset.pixel
         )

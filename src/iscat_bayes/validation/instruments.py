@@ -1,5 +1,7 @@
 """Random microscopes, from which the scenarios start."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -57,3 +59,12 @@ def scattered_places(rng: np.random.Generator, simulation: Keys, count: int) -> 
         if all(np.hypot(*(place - other)) > simulation["wavelength_nm"] for other in places):
             places.append(place)
     return places
+
+
+@dataclass(frozen=True)
+class Scenario:
+    draw: Callable[[np.random.Generator], Case]
+    cases: int
+    exact: bool = True  # whether the refined model describes it
+    # Fewer where faint frames send the paper's method to SMC, and none with an objective.
+    paper_cases: float = np.inf

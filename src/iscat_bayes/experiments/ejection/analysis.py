@@ -11,6 +11,7 @@ from iscat_bayes.config.model import BackgroundMovie
 from iscat_bayes.experiments.ejection.central_spot import against_central_spot
 from iscat_bayes.experiments.ejection.kinetics import Kinetics, best_ramp, sample_kinetics, stalls
 from iscat_bayes.fitting.fits import FrameFit
+from iscat_bayes.following.plan import Plan
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.summary.particle import SUMMARY_DRAWS, Estimates, Findings, Particle
 
@@ -24,29 +25,28 @@ NO_EVENT: Estimates = {"event_detected": 0.0, "half_time_s": np.nan, "duration_s
 NO_FRACTION = {"dna_fraction": np.array(np.nan), "dna_fraction_sd": np.array(np.nan)}
 
 
-def analyse_ejection(particle: Particle) -> tuple[Particle, Findings]:
+def analyse(particle: Particle) -> Findings:
     settings, dataset = particle.plan.settings, particle.dataset
     if len(particle.ok) < FEWEST_FRAMES or p.AMPLITUDE in settings.fixed:
         warning = f"An ejection was not looked for: that needs {FEWEST_FRAMES} fitted amplitudes."
-        return particle, Findings(dict.fromkeys(NO_EVENT, np.nan), NO_FRACTION, warnings=[warning])
+        return Findings(dict.fromkeys(NO_EVENT, np.nan), NO_FRACTION, warnings=[warning])
     time_s, (amplitude, sds) = particle.time_s, particle.values(p.AMPLITUDE)
-    if settings.paper:  # its prior keeps the amplitude positive, and so narrows a faint frame's sd
+    if not settings.method.wide_priors:  # a positive amplitude narrows a faint frame's sd
         sds = np.full_like(sds, np.sqrt(np.mean(sds**2)))
     ramp = best_ramp(time_s, amplitude, sds)
     rises = ramp.sigmas < -EVENT_SIGMAS
-    if rises and dataset.background == "median" and not settings.paper:
+    if rises and dataset.background == "median" and settings.method.wide_priors:
         # Against the movie's own median the sign is arbitrary; an ejection is a fall.
-        return analyse_ejection(_negated(particle))
+        negated = _negated(particle)
+        return Findings(revised=negated) | analyse(negated)
 
-    position, overall = (
-        particle.constants((p.X, p.Y, *particle.placing)),
-        particle.constants((p.AMPLITUDE,)),
-    )
+    position = particle.constants((p.X, p.Y, *particle.placing))
+    overall = particle.constants((p.AMPLITUDE,))
     if ramp.sigmas < EVENT_SIGMAS or ramp.full - ramp.empty < SMALLEST_FALL * abs(ramp.full):
         warning = "No ejection: the amplitude does not fall."
         if rises:
             warning += " It rises, as it would if the background were taken before the ejection."
-        return particle, Findings(NO_EVENT | overall | position, NO_FRACTION, warnings=[warning])
+        return Findings(NO_EVENT | overall | position, NO_FRACTION, warnings=[warning])
 
     exposure_s = (dataset.exposure_ms or 0) / 1e3
     kinetics = sample_kinetics(time_s, amplitude, sds, ramp, exposure_s, particle.rng)
@@ -57,13 +57,13 @@ def analyse_ejection(particle: Particle) -> tuple[Particle, Findings]:
     }
     event |= _levels(particle, kinetics, np.asarray(overall["amplitude"]))
     findings = Findings(event, warnings=list(_warnings(kinetics, time_s)))
-    return particle, findings | _time_course(particle, kinetics) | Findings(position)
+    return findings | _time_course(particle, kinetics) | Findings(position)
 
 
 def _levels(particle: Particle, kinetics: Kinetics, overall: Array) -> Estimates:
     """With the error that frames share, which draws of the `overall` amplitude hold."""
     full, empty = kinetics.full, kinetics.empty
-    if not particle.plan.settings.paper:
+    if particle.plan.settings.method.pools_frames:
         # The mean image's error covers the full level; the empty one has the background's.
         size = np.abs(particle.path.parameters[:, p.AMPLITUDE]).max()
         shift = size / particle.path.snr * particle.rng.standard_normal(SUMMARY_DRAWS)
@@ -78,7 +78,7 @@ def _time_course(particle: Particle, kinetics: Kinetics) -> Findings:
     # With the phage in the background, the paper takes the amplitude to be the DNA's alone.
     background = particle.dataset.background
     capsid_shows = isinstance(background, BackgroundMovie) or background == "none"
-    floor = 0 * empty if particle.plan.settings.paper and not capsid_shows else empty
+    floor = empty if capsid_shows or particle.plan.settings.method.wide_priors else 0 * empty
 
     (amplitude, sds), dna = particle.values(p.AMPLITUDE), full - floor
     fraction = (amplitude - floor.mean()) / dna.mean()
@@ -116,3 +116,10 @@ def _negated(particle: Particle) -> Particle:
 
     fits = [negated(fit) if isinstance(fit, FrameFit) else fit for fit in particle.fits]
     return replace(particle, fits=fits)
+
+
+def median_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
+    yield (
+        "The median background holds part of the phage. The times stand, but z is biased and only "
+        "the difference of the two levels counts. Give `background` frames from after the ejection."
+    )

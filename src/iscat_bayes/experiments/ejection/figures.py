@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 from iscat_bayes.common.errors import known
 from iscat_bayes.figures import marks, stored
-from iscat_bayes.figures.canvas import legend, panels, titles
+from iscat_bayes.figures.canvas import legend, notice, panels, titles
 from iscat_bayes.figures.colours import BLUE, GREY, ORANGE, RED, SKY
+from iscat_bayes.figures.population import against, number_points
 from iscat_bayes.figures.quantities import stated
 from iscat_bayes.results.stored import Results
 
@@ -57,3 +58,20 @@ def _kinetics(ax: Axes, rows: pd.DataFrame, curves: xr.Dataset, name: str) -> No
     ax.plot(time_s, bands[2], color=BLUE, label="Kinetics", zorder=5)
     ax.fill_between(time_s, bands[1], bands[3], color=SKY, alpha=0.7, lw=0, label="67 %", zorder=4)
     ax.fill_between(time_s, bands[0], bands[4], color=SKY, alpha=0.3, lw=0, label="95 %", zorder=3)
+
+
+def population_panels(axes: list[Axes], results: Results) -> list[str]:
+    half_times = stored.estimates(results, "half_time_s")["mean"]
+    _ejections(axes[0], results, half_times)
+    against(axes[1], results, "half_time_s", "duration_s", "No ejection was detected.")
+    return [f"Ejections: {len(half_times)} of {len(stored.particles(results))}", "Times"]
+
+
+def _ejections(ax: Axes, results: Results, half_times: pd.Series) -> None:
+    if half_times.empty:
+        return notice(ax, "No ejection was detected.")
+    for particle in half_times.index:
+        curve = stored.group(results, f"curves_{particle}")["dna_fraction_fit"].sel(percentile=50)
+        ax.plot(curve["curve_time_s"], curve, color=BLUE, lw=0.9, alpha=0.7)
+    number_points(ax, half_times, pd.Series(0.5, half_times.index))
+    ax.set(xlabel="Time (s)", ylabel="Fraction of DNA left")

@@ -24,11 +24,13 @@ WALL_DRAG = 0.5  # D_z over D_xy, for a sphere within a third of its radius of a
 PLANE_OF_AXIS = [0, 0, 1]  # which of (D_xy, D_z) belongs to x, y and z
 
 
-def analyse_track(particle: Particle) -> tuple[Particle, Findings]:
+def analyse(particle: Particle) -> Findings:
+    if not particle.ok:
+        return Findings()
     if len(particle.ok) < FEWEST_FRAMES:
-        return particle, Findings(warnings=["Too few frames were fitted to measure diffusion."])
+        return Findings(warnings=["Too few frames were fitted to measure diffusion."])
     dataset, settings = particle.dataset, particle.plan.settings
-    if settings.paper or p.Z in settings.fixed:
+    if not settings.method.models_blur or p.Z in settings.fixed:
         positions, sds = np.swapaxes([particle.values(i) for i in p.POSITION], 0, 1)
         phase = Findings(particle.constants((p.PHASE,)))
     else:
@@ -40,7 +42,7 @@ def analyse_track(particle: Particle) -> tuple[Particle, Findings]:
             warnings=list(_blur_warnings(sharp.fade)),
         )
 
-    exposure_s = 0 if settings.paper else known(dataset.exposure_ms) / 1e3
+    exposure_s = known(dataset.exposure_ms) / 1e3 if settings.method.models_blur else 0
     walks = [Walk(particle.time_s, *axis, exposure_s) for axis in zip(positions, sds, strict=True)]
     priors = _priors(settings)
     d_um2_s, r_hat = sample_diffusion(walks, priors, particle.rng)
@@ -54,7 +56,7 @@ def analyse_track(particle: Particle) -> tuple[Particle, Findings]:
     paths = _paths(walks, d_um2_s, particle.rng)
     if dataset.has_lens:
         paths |= _above_glass(particle, paths.columns["z_path_nm"])
-    return particle, diffusion | amplitude | phase | paths | checks
+    return diffusion | amplitude | phase | paths | checks | Findings(revised=particle.completed())
 
 
 def _above_glass(particle: Particle, z_nm: Array) -> Findings:
@@ -67,7 +69,7 @@ def _above_glass(particle: Particle, z_nm: Array) -> Findings:
 def _priors(settings: Settings) -> list[Prior | None]:
     """For D_xy and D_z. None leaves the random walk its own, which has no scale."""
     given = settings.dataset.priors.d_xy_um2_s, settings.dataset.priors.d_z_um2_s
-    if settings.paper:
+    if not settings.method.wide_priors:
         return [adjusted(TABLE_S2, spread) for spread in given]
     return [adjusted(WIDE, spread) if spread else None for spread in given]
 

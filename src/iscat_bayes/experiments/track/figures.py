@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
@@ -12,6 +13,7 @@ from iscat_bayes.common.errors import known
 from iscat_bayes.figures import marks, stored
 from iscat_bayes.figures.canvas import legend, log_ticks, panels, round_ticks, titles
 from iscat_bayes.figures.colours import BLUE, SKY
+from iscat_bayes.figures.population import against, distribution
 from iscat_bayes.figures.quantities import label, stated
 from iscat_bayes.figures.stored import NothingToShow
 from iscat_bayes.results.stored import Results
@@ -155,3 +157,10 @@ def _msd_scatter(lags: Array, n_frames: int, n_axes: int) -> Array:
         variances.append(2 * (1 + 2 * overlap) / (count * n_axes))
     spread = np.array(variances) / 9
     return np.maximum(1 - spread + np.outer([-marks.Z95, marks.Z95], np.sqrt(spread)), 0.1) ** 3
+
+
+def population_panels(axes: list[Axes], results: Results) -> list[str]:
+    against(axes[0], results, "amplitude", "d_xy_um2_s", "No diffusion was measured.")
+    diameters = stored.estimates(results, "diameter_nm")
+    distribution(axes[1], diameters, "diameter_nm", "No diameter was measured.")
+    return ["Diffusion against amplitude", "Sizes from D"]
