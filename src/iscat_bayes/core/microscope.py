@@ -72,6 +72,15 @@ class Microscope:
         learned = np.flatnonzero(np.diag(self.lens.covariance)).tolist()
         return tuple(sorted({*p.RINGS, *learned}))
 
+    @property
+    def lowest_z_nm(self) -> float:
+        """Once the focus is known, no particle is looked for well inside the glass."""
+        if p.FOCUS not in self.lens.indices or self.lens.mirror:
+            return -np.inf
+        spread = self.lens.covariance if self.lens.pattern is None else self.lens.pattern
+        furthest_nm = self.parameters[p.FOCUS] + 5 * spread[p.FOCUS, p.FOCUS] ** 0.5
+        return -furthest_nm * self.optics.z_per_travel - self.optics.wavelength_nm
+
     def seen_through(self, parameters: Array) -> Array:
         """A particle's parameters with this microscope's."""
         return p.updated(parameters, p.MICROSCOPE, self.parameters[list(p.MICROSCOPE)])

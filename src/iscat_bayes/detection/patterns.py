@@ -26,17 +26,24 @@ def matched_filter(microscope: Microscope, radius_px: int | None = None) -> Matc
     lighting = beam.field(columns, rows) / (beam.intensity(columns, rows) + 1e-12)
     band = microscope.optics.band_rad_px(p.updated(microscope.parameters, [p.Z], 3 / microscope.k))
     templates = _templates(
-        microscope.optics, microscope.region, radius_px, *microscope.parameters[_SHAPING]
+        microscope.optics,
+        microscope.region,
+        radius_px,
+        microscope.lowest_z_nm,
+        *microscope.parameters[_SHAPING],
     )
     return MatchedFilter(templates, microscope.noise, lighting, band)
 
 
 @lru_cache(maxsize=1)  # they outlast the many estimates of the noise
-def _templates(optics: Optics, region: Window, radius_px: int, *shaping: float) -> Templates:
+def _templates(
+    optics: Optics, region: Window, radius_px: int, lowest_nm: float, *shaping: float
+) -> Templates:
     """The waves of a particle at the centre of a uniformly lit square."""
     square = Window(-radius_px, radius_px + 1, -radius_px, radius_px + 1)
     centred = p.updated(p.vector(), _SHAPING, np.array(shaping))
     depths = optics.depths_nm(centred, radius_px * optics.pixel_nm)
+    depths = depths[depths > lowest_nm]
     waves = [_balanced(optics.wave(p.updated(centred, [p.Z], z), square)) for z in depths]
     step_px = GRID_RAD / (optics.ring_wavenumber(centred) * optics.pixel_nm)
     return Templates(depths, np.array(waves), region, step_px)
