@@ -1,5 +1,6 @@
 """Simulated movies for the tests, and the outside data where it is at hand."""
 
+import os
 from contextlib import chdir
 from pathlib import Path
 
@@ -14,8 +15,12 @@ from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.lens_free import LensFree
 from iscat_bayes.simulation.movie import record
 
-SHARED = Path(__file__).parents[2] / "shared" / "data"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data is absent")
+SHARED = Path(
+    os.environ.get("ISCAT_BAYES_DATA") or Path(__file__).parents[2] / "shared" / "data"
+).resolve()
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="no outside data: set ISCAT_BAYES_DATA"
+)
 
 ANGLES = {"theta_deg": 5.6, "phi_deg": 52}
 OPTICS = {"wavelength_nm": 635, "medium_index": 1.33, "pixel_nm": 73, "misalignment": ANGLES}

@@ -1,6 +1,8 @@
 """Rules of the design that are easy to break unnoticed."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,16 +12,19 @@ import iscat_bayes
 ROOT = Path(__file__).parents[1]
 LIBRARY = ROOT / "src" / "iscat_bayes"
 FLOW = [
+    "common",
     "movies",
     "config",
+    "results",
     "correction",
-    "detection",
     "optics",
     "inference",
-    "search",
-    "planning",
+    "core",
+    "detection",
+    "learning",
+    "following",
     "fitting",
-    "analyses",
+    "summary",
     "figures",
     "report",
 ]
@@ -34,6 +39,30 @@ def imported(package):
 def test_data_flows_one_way_and_no_analysis_sees_a_simulation(package):
     later = {*FLOW[FLOW.index(package) + 1 :], "simulation", "validation", "api"}
     assert imported(package) and not imported(package) & later
+
+
+def test_only_experiments_ask_which_analysis_or_method_is_running():
+    asks = re.compile(
+        r"""\.(analysis|method) (==|!=|in|not in) [("A-Z]|(match |\[)[\w.]+\.analysis"""
+    )
+    files = [*LIBRARY.rglob("*.py"), *(ROOT / "workflow").rglob("*.smk")]
+    asking = [path for path in files if asks.search(path.read_text("utf-8"))]
+    assert asking == [LIBRARY / "config" / "model.py"]  # where `Dataset.experiment` looks it up
+
+
+def test_no_package_reaches_into_an_experiment():
+    inside = re.compile(r"iscat_bayes\.experiments\.(\w+)")
+    for path in LIBRARY.rglob("*.py"):
+        assert set(inside.findall(path.read_text("utf-8"))) <= {"experiment", path.parent.name}
+
+
+@pytest.mark.parametrize(
+    ("module", "spared"),
+    [("experiments", "numpy"), ("validation.scenarios", "scipy numba pandas matplotlib")],
+)
+def test_what_the_snakefile_reads_of_experiments_is_light(module, spared):
+    code = f"import sys, iscat_bayes.{module}; assert not {set(spared.split())} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_the_library_imports_no_snakemake():

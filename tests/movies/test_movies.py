@@ -3,7 +3,6 @@
 import subprocess
 import sys
 import tracemalloc
-from pathlib import Path
 
 import h5py
 import movie_forms as forms
@@ -11,13 +10,11 @@ import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
+from scenes import SHARED, needs_shared
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies import Layout, open_movie, streaming
 from iscat_bayes.movies.axes import Selection
-
-DATA = Path(__file__).parents[2] / ".." / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
 
 
 def noisy(n_frames):
@@ -186,30 +183,30 @@ def test_import_is_light_and_compression_filters_load_on_demand(saved):
     assert int(subprocess.check_output(command)) == FRAMES[7, 1, 2]
 
 
-@needs_data
+@needs_shared
 def test_real_status_line():
-    path = DATA / "real" / "camera-background.npy"
+    path = SHARED / "real" / "camera-background.npy"
     images = read_all(path)
     assert np.isnan(images[:, -1]).all()
     assert_array_equal(images[:, :-1], np.load(path)[:, :-1])
 
 
-@needs_data
+@needs_shared
 def test_public_ome():
-    path = DATA / "formats" / "time-series.ome.tif"
+    path = SHARED / "formats" / "time-series.ome.tif"
     assert open_movie(path).dtype == np.int8
     assert_array_equal(read_all(path), tifffile.imread(path))
 
 
-@needs_data
+@needs_shared
 @pytest.mark.parametrize(
     ("pattern", "key", "calibration"),
     [("*MMStack*", "position", (5230.4, 5000)), ("ScanImage*", "channel", (None, 5.04275))],
 )
 def test_public_files_with_two_movies(pattern, key, calibration):
     with pytest.raises(InputError, match=f"`layout.{key}` to one of 0, 1"):
-        open_movie(DATA / "formats" / pattern)
-    movie = open_movie(DATA / "formats" / pattern, Layout(**{key: 1}))
+        open_movie(SHARED / "formats" / pattern)
+    movie = open_movie(SHARED / "formats" / pattern, Layout(**{key: 1}))
     assert (movie.pixel_nm, movie.frame_interval_ms) == pytest.approx(calibration)
     with tifffile.TiffFile(movie.files[0]) as tif:
         pages = [page.asarray() for page in tif.pages]

@@ -39,7 +39,7 @@ def test_real_rings_are_one_particle_even_with_the_scale_unknown(index):
     results = run_shared("real", index, method="refined", particles="all", scale="fit", crop=None)
     assert len(results.frames) == 1
     assert results.frames.x_nm[0] == pytest.approx(7865, abs=50)
-    assert summary(results)["mean"]["scale"] == pytest.approx(0.923, abs=0.03)
+    assert summary(results)["mean"]["scale"] == pytest.approx(0.923, abs=0.02)
 
 
 def test_sweep_in_speckle():

@@ -444,7 +444,7 @@ class Config(Section):
     """Where to fetch movies that are absent."""
     published: list[Published] = []
     """Values to compare the results with."""
-    validation_frame: str = "../shared/data/real/ps120-contrast.tif"
+    validation_frame: str = "data/ps120-contrast.tif"
     """The paper's real frame, in whose residual the `validate` target plants particles. Where the
     file is absent, that one scenario is left out."""
     chunk_frames: int = Field(default=250, ge=1)
