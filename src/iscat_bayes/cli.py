@@ -13,12 +13,13 @@ from typing import Any
 
 import yaml
 
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.read import read_config
-from iscat_bayes.errors import InputError
+from iscat_bayes.experiments import EXPERIMENTS
 
 INIT_OPTIONS = {
     "name": "name of the results folder (default: the movie's)",
-    "analysis": "static, sweep, track, ejection or pixel",
+    "analysis": ", ".join(EXPERIMENTS),
     "method": "refined (default) or paper",
     "wavelength_nm": "wavelength in vacuum",
     "medium_index": "refractive index around the particle (water: 1.33)",
@@ -56,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 def init(options: dict[str, Any], output: Path) -> None:
-    from iscat_bayes.starter import starter_config  # only `init` needs the movie readers
+    from iscat_bayes.config.starter import starter_config  # only `init` needs the movie readers
 
     if output.exists():
         raise InputError(f"{output} already exists. Edit it, or name another file with --output.")

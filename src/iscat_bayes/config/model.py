@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from iscat_bayes.config.methods import METHODS, Method
+from iscat_bayes.experiments import EXPERIMENTS, Experiment
 from iscat_bayes.movies import Layout
 
 Span = tuple[Annotated[int, Field(ge=0)], Annotated[int, Field(ge=1)]]
@@ -42,7 +44,7 @@ class Spread(Section):
 Setting = float | Spread | From | None
 
 
-class Priors(Section):
+class PriorKeys(Section):
     """Each entry is a prior, a number that fixes the quantity, or `{from: dataset}`."""
 
     x_nm: Setting = None
@@ -92,7 +94,7 @@ class LearnedPupil(Section):
     """A row for each."""
 
 
-class Objective(Section):
+class ObjectiveKeys(Section):
     """The objective. What is not given here is learned from the movie."""
 
     aperture: float = Field(ge=0.2, le=1.8)
@@ -179,10 +181,10 @@ class Dataset(Section):
     """Name of the results folder."""
     movie: str
     """A file, folder or glob, relative to the working directory."""
-    analysis: Literal["static", "sweep", "track", "ejection", "pixel"]
+    analysis: Literal[*EXPERIMENTS]  # type: ignore[valid-type]
     """A stuck particle, a focal sweep, a diffusing particle, a phage that ejects its DNA, or a
     stuck particle at known stage positions, which gives the pixel size."""
-    method: Literal["refined", "paper"] = "refined"
+    method: Literal[*METHODS] = "refined"  # type: ignore[valid-type]
     """`paper` is the published procedure with its priors."""
     sampler: Literal["auto", "nuts", "smc"] = "auto"
     """`auto` is importance sampling, with PyMC for the frames that fail its checks."""
@@ -193,7 +195,7 @@ class Dataset(Section):
     pixel_nm: Annotated[float, Field(ge=5, le=1000)] | From | None = None
     """Pixel size in the sample; for `analysis: pixel`, a guess to within 20 %. Default: from the
     movie's metadata."""
-    objective: Objective | From | None = None
+    objective: ObjectiveKeys | From | None = None
     """Models the lens, which a particle within a few micrometres of the focus needs. `from` takes
     all that another dataset has learned of it, but the focus. Default: the paper's model, which has
     no lens."""
@@ -242,7 +244,7 @@ class Dataset(Section):
     moving particle, where it is first seen."""
     false_alarms: float = Field(default=0.01, ge=1e-9, le=1)
     """False particles to expect in one image of noise alone. It sets the detection threshold."""
-    priors: Priors = Priors()
+    priors: PriorKeys = PriorKeys()
     """Priors, fixed values and calibrations. None has to be set."""
     temperature_k: float = Field(default=293.15, ge=200, le=500)
     """For the Stokes-Einstein diameter."""
@@ -262,6 +264,14 @@ class Dataset(Section):
     """With the name and the frame number, it seeds every random draw."""
 
     @property
+    def experiment(self) -> Experiment:
+        return EXPERIMENTS[self.analysis]
+
+    @property
+    def procedure(self) -> Method:
+        return METHODS[self.method]
+
+    @property
     def pixel(self) -> float:
         """`pixel_nm`, once the dataset is resolved and any calibration is filled in."""
         assert isinstance(self.pixel_nm, float | int)
@@ -275,7 +285,7 @@ class Dataset(Section):
     @property
     def has_lens(self) -> bool:
         """The paper's method keeps its own model, whatever the objective."""
-        return self.objective is not None and self.method != "paper"
+        return self.objective is not None and self.procedure.full_optics
 
     @property
     def one_particle(self) -> bool:
@@ -434,7 +444,7 @@ class Config(Section):
     """Where to fetch movies that are absent."""
     published: list[Published] = []
     """Values to compare the results with."""
-    validation_frame: str = "../shared/data/real/ps120-contrast.tif"
+    validation_frame: str = "data/ps120-contrast.tif"
     """The paper's real frame, in whose residual the `validate` target plants particles. Where the
     file is absent, that one scenario is left out."""
     chunk_frames: int = Field(default=250, ge=1)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import fft, ndimage
 
-from iscat_bayes.arrays import Array, Window, spread_over
+from iscat_bayes.common.arrays import Array, Window, spread_over
+from iscat_bayes.common.errors import InputError, known
 from iscat_bayes.config.model import BackgroundFrames, BackgroundMovie, Dataset, KnownBeam
 from iscat_bayes.correction import pixels
 from iscat_bayes.correction.beam import Beam, fit_beam
 from iscat_bayes.correction.noise import frequencies
-from iscat_bayes.errors import InputError, known
 from iscat_bayes.movies import Movie, open_movie
 
 # With no particle-free frames, structure broader than this is taken to be illumination.
@@ -68,7 +68,7 @@ class Correction:
 def estimate_correction(dataset: Dataset, movie: Movie) -> Correction:
     """Measure the dark level, bad pixels, background and beam of a resolved dataset."""
     source, span = _background_source(dataset, movie)
-    holds_particle = dataset.background == "median" and dataset.method == "refined"
+    holds_particle = dataset.background == "median" and dataset.procedure.clears_background
     frames = _affordable(source, span, MEDIAN_FRAMES if holds_particle else BACKGROUND_FRAMES)
     stack = source.read(frames)
     stack[np.isinf(stack)] = np.nan
@@ -103,7 +103,7 @@ def estimate_correction(dataset: Dataset, movie: Movie) -> Correction:
 
     typical = _median(stack)
     correction = replace(correction, beam=_beam(dataset, typical))
-    if dataset.method == "paper" and is_raw:
+    if not dataset.procedure.keeps_rings and is_raw:
         widths = known(dataset.filters.subtract_px), dataset.filters.divide_px
         if dataset.background == "none":
             return replace(correction, filters=widths, background=np.zeros_like(typical))

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from iscat_bayes.correction.frames import Frames, usable
+from iscat_bayes.detection.finder import Finder
 from iscat_bayes.fitting.fits import Outcome, Unfitted
 from iscat_bayes.fitting.paper import PaperFitter
 from iscat_bayes.fitting.refined import RefinedFitter
 from iscat_bayes.fitting.separation import Sighting, separate
+from iscat_bayes.following.plan import Plan
 from iscat_bayes.movies import Movie
-from iscat_bayes.planning.plan import Plan
-from iscat_bayes.progress import progress
-from iscat_bayes.search.finder import Finder
+from iscat_bayes.runtime.progress import progress
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ def fit_frames(plan: Plan, movie: Movie, frames: Sequence[int]) -> Iterator[Outc
         yield from (Unfitted(number, frame, "no particle") for frame in frames)
     if not plan.paths:
         return
-    method = PaperFitter if plan.settings.paper else RefinedFitter
+    method = RefinedFitter if plan.settings.method.wide_priors else PaperFitter
     fitters = [method(plan, path) for path in plan.paths]
     finder = Finder(plan.microscope, plan.settings.dataset.false_alarms)
     images = Frames(movie, plan.correction).stream(frames)

@@ -6,7 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import expit
 
-from iscat_bayes.arrays import Array
+from iscat_bayes.common.arrays import Array
+from iscat_bayes.core.microscope import Lens, Microscope, Mirror
+from iscat_bayes.core.settings import Settings
+from iscat_bayes.core.spots import Spot, conforms, paint, painted, refine
+from iscat_bayes.detection.finder import Finder
+from iscat_bayes.detection.settle import Spots, search_again
 from iscat_bayes.inference.modes import find_mode, with_best_wave
 from iscat_bayes.learning import optimum
 from iscat_bayes.learning.climb import Guesses, PupilFit
@@ -15,11 +20,6 @@ from iscat_bayes.learning.priors import TILT, lens_prior
 from iscat_bayes.learning.rings import Rings, reduce, ring_radii_nm
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective
-from iscat_bayes.search.finder import Finder
-from iscat_bayes.search.microscope import Lens, Microscope, Mirror
-from iscat_bayes.search.settings import Settings
-from iscat_bayes.search.settle import Spots, search_again
-from iscat_bayes.search.spots import Spot, conforms, paint, painted, refine
 
 type Depths = dict[tuple[int, int], float]  # by image and spot
 
@@ -88,7 +88,7 @@ def _learned(
     amplitudes = np.ones(1)
     if len(places) > 1:
         optima = optimum.optima_of_many(fit, present, expected, rng)
-        amplitudes, present = _one_pattern(optima, one_moves and dataset.analysis == "track")
+        amplitudes, present = _one_pattern(optima, one_moves and dataset.experiment.diffuses)
     if not amplitudes.any():
         return _with_many(microscope, seen, places, optima)
 
@@ -140,7 +140,7 @@ def _tilted_alike(spot: Spot, microscope: Microscope) -> Array:
 
 def _expected(settings: Settings, frames: Array) -> Expected:
     dataset = settings.dataset
-    if dataset.analysis == "sweep" and dataset.focus_step_nm:
+    if dataset.experiment.steps_focus and dataset.focus_step_nm:
         step_nm = -dataset.focus_step_nm * settings.optics.z_per_travel
         return Expected(step_nm * frames, STAGE_CHI2, relative=True)
     side = np.full(len(frames), 1 if dataset.side == "above" else -1)

@@ -11,19 +11,11 @@ from jinja2 import Environment, StrictUndefined
 
 from iscat_bayes.figures import stored
 from iscat_bayes.figures.names import figure_names
-from iscat_bayes.files import whole_file
 from iscat_bayes.report.failures import Failure
 from iscat_bayes.report.slider import png_uri, slider
 from iscat_bayes.report.tables import counts, csv_table, summary_tables
-from iscat_bayes.results import open_results
-
-ANALYSES = {
-    "static": "Stuck particle",
-    "sweep": "Focal sweep",
-    "track": "Diffusion",
-    "ejection": "DNA ejection",
-    "pixel": "Pixel calibration",
-}
+from iscat_bayes.results.stored import open_results
+from iscat_bayes.runtime.files import whole_file
 
 
 def write_report(
@@ -60,7 +52,7 @@ def _section(folder: Path, captions: Mapping[str, str]) -> dict[str, Any]:
     pictures = {name: folder / f"{name}.png" for name in names}
     return {
         "name": dataset.name,
-        "analysis": ANALYSES[dataset.analysis],
+        "title": dataset.experiment.title,
         "method": dataset.method,
         "simulated": results.simulated,
         "n_particles": n_particles,
