@@ -10,7 +10,7 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.common.errors import InputError, known
 from iscat_bayes.config.load import resolve_dataset
 from iscat_bayes.config.model import Dataset, Simulation
-from iscat_bayes.config.parse import parse
+from iscat_bayes.config.parse import Problem, parse
 from iscat_bayes.config.sources import source_of
 from iscat_bayes.core.settings import Settings
 from iscat_bayes.correction.background import estimate_correction
@@ -23,7 +23,8 @@ from iscat_bayes.movies import Layout, Movie, open_movie
 from iscat_bayes.results.calibrations import calibrated
 from iscat_bayes.results.stored import Results
 from iscat_bayes.results.stored import open_results as open_results  # public, as it is
-from iscat_bayes.simulation.movie import record, scatterers, truth
+from iscat_bayes.simulation.files import simulated
+from iscat_bayes.config.checks import check_scene
 from iscat_bayes.summary.analyse import analyse as summarise
 
 MovieLike = str | Path | Movie | Array
@@ -61,10 +62,17 @@ def analyse(movie: MovieLike, **settings: Any) -> Results:
     """Analyse a movie as the workflow would, in this process. `{"from": name}` reads results/name.
 
     The results have the tables `frames` and `summary`, the draws `posterior`, and `warnings`.
+    Those of `landing` also have `events`, and `tables["species"]`.
     """
     dataset, movie = _resolved(movie, settings)
     run = Settings(*calibrated(dataset, Path("results")))
-    surveyed = survey(run, Frames(movie, estimate_correction(run.dataset, movie)))
+    correction = estimate_correction(run.dataset, movie)
+    if run.experiment.scans:
+        own = run.experiment.own
+        measured = own("survey", "survey")(run.dataset, movie, correction)
+        scanned = own("scan", "scan")(run.dataset, movie, measured, run.frames)
+        return own("conclusion", "conclude")(run.dataset, run.calibrations, movie, measured, scanned)
+    surveyed = survey(run, Frames(movie, correction))
     plan = make_plan(surveyed, locate(surveyed, movie, run.frames))
     return summarise(plan, movie, fit_frames(plan, movie, run.frames))
 
@@ -72,8 +80,9 @@ def analyse(movie: MovieLike, **settings: Any) -> Results:
 def simulate(**settings: Any) -> tuple[Array, pd.DataFrame]:
     """Raw frames and their truth. The keywords are those of an entry of `simulations`."""
     simulation = _parsed(Simulation, {"movie": "simulated.tif"} | settings)
-    particles = scatterers(simulation)
-    return np.array(list(record(simulation, particles))), truth(particles)
+    _refuse(list(check_scene(simulation)))
+    truth, frames, _ = simulated(simulation)
+    return np.array(list(frames)), truth
 
 
 def _resolved(movie: MovieLike, settings: dict[str, Any]) -> tuple[Dataset, Movie]:
@@ -96,6 +105,10 @@ def _parsed[Section: (Layout, Simulation)](
     kind: type[Section], settings: dict[str, Any]
 ) -> Section:
     section, problems = parse(kind, settings)
-    if section is None:
+    _refuse(problems)
+    return known(section)
+
+
+def _refuse(problems: list[Problem]) -> None:
+    if problems:
         raise InputError("\n".join(f"{key}: {text}" for key, text in problems))
-    return section

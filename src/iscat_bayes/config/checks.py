@@ -73,6 +73,24 @@ def check_simulation(simulation: Simulation) -> Iterator[Problem]:
         yield Problem("objective.aperture", "give one below the `immersion_index`.")
     if min(simulation.shape) < 8:
         yield Problem("shape", "give at least 8 rows and 8 columns.")
+    yield from check_scene(simulation)
+
+
+def check_scene(simulation: Simulation) -> Iterator[Problem]:
+    """A simulation shows either particles or landings."""
+    if (landings := simulation.landings) is None:
+        for key in ("position_nm", "amplitude"):
+            if key not in simulation.model_fields_set:
+                yield Problem(key, "missing. Give it for the particle, or simulate `landings`.")
+        return
+    if simulation.objective is None:
+        yield Problem("objective", "missing. `landings` need one, such as `{aperture: 1.4}`.")
+    if simulation.amplitude or simulation.others:
+        yield Problem("landings", "cannot share a movie with particles. Remove one or the other.")
+    if landings.shares and len(landings.shares) != len(landings.masses_kda):
+        yield Problem("landings.shares", "give one for each of `masses_kda`.")
+    if simulation.counts / landings.electrons_per_count > 50_000:
+        yield Problem("counts", "would saturate 16 bits. Raise `landings.electrons_per_count`.")
 
 
 def check_calibrations(dataset: Dataset, others: Mapping[str, Dataset | None]) -> Iterator[Problem]:
@@ -101,7 +119,12 @@ def check_published(entry: Published, datasets: Sequence[Dataset]) -> Iterator[P
 def _check_standard(dataset: Dataset) -> Iterator[Problem]:
     if (standard := dataset.standard) is None:
         return
-    if bool(standard.diameter_nm) == bool(standard.mass_kda):
+    if masses := standard.masses_kda:
+        if not dataset.experiment.scans:
+            yield Problem("standard", "`masses_kda` is for `landing`. Give one `mass_kda`.")
+        elif standard.diameter_nm or standard.mass_kda or len(set(masses)) < len(masses):
+            yield Problem("standard", "give only `masses_kda`, with each mass once.")
+    elif bool(standard.diameter_nm) == bool(standard.mass_kda):
         yield Problem("standard", "give either `diameter_nm` or `mass_kda`.")
     if standard.diameter_nm and dataset.particle_index is None:
         yield Problem("particle_index", "missing. A `standard` by size needs its refractive index.")
@@ -189,6 +212,8 @@ def _calibration_fault(
         return f"{source!r} does not fit its scale. Set `scale: fit` there, or give a number here."
     if key == "calibration" and other.standard is None:
         return f"{source!r} has no `standard`. Give its particles' size or mass there."
+    if key == "calibration" and other.experiment.scans != dataset.experiment.scans:
+        return f"the `{other.analysis}` {source!r} measures another signal. Use one `analysis`."
     optics = {(d.wavelength_nm, d.medium_index) for d in (dataset, other)}
     if key == "objective" and not other.has_lens:
         return f"{source!r} learns no objective. Give it one, and `method: refined`."

@@ -170,6 +170,8 @@ class Standard(Section):
     """Mean diameter. Their index is the dataset's `particle_index`."""
     mass_kda: float | None = Field(default=None, gt=0)
     """Mean mass."""
+    masses_kda: tuple[Annotated[float, Field(gt=0)], ...] | None = Field(default=None, min_length=1)
+    """For `landing`: the masses of the calibrant's species. The sample may hold others too."""
     uncertainty: float = Field(default=0, ge=0, le=0.5)
     """Relative standard uncertainty of that mean, such as 0.02."""
 
@@ -182,8 +184,9 @@ class Dataset(Section):
     movie: str
     """A file, folder or glob, relative to the working directory."""
     analysis: Literal[*EXPERIMENTS]  # type: ignore[valid-type]
-    """A stuck particle, a focal sweep, a diffusing particle, a phage that ejects its DNA, or a
-    stuck particle at known stage positions, which gives the pixel size."""
+    """A stuck particle, a focal sweep, a diffusing particle, a phage that ejects its DNA, a
+    stuck particle at known stage positions, which gives the pixel size, or molecules that land on
+    the glass."""
     method: Literal[*METHODS] = "refined"  # type: ignore[valid-type]
     """`paper` is the published procedure with its priors."""
     sampler: Literal["auto", "nuts", "smc"] = "auto"
@@ -200,7 +203,8 @@ class Dataset(Section):
     all that another dataset has learned of it, but the focus. Default: the paper's model, which has
     no lens."""
     frame_interval_ms: float | None = Field(default=None, gt=0)
-    """Needed for `track` and `ejection`. Default: from `frame_times`, or the movie's metadata."""
+    """Needed for `track`, `ejection` and `landing`. Default: from `frame_times`, or the movie's
+    metadata."""
     frame_times: Literal["even"] | str | TimesFile | None = None
     """A file with each frame's time, or `even` to ignore the movie's time stamps. Default: those
     stamps, where it has any."""
@@ -243,7 +247,8 @@ class Dataset(Section):
     """`[x, y]` of each particle to report, to within 500 nm, in place of `particles`. For a
     moving particle, where it is first seen."""
     false_alarms: float = Field(default=0.01, ge=1e-9, le=1)
-    """False particles to expect in one image of noise alone. It sets the detection threshold."""
+    """False particles to expect in one image of noise alone. It sets the detection threshold. For
+    `landing`: false events in the whole movie, by default 0.2."""
     priors: PriorKeys = PriorKeys()
     """Priors, fixed values and calibrations. None has to be set."""
     temperature_k: float = Field(default=293.15, ge=200, le=500)
@@ -348,9 +353,43 @@ class SimulatedObjective(Section):
     """Standard deviation of the Gaussian with which the rings fade. Default: they do not."""
 
 
+class SimulatedLandings(Section):
+    """Molecules that land on the glass, at random times and places."""
+
+    masses_kda: tuple[Annotated[float, Field(gt=0)], ...] = Field(min_length=1)
+    """Of the species."""
+    shares: tuple[Annotated[float, Field(gt=0)], ...] | None = None
+    """Their relative abundances. Default: equal."""
+    rate_per_s: float = Field(ge=0)
+    """Events in the whole image."""
+    contrast_per_kda: float = 3.5e-5
+    """At the pattern's peak, which is dark; if this is negative, bright."""
+    leaving: float = Field(default=0, ge=0, le=1)
+    """The share of events in which a molecule leaves that was there from the start."""
+    transient: float = Field(default=0, ge=0, le=1)
+    """The share of landed molecules that leave again."""
+    sliding: float = Field(default=0, ge=0, le=1)
+    """The share of landed molecules that slide on by 150 nm."""
+    dwell_ms: float = Field(default=100, gt=0)
+    """The mean time until they leave, and the duration of a slide."""
+    stripes: tuple[float, float] = (0, 0)
+    """Relative noise that a row shares in each frame, and that a column does."""
+    jitter_nm: float = Field(default=0, ge=0)
+    """Vibration of the sample in each frame, on top of `drift_nm_s`."""
+    coupling: float = Field(default=0.5, ge=0, le=1)
+    """A contrast goes as the static speckle's brightness to minus this power."""
+    electrons_per_count: float = Field(default=20, gt=0)
+    """The camera's gain, or the number of pixels and frames that it averages."""
+
+
 class Simulation(SimulatedParticle):
     """A raw movie to simulate. Datasets use it by giving its `movie` path."""
 
+    position_nm: tuple[float, float, float] = (0, 0, 0)
+    """x, y and z at the start. With an `objective`, the last is the height above the glass. Needed
+    unless there are `landings`."""
+    amplitude: float = Field(default=0, ge=0)
+    """Scattering amplitude at the start. Needed unless there are `landings`."""
     movie: str
     """Where to write the TIFF. The truth and a movie without the particle go beside it, as
     `STEM-truth.csv` and `STEM-empty.tif`."""
@@ -378,6 +417,9 @@ class Simulation(SimulatedParticle):
     """With it pixels integrate, and `aperture` and `subpixels` do not apply. Default: no lens."""
     others: tuple[SimulatedParticle, ...] = ()
     """More particles."""
+    landings: SimulatedLandings | None = None
+    """In place of particles. They need an `objective`, which also shapes the speckle; `drift_nm_s`
+    moves the glass, and `phase_rad` turns the pattern from its darkest."""
     focus_step_nm: float = 0.0
     """Stage travel per frame."""
     counts: float = Field(default=4000, gt=0)
@@ -402,6 +444,11 @@ class Simulation(SimulatedParticle):
     """Points per axis over which a pixel integrates."""
     seed: int = Field(default=0, ge=0)
     """Seeds the path and the noise."""
+
+    @property
+    def duty(self) -> float:
+        """The share of the time between frames that is exposed."""
+        return self.exposure_ms / self.frame_interval_ms
 
 
 class Dataverse(Section):
@@ -448,4 +495,4 @@ class Config(Section):
     """The paper's real frame, in whose residual the `validate` target plants particles. Where the
     file is absent, that one scenario is left out."""
     chunk_frames: int = Field(default=250, ge=1)
-    """Frames per job, at most. It changes no result."""
+    """Frames per job, at most; for `landing`, 24 times as many. It changes no result."""

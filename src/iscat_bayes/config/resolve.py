@@ -74,11 +74,13 @@ def _defaults(dataset: Dataset, n: int) -> dict[str, Any]:
     if background == "end":
         background = BackgroundFrames(frames=(n - max(1, n // 10), n))
     subtract_px = dataset.filters.subtract_px or experiment.subtract_px
+    own_alarms = None if "false_alarms" in dataset.model_fields_set else experiment.false_alarms
     return {
+        "false_alarms": own_alarms or dataset.false_alarms,
         "scale": "fit" if experiment.steps_sample else dataset.scale,
         "frames": dataset.frames or (0, n),
         "background": dataset.background or background,
-        "beam": dataset.beam or ("uniform" if contrast else "gaussian"),
+        "beam": dataset.beam or ("uniform" if contrast else experiment.beam),
         "filters": dataset.filters.model_copy(update={"subtract_px": subtract_px}),
     }
 

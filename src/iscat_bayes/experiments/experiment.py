@@ -6,6 +6,13 @@ modules beside each, which are imported only when `Experiment.own` is asked for 
     analysis.py   analyse(particle); optionally pictures(particle), median_warnings(plan, n_frames)
     figures.py    a function for each name in `figures`; optionally population_panels(axes, results)
     scenes.py     SCENARIOS, for the `validate` target
+
+An experiment that `scans` has no particles to follow from frame to frame, and brings its own steps:
+
+    survey.py     survey(dataset, movie, correction), once
+    scan.py       scan(dataset, movie, surveyed, frames), for each chunk; it returns a list
+    conclusion.py conclude(dataset, calibrations, movie, surveyed, scanned), which gives the results
+    preview.py    preview(figure, dataset, movie, surveyed), which returns a note for the heading
 """
 
 from collections.abc import Callable, Iterable
@@ -45,6 +52,10 @@ class Experiment:
     fewest_frames: int = 3
     background: Literal["none", "median", "end"] = "none"
     """The default. `end` is the last tenth of the movie."""
+    beam: Literal["gaussian", "uniform"] = "gaussian"
+    """The default for raw frames."""
+    false_alarms: float | None = None
+    """Its own default, if it has one."""
     subtract_px: float = 6.0
     """The default of `filters.subtract_px`, as in the paper."""
     paper_priors: PaperPriors = PaperPriors()
@@ -52,6 +63,14 @@ class Experiment:
     """The quantities of which it gives one value for the whole movie, for `{from: ...}`."""
     takes_standard: bool = True
     """Whether it measures one amplitude for each particle, as a `standard` needs."""
+
+    scans: bool = False
+    """It runs steps of its own, in place of following and fitting particles. Its figures are all
+    that it gets, and its `standard` is a mixture of species."""
+    tables: tuple[str, ...] = ()
+    """What such an experiment writes as NAME.csv, beside the tables that all have."""
+    chunk_factor: int = 1
+    """Its frames are so cheap that a job takes this many times `chunk_frames`."""
 
     at_rest: bool = False
     """Its particles should keep their places, and are then fitted to the whole movie at once."""

@@ -7,6 +7,8 @@ MODEL_FIGURES = ("ipsf", "misalignment", "gaussian_beam")
 
 def figure_names(dataset: Dataset) -> tuple[str, ...]:
     """The figures of a resolved dataset, in reading order."""
+    if dataset.experiment.scans:
+        return dataset.experiment.figures
     return (
         *([] if dataset.one_particle else ["population"]),
         "fit",

@@ -12,7 +12,9 @@ from iscat_bayes.config.model import Dataset, LearnedPupil, ObjectiveKeys
 # Mean and sd of each quantity.
 Calibrations = Mapping[str, tuple[float, float]]
 
-FACTORS = ("amplitude_per_nm3", "amplitude_per_kda")
+FACTORS = ("amplitude_per_nm3", "amplitude_per_kda", "contrast_per_kda")
+# The conditions under which a factor holds, where its dataset states them.
+CONDITIONS = ("particle_index", "landing_sign", "spot_width_nm")
 
 
 def calibrated(
@@ -38,8 +40,8 @@ def calibrated(
                 f"{folder / 'warnings.txt'}, or give a value here."
             )
         values |= found
-        if key == "calibration" and "particle_index" in summary:
-            values["particle_index"] = summary["particle_index"]
+        if key == "calibration":
+            values |= {name: summary[name] for name in CONDITIONS if name in summary}
     if "pixel_nm" in values:
         dataset = dataset.model_copy(update={"pixel_nm": values["pixel_nm"][0]})
     return dataset, values

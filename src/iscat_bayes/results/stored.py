@@ -34,6 +34,13 @@ class Results:
     warnings: tuple[str, ...] = ()
     simulated: bool = False
     checksums: Mapping[str, str] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # the experiment's own
+
+    @property
+    def events(self) -> pd.DataFrame:
+        if "events" not in self.tables:
+            raise AttributeError(f"The results of `{self.dataset.analysis}` have no events.")
+        return self.tables["events"]
 
 
 def save_results(results: Results, folder: str | Path) -> None:
@@ -54,7 +61,7 @@ def save_results(results: Results, folder: str | Path) -> None:
     }
     with whole_file(folder / "posterior.nc") as path:
         tree.to_netcdf(path, engine="h5netcdf", encoding=encoding)
-    for name, table in (("frames", results.frames), ("summary", results.summary)):
+    for name, table in {"frames": results.frames, "summary": results.summary, **results.tables}.items():
         save_table(table, folder / f"{name}.csv")
     with whole_file(folder / "warnings.txt") as path:
         path.write_text("".join(f"{warning}\n" for warning in results.warnings), encoding="utf-8")
@@ -77,21 +84,31 @@ def open_results(folder: str | Path) -> Results:
         frames, summary = (pd.read_csv(folder / f"{name}.csv") for name in ("frames", "summary"))
         written = int(tree.attrs["format_version"])
     except (OSError, ValueError, KeyError) as error:
-        raise InputError(
-            f"{folder} does not hold whole results ({error}). Give a dataset's folder, such as "
-            "results/NAME, or run the workflow again."
-        ) from None
+        raise _not_whole(folder, error) from None
     if written > FORMAT_VERSION:
         raise InputError(
             f"{folder} is in format version {written}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade iscat-bayes."
         )
+    dataset = Dataset.model_validate_json(tree.attrs["config"])
+    try:
+        tables = {name: pd.read_csv(folder / f"{name}.csv") for name in dataset.experiment.tables}
+    except (OSError, ValueError) as error:
+        raise _not_whole(folder, error) from None
     return Results(
-        Dataset.model_validate_json(tree.attrs["config"]),
+        dataset,
         frames,
         summary,
         tree,
         tuple(json.loads(tree.attrs["warnings"])),
         bool(tree.attrs["simulated"]),
         json.loads(tree.attrs["input_sha256"]),
+        tables,
+    )
+
+
+def _not_whole(folder: Path, error: Exception) -> InputError:
+    return InputError(
+        f"{folder} does not hold whole results ({error}). Give a dataset's folder, such as "
+        "results/NAME, or run the workflow again."
     )

@@ -6,6 +6,7 @@ import pandas as pd
 from iscat_bayes.config.model import BackgroundFrames, Simulation
 from iscat_bayes.optics.physics import stokes_einstein_diameter_nm
 from iscat_bayes.results.stored import Results
+from iscat_bayes.simulation.compare_events import compare_events, compare_species
 
 PER_FRAME = ("x_nm", "y_nm", "z_nm", "amplitude")
 MATCH_NM = 500
@@ -52,9 +53,13 @@ def compare_summary(results: Results, simulation: Simulation, truth: pd.DataFram
 
 def truth_table(results: Results, simulation: Simulation, truth: pd.DataFrame) -> pd.DataFrame:
     """The summary against the truth, then how the frames' intervals fare."""
-    summary = compare_summary(results, simulation, truth)
+    if "events" in results.tables:
+        summary, frames = compare_species(results, simulation), compare_events(results, truth)
+        row = " per event"
+    else:
+        summary = compare_summary(results, simulation, truth)
+        frames, row = compare_frames(results, truth), " per frame"
     summary["inside_95"] = summary.truth.between(summary.lo95, summary.hi95).astype(float)
-    frames = compare_frames(results, truth)
     error = frames["mean"] - frames.truth
     frames = frames.assign(square=error**2, inside_95=error.abs() < 1.96 * frames.sd)
     per_frame = frames.groupby("quantity", sort=False).agg(
@@ -62,7 +67,7 @@ def truth_table(results: Results, simulation: Simulation, truth: pd.DataFrame) -
         sd=("sd", lambda s: np.sqrt(np.mean(s**2))),
         inside_95=("inside_95", "mean"),
     )
-    per_frame = per_frame.reset_index().assign(quantity=lambda t: t.quantity + " per frame")
+    per_frame = per_frame.reset_index().assign(quantity=lambda t: t.quantity + row)
     table = pd.concat([summary, per_frame]).assign(dataset=results.dataset.name, data="simulated")
     return table[
         ["dataset", "data", "particle", "quantity", "truth", "mean", "sd", "rms_error", "inside_95"]

@@ -15,12 +15,16 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.config.model import Simulation
 from iscat_bayes.config.sources import beside
 from iscat_bayes.simulation.compare import compare_frames, compare_summary, matches
+from iscat_bayes.results.stored import Results
+from iscat_bayes.simulation.compare_events import compare_events, compare_species, matched
+from iscat_bayes.simulation.landing import landings
 from iscat_bayes.simulation.files import write_simulation
 from iscat_bayes.simulation.movie import intensity, scatterers, truth
 from iscat_bayes.validation.instruments import Keys
 from iscat_bayes.validation.scenarios import SCENARIOS
 
 METHODS = ("paper", "refined")
+CLEAR = 1.4  # times the detection limit: two errors above it
 
 
 def run_case(
@@ -48,6 +52,9 @@ def run_case(
 
 def _tables(simulation: Simulation, settings: Keys, method: str) -> Iterator[pd.DataFrame]:
     results = api.analyse(simulation.movie, method=method, **settings)
+    if simulation.landings:
+        yield from _event_tables(results, simulation)
+        return
     true = truth(scatterers(simulation))
     present = true[true.groupby("particle").amplitude.transform("max") > 0]
     frames = compare_frames(results, present)
@@ -59,7 +66,26 @@ def _tables(simulation: Simulation, settings: Keys, method: str) -> Iterator[pd.
         "frames_ok": int((frames.quantity == "x_nm").sum()),
         "false_particles": reported - len(set(matches(results, present).values())),
     }
-    yield pd.DataFrame({"level": "count", "quantity": list(counts), "mean": list(counts.values())})
+    yield _count_table(counts)
+
+
+def _event_tables(results: Results, simulation: Simulation) -> Iterator[pd.DataFrame]:
+    """An event counts as a frame, and is possible if it is well above the detection limit."""
+    true = landings(simulation)
+    yield compare_events(results, true).assign(level="frame")
+    yield compare_species(results, simulation).assign(level="summary")
+    limit = CLEAR * results.summary.set_index("quantity")["mean"]["detection_limit_contrast"]
+    events = matched(results.events, true)
+    counts = {
+        "frames_possible": int((true.contrast > limit).sum()),
+        "frames_ok": int((events.contrast_true > limit).sum()),
+        "false_particles": int((events.frame_true.isna() & (events.status == "ok")).sum()),
+    }
+    yield _count_table(counts)
+
+
+def _count_table(counts: dict[str, int]) -> pd.DataFrame:
+    return pd.DataFrame({"level": "count", "quantity": list(counts), "mean": list(counts.values())})
 
 
 @cache
