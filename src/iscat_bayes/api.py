@@ -8,6 +8,7 @@ import pandas as pd
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.common.errors import InputError, known
+from iscat_bayes.config.checks import check_scene
 from iscat_bayes.config.load import resolve_dataset
 from iscat_bayes.config.model import Dataset, Simulation
 from iscat_bayes.config.parse import Problem, parse
@@ -24,7 +25,6 @@ from iscat_bayes.results.calibrations import calibrated
 from iscat_bayes.results.stored import Results
 from iscat_bayes.results.stored import open_results as open_results  # public, as it is
 from iscat_bayes.simulation.files import simulated
-from iscat_bayes.config.checks import check_scene
 from iscat_bayes.summary.analyse import analyse as summarise
 
 MovieLike = str | Path | Movie | Array
@@ -71,7 +71,9 @@ def analyse(movie: MovieLike, **settings: Any) -> Results:
         own = run.experiment.own
         measured = own("survey", "survey")(run.dataset, movie, correction)
         scanned = own("scan", "scan")(run.dataset, movie, measured, run.frames)
-        return own("conclusion", "conclude")(run.dataset, run.calibrations, movie, measured, scanned)
+        return own("conclusion", "conclude")(
+            run.dataset, run.calibrations, movie, measured, scanned
+        )
     surveyed = survey(run, Frames(movie, correction))
     plan = make_plan(surveyed, locate(surveyed, movie, run.frames))
     return summarise(plan, movie, fit_frames(plan, movie, run.frames))

@@ -3,7 +3,8 @@
 
 for name in ALIASED:
     drawn = [f"{f}.{ending}" for f in figure_names(DATASETS[name]) for ending in ("png", "pdf")]
-    for kind, files in {"results": STORED, "figures": drawn, "preview": ["preview.png"]}.items():
+    copied = {"results": stored_files(name), "figures": drawn, "preview": ["preview.png"]}
+    for kind, files in copied.items():
 
         rule:
             """From work/ALIAS to results/NAME."""

@@ -19,7 +19,7 @@ for place, suffix, names in PLACES:
         benchmark:
             "logs/{name}/analyse.tsv"
         wildcard_constraints:
-            name=any_of(names),
+            name=any_of(scanning(names, False)),
         priority: urgency
         conda:
             "../../envs/environment.yaml"

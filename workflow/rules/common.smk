@@ -50,6 +50,11 @@ def dataset_name(wildcards):
     return NAMES[wildcards.name]
 
 
+def scanning(names, scans=True):
+    """Those whose experiment has steps of its own, or the others."""
+    return [name for name in names if DATASETS[name].experiment.scans == scans]
+
+
 def simulations_for(name):
     """By number, those that write a dataset's movie, dark or background."""
     paths = set(movie_keys(DATASETS[name]).values())
@@ -112,16 +117,20 @@ def chunks(step):
         if step == "locate" and dataset.experiment.fades:
             return []  # the survey has found every particle
         # Of equal length, so that they end together.
-        count = math.ceil((last - first) / CONFIG.chunk_frames)
+        count = math.ceil((last - first) / (CONFIG.chunk_frames * dataset.experiment.chunk_factor))
         edges = [first + (last - first) * i // count for i in range(count + 1)]
         return [f"work/{wildcards.name}/{step}-{a}-{b}.step" for a, b in pairwise(edges)]
 
     return files
 
 
-def stored_results(names, files=STORED):
+def stored_files(name):
+    return (*STORED, *(f"{table}.csv" for table in DATASETS[name].experiment.tables))
+
+
+def stored_results(names, files=None):
     """For local rules only, as the names need not be plain."""
-    return [f"results/{name}/{file}" for name in names for file in files]
+    return [f"results/{name}/{file}" for name in names for file in files or stored_files(name)]
 
 
 def figure_files(name):
@@ -130,6 +139,10 @@ def figure_files(name):
 
 def figures_rule(figures, suffix):
     return "_".join(["figures", *(f for f in figures if f not in ("fit", "pairs"))]) + suffix
+
+
+def conclude_rule(tables, suffix):
+    return "_".join(["conclude", *tables]) + suffix
 
 
 def shown(path, caption, category):

@@ -16,7 +16,9 @@ class Named(dict):
 def is_finished(name):
     """Results left by an earlier run do not count, nor do those calibrated on such."""
     suffix = "_aliased" if name in ALIASED else ""
-    last_rules = [f"analyse{suffix}", figures_rule(figure_names(DATASETS[name]), suffix)]
+    experiment = DATASETS[name].experiment
+    analysed = conclude_rule(experiment.tables, suffix) if experiment.scans else f"analyse{suffix}"
+    last_rules = [analysed, figures_rule(figure_names(DATASETS[name]), suffix)]
     last_rules += [copy_rule(kind, name) for kind in ("results", "figures") if name in ALIASED]
     return (
         all(is_proven(last, Named(name=alias(name))) for last in last_rules)

@@ -2,6 +2,11 @@ from iscat_bayes.report.captions import read_captions
 
 CAPTIONS = read_captions(ROOT / "workflow" / "report")
 
+
+def results_in(place):
+    return lambda w: [f"{place}/{w.name}/{file}" for file in stored_files(dataset_name(w))]
+
+
 # A rule's outputs are fixed, so each set of figures has a rule of its own.
 for place, suffix, names in PLACES:
     for figures in sorted({figure_names(DATASETS[name]) for name in names}):
@@ -12,7 +17,7 @@ for place, suffix, names in PLACES:
                 figures_rule(figures, suffix)
             input:
                 proof=proof(figures_rule(figures, suffix)),
-                results=[f"{place}/{{name}}/{file}" for file in STORED],
+                results=results_in(place),
             output:
                 [shown(f"{place}/{{name}}/{f}.png", f, dataset_name) for f in figures],
                 [f"{place}/{{name}}/{figure}.pdf" for figure in figures],

@@ -38,11 +38,12 @@ def load_of(wildcards):
     return Load(frames, area, searched, len(dataset.positions_nm or ()) or guess)
 
 
-def memory_mb(base, per_megapixel=0, per_window=0):
+def memory_mb(base, per_megapixel=0, per_window=0, per_searched_megapixel=0):
     def estimate(wildcards, attempt):
         load = load_of(wildcards)
         windows = load.frames * load.windows_per_frame
         total = base + per_megapixel * load.megapixels + per_window * windows
+        total += per_searched_megapixel * load.searched_megapixels
         return math.ceil(total) * 2 ** (attempt - 1)
 
     return estimate

@@ -27,6 +27,13 @@ QUANTITIES = {
     "uncalibrated_polarisability_nm3": ("Uncalibrated polarisability", "nm³"),
     "amplitude_per_nm3": ("Calibration: amplitude per polarisability", "1/nm³"),
     "amplitude_per_kda": ("Calibration: amplitude per mass", "1/kDa"),
+    "landings": ("Landings found", ""),
+    "leavings": ("Leavings found", ""),
+    "landing_rate_per_s": ("Rate of landings found", "1/s"),
+    "false_events": ("False events to expect in the movie", ""),
+    "detection_limit_kda": ("Detection limit, at which half are found", "kDa"),
+    "detection_limit_contrast": ("Detection limit in contrast", ""),
+    "contrast_per_kda": ("Calibration: contrast per mass", "1/kDa"),
     # What follows describes the microscope and the fit, not the particle.
     "phase_rad": ("Phase", "rad"),
     "theta_deg": ("Tilt θ", "°"),
@@ -52,6 +59,26 @@ QUANTITIES = {
     "gain_over_central_spot": ("Noise of the central-spot sum over the fit's", ""),
     "particle_index": ("Refractive index taken for the diameter", ""),
     "frames_ok": ("Frames used", ""),
+    "events_ok": ("Events with the status ok", ""),
+    "precision_contrast": ("Error of a typical event's contrast", ""),
+    "precision_mass_kda": ("Error of a typical event's mass", "kDa"),
+    "linearity_p": ("p-value of contrast in proportion to mass", ""),
+    "nonlinearity": ("Largest relative departure from that", ""),
+    "scatter_over_error": ("Scatter of the events over their errors", ""),
+    "threshold_snr": ("Detection threshold, in errors", ""),
+    "memory_frames": ("Frames averaged to each side, in effect", ""),
+    "spot_width_nm": ("Width of the spot at half its height", "nm"),
+    "glass_coupling": ("Power by which bright speckle lowers a contrast", ""),
+    "landing_sign": ("Sign of a landing's contrast", ""),
+}
+# Of the quantities species_N_NAME.
+OF_SPECIES = {
+    "mass_kda": ("mass", "kDa"),
+    "share": ("share of the landings", ""),
+    "count": ("landings, those missed included", ""),
+    "contrast": ("contrast", ""),
+    "found": ("share above the detection limit", ""),
+    "width": ("own relative width", ""),
 }
 HEADLINE = tuple(QUANTITIES)[: tuple(QUANTITIES).index("phase_rad")]
 PER_FRAME = {
@@ -79,7 +106,10 @@ def varies(mean: float, sd: float) -> bool:
 
 def name_and_unit(quantity: str) -> tuple[str, str]:
     kind, _, rest = quantity.partition("_")
-    if kind in PER_FRAME and rest in QUANTITIES:
+    if kind == "species":
+        species, _, rest = rest.partition("_")
+        return f"Species {species}: {OF_SPECIES[rest][0]}", OF_SPECIES[rest][1]
+    if kind in PER_FRAME and rest in QUANTITIES and quantity not in QUANTITIES:
         name, unit = QUANTITIES[rest]
         return f"{PER_FRAME[kind]}: {name.lower()}", unit
     return QUANTITIES.get(quantity, (quantity, ""))

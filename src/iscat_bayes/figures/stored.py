@@ -21,6 +21,8 @@ def why_no_particle(results: Results) -> str:
 def particles(results: Results) -> list[int]:
     """The particles that were fitted in some frame."""
     frames = results.frames
+    if results.dataset.experiment.scans:
+        return [0]  # under which its summary lists what holds for the whole movie
     return sorted(frames.loc[frames["x_nm"].notna(), "particle"].unique().tolist())
 
 

@@ -1,5 +1,6 @@
 """The page's tables, as text rounded to its precision."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,6 +40,7 @@ def summary_tables(results: Results) -> tuple[Table, Table]:
             values[particle][quantity] = Estimate(*numbers)
     present = dict.fromkeys(quantity for own in values.values() for quantity in own)
     headline = [quantity for quantity in HEADLINE if quantity in present]
+    headline[:0] = [q for q in present if re.fullmatch(r"species_\d+_(mass_kda|share|count)", q)]
     others = [quantity for quantity in present if quantity not in (*headline, EVENT)]
     if len(found) > 1:
         return _by_particle(values, headline), _by_particle(values, others)

@@ -44,6 +44,7 @@ LIBRARY = {
 }
 # An experiment's modules count with the stage that runs them; any not named here, with `summary`.
 _OF_EXPERIMENT = {"__init__": "experiments", "figures": "figures", "scenes": "validation"}
+_OF_EXPERIMENT |= {"answer": "figures", "preview": "figures"}
 
 
 def part_of(module: Path) -> str:

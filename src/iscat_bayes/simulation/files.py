@@ -7,10 +7,10 @@ import pandas as pd
 import tifffile
 
 from iscat_bayes.common.arrays import Array
-from iscat_bayes.simulation.landing import landings, record_landings
 from iscat_bayes.config.model import Simulation
 from iscat_bayes.config.sources import EMPTY_FRAMES, SIMULATED_MARK, beside
 from iscat_bayes.runtime.files import whole_file
+from iscat_bayes.simulation.landing import landings, record_landings
 from iscat_bayes.simulation.movie import record, scatterers
 from iscat_bayes.simulation.movie import truth as particle_truth
 

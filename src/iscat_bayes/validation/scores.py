@@ -3,7 +3,14 @@
 import numpy as np
 import pandas as pd
 
-RELATIVE: tuple[str, ...] = ("amplitude", "amplitude_full", "d_xy_um2_s", "d_z_um2_s", "duration_s", "z_slope")
+RELATIVE: tuple[str, ...] = (
+    "amplitude",
+    "amplitude_full",
+    "d_xy_um2_s",
+    "d_z_um2_s",
+    "duration_s",
+    "z_slope",
+)
 RELATIVE += ("contrast", "mass_kda", "contrast_per_kda", "species_contrast", "species_mass_kda")
 
 

@@ -14,11 +14,11 @@ from iscat_bayes import api
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.config.model import Simulation
 from iscat_bayes.config.sources import beside
-from iscat_bayes.simulation.compare import compare_frames, compare_summary, matches
 from iscat_bayes.results.stored import Results
+from iscat_bayes.simulation.compare import compare_frames, compare_summary, matches
 from iscat_bayes.simulation.compare_events import compare_events, compare_species, matched
-from iscat_bayes.simulation.landing import landings
 from iscat_bayes.simulation.files import write_simulation
+from iscat_bayes.simulation.landing import landings
 from iscat_bayes.simulation.movie import intensity, scatterers, truth
 from iscat_bayes.validation.instruments import Keys
 from iscat_bayes.validation.scenarios import SCENARIOS

@@ -28,7 +28,9 @@ def joined(blocks: Sequence[Scanned], fringe_nm: float) -> pd.DataFrame:
     times = [table.frame.to_numpy(copy=True) for table in tables]
     for i, (a, b) in enumerate(pairwise(tables)):
         if len(a) and len(b):
-            rows = {c: a[c].to_numpy()[:, None] - b[c].to_numpy() for c in ("x_nm", "y_nm", "frame")}
+            rows = {
+                c: a[c].to_numpy()[:, None] - b[c].to_numpy() for c in ("x_nm", "y_nm", "frame")
+            }
             frames = 1 + 4 * np.hypot(a.frame_sd.to_numpy()[:, None], b.frame_sd.to_numpy())
             gap = np.hypot(rows["x_nm"], rows["y_nm"]) / (fringe_nm / 3)
             gap = np.hypot(gap, rows["frame"] / frames)

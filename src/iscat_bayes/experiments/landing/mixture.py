@@ -178,5 +178,7 @@ def _nuts() -> Nuts:
         density = pt.sum(peaks * share, axis=1) + floor / (contrast * span)
         chance_seen = pt.sum(seen * share, axis=1) + floor
         pm.Potential("events", pt.sum(count * pt.log(density / chance_seen[group])))
-        pm.Deterministic("species", pt.concatenate([pt.exp(log_inflation)[None], centre, width, share]))
+        pm.Deterministic(
+            "species", pt.concatenate([pt.exp(log_inflation)[None], centre, width, share])
+        )
     return Nuts(model)

@@ -73,7 +73,9 @@ def stack(fitted: Iterable[tuple[Problem, Array]]) -> Stack:
         events = events[np.argsort(-np.abs(events[:, CONTRAST]))[:MOST_STACKED]]
         # No one event, which may be a speck of dirt, counts for more than a few typical ones.
         contrast = events[:, CONTRAST, None]
-        trust = np.minimum(1, 3 * np.median(np.abs(contrast)) / np.abs(contrast)) if len(events) else 1
+        trust = (
+            np.minimum(1, 3 * np.median(np.abs(contrast)) / np.abs(contrast)) if len(events) else 1
+        )
         root = np.sqrt(np.maximum(problem.weights.between(*events[:, [TIME, TIME]].T), 1e-9))
         left = trust * (problem.blips(events) @ scores) / root
         root = (root * contrast * trust).astype(np.float32)

@@ -192,9 +192,9 @@ def _worth_keeping(problem: Problem, found: Found, least: float) -> Array:
 def unrest(problem: Problem, snr: Array) -> Array:
     """By time. A frame has its own value only if that clearly exceeds the block's."""
     step = max(1, int(1.5 / problem.view.cutoff_rad_px))  # neighbouring pixels add nothing
-    sizes = np.abs(snr[:, ::step, ::step][:, problem.view.good[::step, ::step]])
-    middle = sizes.shape[1] // 2
-    by_time = np.partition(sizes, middle, axis=1)[:, middle] / MEDIAN_OF_NORMAL
+    sizes = np.abs(snr[:, ::step, ::step]).reshape(len(snr), -1)
+    sizes = np.compress(problem.view.good[::step, ::step].ravel(), sizes, axis=1)
+    by_time = np.sort(sizes, axis=1)[:, sizes.shape[1] // 2] / MEDIAN_OF_NORMAL
     usual = np.median(by_time)
     error = np.median(np.abs(by_time - usual)) / MEDIAN_OF_NORMAL
     return np.where(by_time > usual + 4 * error, by_time, usual)

@@ -37,7 +37,9 @@ class Line:
     ambiguous: bool  # whether other peaks would fit the standard as well
 
 
-def calibrate(species: Species, masses_kda: Sequence[float], rng: np.random.Generator) -> Line | None:
+def calibrate(
+    species: Species, masses_kda: Sequence[float], rng: np.random.Generator
+) -> Line | None:
     """The peaks whose contrasts are in the ratios of the masses: of several such sets, the most
     complete, and then the most abundant. One peak is not enough to recognise several masses."""
     means, sds = species.contrast.mean(axis=0), species.contrast.std(axis=0)

@@ -40,7 +40,9 @@ def event_table(
     signed = {"contrasts": -lands * table.contrast}
     if per_kda is not None:
         signed["masses_kDa"] = lands * table.mass_kda
-    measured = [name + end for name in ("x_nm", "y_nm", "contrast", "mass_kda") for end in ("", "_sd")]
+    measured = [
+        name + end for name in ("x_nm", "y_nm", "contrast", "mass_kda") for end in ("", "_sd")
+    ]
     head = ["frame", "frame_sd", "time_s", "time_s_sd", "kind", "status"]
     return table[[*head, *measured, "snr"]].assign(**signed)
 
