@@ -256,9 +256,9 @@ class Dataset(Section):
     viscosity_mpa_s: float = Field(default=1.002, ge=0.1, le=1e5)
     """For the Stokes-Einstein diameter. The default is water at 20 °C."""
     standard: Standard | None = None
-    """Makes this dataset an amplitude calibration."""
+    """Makes this dataset a calibration: of amplitudes, or for `landing` of contrasts."""
     calibration: From | None = None
-    """The dataset with a `standard` that turns amplitudes into sizes or masses."""
+    """The dataset with a `standard` that turns amplitudes or contrasts into sizes or masses."""
     particle_index: float | None = Field(default=None, ge=1, le=5)
     """Refractive index, for diameters. Default: the calibration's, or 1.586 (polystyrene)."""
     density_g_cm3: float | None = Field(default=None, ge=0.5, le=25)

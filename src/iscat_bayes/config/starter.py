@@ -32,6 +32,8 @@ EXAMPLES = {
     "frames": "[0, {n_frames}]",
     "crop": "{rows: [0, 100], columns: [0, 100]}",
 }
+# Shown only where an experiment offers them.
+OTHER_EXAMPLES = {"standard": "{masses_kda: [66, 132, 198]}", "calibration": "{from: ladder}"}
 
 
 def starter_config(options: Mapping[str, Any]) -> tuple[str, list[str]]:
@@ -50,6 +52,7 @@ def starter_config(options: Mapping[str, Any]) -> tuple[str, list[str]]:
     known = _inferred(values["movie"], movie) | values
     experiment = EXPERIMENTS.get(known.get("analysis", ""))
     needed = [*ALWAYS_NEEDED, *(experiment.needs if experiment else ())]
+    offered = (experiment and experiment.offers) or EXAMPLES
 
     rows, columns = movie.shape
     lines = [
@@ -59,15 +62,16 @@ def starter_config(options: Mapping[str, Any]) -> tuple[str, list[str]]:
         "datasets:",
         f"  - name: {_literal(known['name'])}  # results go to results/NAME/",
     ]
-    for key in list(dict.fromkeys([*needed, *known, *EXAMPLES]))[1:]:
+    for key in list(dict.fromkeys([*needed, *known, *offered]))[1:]:
         lines += ["", *_comment(key)]
         if key in known:
             origin = "" if key in values else "  # from the movie"
             lines.append(f"    {key}: {_literal(known[key])}{origin}")
         elif key in needed:
-            lines.append(f"    {key}:  # FILL IN")
+            like = f", such as {EXAMPLES[key]}" if EXAMPLES.get(key) else ""
+            lines.append(f"    {key}:  # FILL IN{like}")
         else:
-            example = EXAMPLES[key].replace("{n_frames}", str(movie.n_frames))
+            example = (EXAMPLES | OTHER_EXAMPLES)[key].replace("{n_frames}", str(movie.n_frames))
             lines.append(f"    # {key}: {example}".rstrip())
     return "\n".join(lines) + "\n", [key for key in needed if key not in known]
 

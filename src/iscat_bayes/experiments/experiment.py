@@ -47,6 +47,8 @@ class Experiment:
 
     needs: tuple[str, ...] = ()
     """The keys that `init` asks for. With `frame_interval_ms`, times are checked too."""
+    offers: tuple[str, ...] | None = None
+    """The optional keys that `init` shows, if not the usual ones."""
     faults: Callable[[Any], Faults] = lambda dataset: ()
     """Of a `Dataset`: what it lacks, and what would defeat the experiment."""
     fewest_frames: int = 3

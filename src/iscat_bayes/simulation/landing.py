@@ -1,8 +1,8 @@
 """A mass photometer's movie: molecules landing on rough glass that drifts and wanders.
 
-The glass and the molecules on it are kept as Fourier transforms of a field larger than the camera's,
-so that both drift exactly and patterns run off the edges. The glass is random scatterers seen
-through the same objective, which gives its speckle the signal's own spectrum.
+The glass and the molecules on it are kept as Fourier transforms of a field larger than the
+camera's, so that both drift exactly and patterns run off the edges. The glass is random scatterers
+seen through the same objective, which gives its speckle the signal's own spectrum.
 """
 
 from collections.abc import Iterator

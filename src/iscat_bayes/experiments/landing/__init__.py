@@ -25,6 +25,7 @@ EXPERIMENT = Experiment(
     "Landing molecules",
     figures=("masses", "calibration", "landings", "events", "pattern"),
     needs=("objective", "frame_interval_ms"),
+    offers=("standard", "calibration", "dark", "frame_times", "exposure_ms", "frames", "crop"),
     faults=_faults,
     fewest_frames=100,  # to measure how the noise changes in time
     beam="uniform",  # each pixel is divided by its own brightness, so no profile is fitted

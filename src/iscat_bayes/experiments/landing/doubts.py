@@ -83,6 +83,12 @@ def of_masses(
                 f"Only about {found:.0%} of species {number} is above the detection limit. Its "
                 "mass and count are inferred from that tail, assuming that it is one pure species."
             )
+    for number, width in enumerate(np.percentile(species.width, 2.5, axis=0), 1):
+        if width > NOTABLE:
+            yield (
+                f"Species {number} is wider than its events' errors explain. It may be several "
+                "that are not resolved, of which its mass is then the mean."
+            )
     if np.percentile(species.inflation, 2.5) > 1 + NOTABLE:
         yield (
             f"The peaks are {species.inflation.mean():.2f} times as wide as the events' errors. "

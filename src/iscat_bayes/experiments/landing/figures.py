@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import special
+from scipy import stats
 
 from iscat_bayes.figures import stored
 from iscat_bayes.figures.canvas import legend, log_ticks, panels, round_ticks, titles
@@ -30,57 +30,34 @@ STATUSES = {
 
 def masses(figure: Figure, results: Results) -> str:
     events, summary, species = _events(results), _summary(results), results.tables["species"]
-    scale, label = _axis(results)
-    (ax,) = panels(figure, "a", 2.9)
+    (ax,), (scale, label) = panels(figure, "a", 2.9), _axis(results)
     lands, error = events.kind == "landing", summary["precision_contrast"] * scale
     good, values = lands & (events.status == "ok"), events.contrast * scale
-    top = max(values.quantile(0.995), species.contrast.max() * scale if len(species) else 0)
-    top += 5 * error
+    top = max([values.quantile(0.995), *species.contrast * scale]) + 5 * error
     step = max(error / 2, top / MOST_BINS)
     edges = np.arange(0, top + step, step)
-    parts = {"Landings": good, "Flagged landings": lands & ~good}
-    ax.hist(
-        [values[a] for a in parts.values()],
-        edges,
-        stacked=True,
-        color=[SKY, "0.8"],
-        label=list(parts),
-    )
+    parts, names = [values[good], values[lands & ~good]], ["Landings", "Flagged landings"]
+    heights = ax.hist(parts, edges.tolist(), stacked=True, color=[SKY, "0.8"], label=names)[0][-1]
     if not lands.all():
-        ax.hist(values[~lands], edges, histtype="step", color=ORANGE, lw=0.8, label="Leavings")
+        ax.hist(values[~lands], edges.tolist(), histtype="step", color=ORANGE, label="Leavings")
 
-    x, sds = (
-        np.linspace(0, top, 800),
-        np.quantile(events.contrast_sd / events.contrast * values, [0.5]),
-    )
-    sds = (
-        np.quantile((values / events.snr)[good], np.linspace(0.05, 0.95, 19)) if good.any() else sds
-    )
-    seen = special.ndtr((x[:, None] - summary["threshold_snr"] * sds) / (0.1 * sds))
     for i, (_, row) in enumerate(species.iterrows()):
         centre = row["contrast"] * scale
+        sds = np.quantile((values / events.snr)[good], np.linspace(0.05, 0.95, 19))
         spread = np.hypot(summary["scatter_over_error"] * sds, centre * row["width"])
-        peaks = np.exp(-0.5 * ((x[:, None] - centre) / spread) ** 2) / spread / np.sqrt(2 * np.pi)
-        peaks *= row["count"] * good.sum() / lands.sum() * step
-        whole = peaks.mean(axis=1)
-        shown = np.where(np.abs(x - centre) < 4 * spread.max(), 1, np.nan)
-        ax.plot(x, shown * whole, ":", color="k", lw=0.8, label=None if i else "With those missed")
-        ax.plot(x, shown * (peaks * seen).mean(axis=1), "k", lw=0.9, label=None if i else "Species")
+        x = centre + np.linspace(-4, 4, 200)[:, None] * spread.mean()
+        peaks = stats.norm.pdf(x, centre, spread) * row["count"] * good.sum() / lands.sum() * step
+        seen = stats.norm.cdf(x, summary["threshold_snr"] * sds, 0.1 * sds)  # a step, rounded off
+        ax.plot(x, peaks.mean(axis=1), "k:", lw=0.8, label=None if i else "With those missed")
+        ax.plot(x, (peaks * seen).mean(axis=1), "k", lw=0.9, label=None if i else "Species")
+        near = np.asarray(heights)[np.abs(edges[1:] - centre) < 2 * error]
+        place = centre, near.max(initial=peaks.mean(axis=1).max())
         text = f"{number(centre, figures=3)}\n{row['share']:.0%}"
-        ax.annotate(
-            text, (centre, whole.max()), (0, 9), textcoords="offset points", ha="center", size=7
-        )
-    ax.axvline(
-        summary["detection_limit_contrast"] * scale,
-        0,
-        0.8,
-        color=RED,
-        lw=0.7,
-        ls="--",
-        label="Limit",
-    )
+        ax.annotate(text, place, (0, 3), textcoords="offset points", ha="center", size=7)
+    limit = summary["detection_limit_contrast"] * scale
+    ax.axvline(limit, 0, 0.8, color=RED, lw=0.7, ls="--", label="Limit")
     ax.set(xlabel=label, ylabel="Events per bin", xlim=(0, top))
-    legend(ax, 6, 0.35)
+    legend(ax, 6, 0.25)
     beyond = int((values > edges[-1]).sum())
     return f"{len(events):,} events" + (f", {beyond} beyond the axis" if beyond else "")
 
@@ -88,11 +65,11 @@ def masses(figure: Figure, results: Results) -> str:
 def calibration(figure: Figure, results: Results) -> str:
     known, summary = results.tables["species"].dropna(subset="standard_kda"), _summary(results)
     if known.empty:
-        source = results.dataset.calibration
-        if source:
+        if source := results.dataset.calibration:
             raise NothingToShow(f"The calibration is that of {source.dataset}.")
-        raise NothingToShow("No standard was recognised." if results.dataset.standard else
-                            "With no standard or calibration, only contrasts are given.")  # fmt: skip
+        if results.dataset.standard:
+            raise NothingToShow("The standard's species were not recognised.")
+        raise NothingToShow("With no standard or calibration, only contrasts are given.")
     line, departures = axes = panels(figure, "ab", 2.4)
     slope, mass = summary["contrast_per_kda"], known.standard_kda
     ends = np.array([0, 1.1 * mass.max()])
@@ -198,6 +175,7 @@ def show_limit(ax: Axes, limit: xr.DataArray, label: str) -> None:
         shown, ax=ax, label=f"Limit: {label[0].lower()}{label[1:]}", aspect=12, pad=0.02
     )
     bar.ax.set_ylim(low, high)
+    ax.set_anchor("C")
     ax.set(xlabel="x (µm)", ylabel="y (µm)")
 
 

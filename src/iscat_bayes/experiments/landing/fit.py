@@ -28,6 +28,7 @@ CONTRAST, X, Y, TIME = range(4)
 TIME_GRID = 32  # points per frame
 STRIDE_RAD = 1.0  # the longest shift for which a pattern is nearly linear
 BEYOND_RAD = 3.0  # a centre further outside the image leaves nothing of the central spot in it
+UNRESOLVED = 100  # the factor on the errors of events that cannot be told apart at all
 PAIRS = 256  # at once, to bound the memory
 
 
@@ -69,6 +70,15 @@ class Problem:
         """The frames over which that overlap falls to 1/e: in effect, the window."""
         return int(np.argmax(self.likeness < 1 / np.e))
 
+    @cached_property
+    def independent(self) -> float:
+        """The number of independent places and times at which an event could be."""
+        y, x = np.outer(np.array(self.view.window.shape) - 1, np.linspace(0.2, 0.8, 16))
+        spectrum = signatures(self.view, self.pattern, self.response, x, y, False)[:, 0] ** 2
+        spectrum = spectrum.mean(axis=0) * (self.weights.lagged[0] - self.weights.lagged[-1])
+        frames = 2 * np.sum(self.likeness[: self.length // 2] ** 2) - 1
+        return float(spectrum.sum() ** 2 / np.sum(spectrum**2) * self.length / frames)
+
     def blips(self, events: Array) -> sparse.csr_array:
         """Each event's share in each difference: (event, difference)."""
         differences, shares = split(events[:, TIME], self.length)
@@ -88,6 +98,9 @@ class Fit:
     sds: Array  # for noise exactly as modelled
     crowding: Array  # the factor by which neighbours raise the contrast's error
 
+    def only(self, kept: Array) -> "Fit":
+        return Fit(self.events[kept], self.means[kept], self.sds[kept], self.crowding[kept])
+
 
 def refit(problem: Problem, events: Array) -> Fit:
     """One step towards the best fit, which from a start within a pixel takes about three."""
@@ -97,16 +110,19 @@ def refit(problem: Problem, events: Array) -> Fit:
     scores = problem.weights(problem.residual(events, own))
     timed = events.copy()
     timed[:, TIME], time, time_sd, shrink, shrink_sd = _timing(problem, events, own[:, 0], scores)
-    scores = problem.weights(problem.residual(timed, own))
 
     cutoff, contrast = problem.view.cutoff_rad_px, events[:, CONTRAST]
-    overlaps = _overlaps(problem, timed, own)
+    overlaps, retimed = _overlaps(problem, timed, events, own)
     alone = overlaps.diagonal().reshape(-1, 3)
     # A slight damping keeps the matrix regular when two events have run into one.
     solve = splu((overlaps + sparse.diags_array(1e-4 * alone.ravel() + 1e-9)).tocsc()).solve
-    pull = np.einsum("eak,ek->ea", own, problem.blips(timed) @ scores).astype(float)
+    pull = (own @ (problem.blips(timed) @ scores)[..., None])[..., 0] + retimed
     step = solve(pull.ravel()).reshape(-1, 3)
-    errors = np.sqrt(np.abs(solve(np.eye(alone.size)).diagonal())).reshape(-1, 3)
+    variances = solve(np.eye(alone.size)).diagonal().reshape(-1, 3)
+    errors = np.sqrt(np.where(variances > 0, variances, UNRESOLVED**2 / alone))
+    # Two events that cancel could otherwise grow without limit.
+    longest = np.abs(contrast) + 3 / np.sqrt(alone[:, 0])
+    step[:, 0] = np.clip(step[:, 0], -longest, longest)
 
     best = timed.copy()
     best[:, CONTRAST] = size = contrast + step[:, 0]
@@ -135,23 +151,29 @@ def apart_px(first: Array, second: Array) -> Array:
     return np.hypot(first[..., X] - second[..., X], first[..., Y] - second[..., Y])
 
 
-def _overlaps(problem: Problem, events: Array, own: Array) -> sparse.csr_array:
-    """Pairs that are left out overlap by under a few per cent. That slows the fit a little, but
-    does not move its end, as the residual is exact."""
-    reach_px = 0.6 * REACH_RAD / problem.view.cutoff_rad_px
+def _overlaps(
+    problem: Problem, events: Array, before: Array, own: Array
+) -> tuple[sparse.csr_array, Array]:
+    """The matrix, and what moving the events from their times `before` adds to each one's scores.
+
+    Pairs that are left out overlap by under a few per cent. That slows the fit a little, but does
+    not move its end, as the residual is exact.
+    """
+    reach_px, between = 0.6 * REACH_RAD / problem.view.cutoff_rad_px, problem.weights.between
     pairs = neighbours(events, reach_px, 4 * problem.memory)
-    first, second = (np.r_[np.arange(len(events)), side] for side in pairs)
-    blocks = np.empty((len(first), 3, 3))
+    first, second = (np.r_[np.arange(len(events)), i, j] for i, j in (pairs, pairs[::-1]))
+    blocks, retimed = np.empty((len(first), 3, 3)), np.zeros((len(events), 3))
     for start in range(0, len(first), PAIRS):
         a, b = first[start : start + PAIRS], second[start : start + PAIRS]
-        coupling = problem.weights.between(events[a, TIME], events[b, TIME])
-        blocks[start : start + PAIRS] = (own[a] * coupling[:, None]) @ own[b].transpose(0, 2, 1)
-    blocks[: len(events)] /= 2
+        now, then = (between(events[a, TIME], times[b, TIME]) for times in (events, before))
+        right = np.concatenate([own[b] * now[:, None], (own[b, 0] * then)[:, None]], axis=1)
+        products = own[a] @ right.transpose(0, 2, 1)
+        blocks[start : start + PAIRS] = products[..., :3]
+        np.add.at(retimed, a, (products[..., 3] - products[..., 0]) * events[b, CONTRAST, None])
     rows, columns = np.broadcast_arrays(
         3 * first[:, None, None] + np.arange(3)[:, None], 3 * second[:, None, None] + np.arange(3)
     )
-    half = sparse.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())))
-    return half + half.T
+    return sparse.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel()))), retimed
 
 
 def _timing(problem: Problem, events: Array, own: Array, scores: Array) -> tuple[Array, ...]:

@@ -1,6 +1,7 @@
 """What the survey hands to the later steps, and the blocks into which that divides the movie."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.correction.background import Correction
@@ -47,6 +48,6 @@ class Instrument:
             return [(frames, frames)]
         count = -(-(len(frames) - 2 * self.margin) // (BLOCK - 2 * self.margin))
         starts = [(len(frames) - BLOCK) * i // (count - 1) for i in range(count)]
-        edges = [0, *((a + BLOCK + b) // 2 for a, b in zip(starts, starts[1:], strict=False))]
+        edges = [0, *((a + BLOCK + b) // 2 for a, b in pairwise(starts))]
         cores = zip(edges, [*edges[1:], len(frames)], starts, strict=True)
         return [(frames[a:b], frames[start : start + BLOCK]) for a, b, start in cores]

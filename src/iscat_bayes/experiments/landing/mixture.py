@@ -6,7 +6,9 @@ half, and the mean of what is seen is too high. The likelihood is therefore that
 that it was seen*, which recovers both the true contrast and the share that was missed. A flat
 floor takes stray events, such as two that landed as one.
 
-Species are added one at a time, for as long as each makes the data much more probable.
+Species are added one at a time, for as long as each makes the data much more probable. One
+more is tried at the threshold, where even a common species shows few events. If it is plausible but
+not probable it goes unreported, but stays in the model, so as not to drag the next species down.
 """
 
 from dataclasses import dataclass
@@ -25,9 +27,10 @@ from iscat_bayes.inference.nuts import Nuts
 MOST_SPECIES = 10
 N_FREE = 1 + 3 * MOST_SPECIES
 LOG_BAYES_FACTOR = 3  # twenty to one, for one more species
-WIDTH = np.log(0.02), 1.2  # of a species' own, over its contrast: pure at 0.2 %, broad at 20 %
+WIDTH = np.log(0.015), 0.9  # log-normal: a species' own sd is 0.3 to 9 % of its contrast
 INFLATION_SD = 0.1  # of the logarithm of a factor on all stated errors
 FAINTEST = 0.5  # of the threshold. Of a species there, under one event in 200 is seen
+WALL = 0.03  # the softness of the limits on a log contrast, which NUTS needs
 ERROR_STEP, CELL = 0.06, 0.3  # events this alike, in log error and in errors, are counted as one
 
 
@@ -47,22 +50,21 @@ def fit_species(
     unit = float(np.median(sds))
     contrasts, sds, nuts = contrasts / unit, sds / unit, _nuts()
     data = _cells(contrasts, sds, least_snr)
+    walls = np.log([FAINTEST * least_snr, 2 * contrasts.max()])
     pm.set_data(data, nuts.model)
-    best = Optimum(np.zeros(1), np.eye(1), float(-np.log(contrasts * data["span"]).sum()))
-    while len(best.parameters) < N_FREE:
-        trials = [_optimum(start) for start in _starts(best.parameters, contrasts, sds)]
-        trial = max(trials, key=lambda optimum: optimum.log_evidence)
-        if not trial.log_evidence > best.log_evidence + LOG_BAYES_FACTOR:
-            break
-        best = trial
-    if len(best.parameters) == 1:
+    strays = Optimum(np.zeros(1), np.eye(1), float(-np.log(contrasts * data["span"]).sum()))
+    best, sure = _chosen(strays, contrasts, sds, least_snr, walls)
+    if not sure:
         return None
 
-    data |= _centred(best.parameters, best.root)
-    chains = nuts.sample(data, rng, 0.5, chains=4, draws=DRAWS // 4, tune=200, maxdepth=6)
+    # Each species keeps to its side of the midpoints, or the chains would swap their labels.
+    peaks = best.parameters[1:].reshape(3, -1)[0]
+    edges = np.r_[walls[0], np.convolve(np.sort(peaks), [0.5, 0.5], "full")[1:-1], walls[1]]
+    rank = peaks.argsort().argsort()
+    data |= _centred(best.parameters, best.root) | {"low": edges[rank], "high": edges[rank + 1]}
+    chains = nuts.sample(data, rng, 0.3, chains=4, draws=DRAWS // 4, tune=200, maxdepth=6)
     centres, widths, shares = np.split(chains.flat[:, 1:], 3, axis=1)
-    order, inflation = np.argsort(centres.mean(axis=0)), chains.flat[:, 0]
-    centres, widths, shares = centres[:, order], widths[:, order], shares[:, order]
+    inflation = chains.flat[:, 0]
 
     # Each event stands for itself and for those like it that were missed.
     spread = np.hypot(inflation[:, None, None] * data["sd"][:, None], (centres * widths)[:, None])
@@ -71,8 +73,31 @@ def fit_species(
     landed = np.bincount(data["group"], data["count"]) / overall
     found = (landed[..., None] * seen).sum(axis=1) / landed.sum(axis=1, keepdims=True)
     total = landed.sum(axis=1) * rng.gamma(len(sds), 1 / len(sds), DRAWS)
-    r_hat = chains.r_hat(list(range(1, 1 + len(order))))
+    order = np.argsort(centres.mean(axis=0))[-sure:]
+    centres, widths, shares, found = (a[:, order] for a in (centres, widths, shares, found))
+    r_hat = chains.r_hat(1 + order)
     return Species(unit * centres, widths, shares, total, found, inflation, r_hat)
+
+
+def _chosen(
+    best: Optimum, contrasts: Array, sds: Array, least_snr: float, walls: Array
+) -> tuple[Optimum, int]:
+    """The model, and the number of its species to report, from the brightest down."""
+    while len(best.parameters) < N_FREE:
+        trials = [_optimum(start, walls) for start in _starts(best.parameters, contrasts, sds)]
+        trial = max(trials, key=lambda optimum: optimum.log_evidence)
+        if not trial.log_evidence > best.log_evidence + LOG_BAYES_FACTOR:
+            break
+        best = trial
+    known = best.parameters[1:].reshape(3, -1)
+    count, near_limit = known.shape[1], np.log(least_snr + 1.5)
+    if 0 < count < MOST_SPECIES and known[0].min() > near_limit:
+        start = np.column_stack([known, [np.log(least_snr), WIDTH[0], 0]])
+        trial = _optimum(np.r_[0, start.ravel()], walls)
+        gain = trial.log_evidence - best.log_evidence
+        if trial.parameters[1 + count] < near_limit and gain > -LOG_BAYES_FACTOR:
+            return trial, count + int(gain > 0)
+    return best, count
 
 
 def _cells(contrasts: Array, sds: Array, least_snr: float) -> dict[str, Array]:
@@ -118,13 +143,14 @@ def _starts(parameters: Array, contrasts: Array, sds: Array) -> list[Array]:
     return [np.r_[0, option.ravel()] for option in options]
 
 
-def _optimum(start: Array) -> Optimum:
+def _optimum(start: Array, walls: Array) -> Optimum:
     """The nearest, with Laplace's approximation of the evidence."""
     nuts, n = _nuts(), len(start)
     count = n // 3
     # Rough errors, so that the optimiser sees a round bowl.
     scales = np.r_[0.03, 0.1 * np.exp(-start[1 : 1 + count]), np.full(count, 0.7), [0.2] * count]
-    pm.set_data(_centred(start, np.diag(scales)), nuts.model)
+    limits = {"low": np.full(count, walls[0]), "high": np.full(count, walls[1])}
+    pm.set_data(_centred(start, np.diag(scales)) | limits, nuts.model)
 
     def cost(free: Array) -> tuple[float, Array]:
         value, gradient = nuts.density(np.r_[free, np.zeros(N_FREE - n)])
@@ -133,7 +159,7 @@ def _optimum(start: Array) -> Optimum:
     fit = optimize.minimize(cost, np.zeros(n), jac=True, method="L-BFGS-B")
     bowl = np.array([cost(fit.x + step)[1] - cost(fit.x - step)[1] for step in 1e-3 * np.eye(n)])
     sizes, axes = np.linalg.eigh((bowl + bowl.T) / 4e-3)
-    root = scales[:, None] * axes / np.sqrt(np.maximum(sizes, 1e-2))
+    root = scales[:, None] * axes / np.sqrt(np.maximum(sizes, 0.02))
     # The factorials are the shares' Dirichlet norm, and the orders in which species may be listed.
     volume = np.linalg.slogdet(np.sqrt(2 * np.pi) * root)[1] + 2 * lgamma(count + 1)
     return Optimum(start + scales * fit.x, root, volume - fit.fun)
@@ -167,8 +193,9 @@ def _nuts() -> Nuts:
         floor = 1 / (1 + weight.sum())
         share = weight * floor
 
-        below = pt.maximum(pt.log(FAINTEST * least_snr) - log_centre, 0)
-        pm.Potential("centres", pt.sum(-pt.log(span) - 0.5 * (below / 0.1) ** 2))
+        low, high = (pm.Data(name, np.ones(1)) for name in ("low", "high"))
+        outside = log_centre - pt.clip(log_centre, low, high)
+        pm.Potential("centres", pt.sum(-pt.log(span) - 0.5 * (outside / WALL) ** 2))
         pm.Potential("widths", pm.logp(pm.Normal.dist(*WIDTH), log_width).sum())
         pm.Potential("errors", pm.logp(pm.Normal.dist(0, INFLATION_SD), log_inflation))
         pm.Potential("shares", pt.log(share).sum() + pt.log(floor))  # uniform over all that add up

@@ -1,16 +1,12 @@
 """The pattern, learned from the movie's own events.
 
-Events of known place and contrast are linear in the pattern's values at a ladder of radii. Summed
-over events, that gives a Gaussian likelihood for those values: a stack of all the events, in which
-each mode counts by its noise. The objective's pupil, with its central mask, is fitted to the stack
-from several starts. Whatever the stack then shows beyond doubt that the pupil cannot is added.
+The objective's pupil, with its central mask, is fitted to the stack of events from several starts.
+Whatever the stack then shows beyond doubt that the pupil cannot is added.
 
 Focus, phase, aperture and mask trade off, so the pupil is far less certain than the pattern. Its
 posterior is drawn by fitting again with fresh noise added to the stack and to the priors.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -18,8 +14,8 @@ from scipy import linalg, optimize
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.config.model import Dataset, ObjectiveKeys
-from iscat_bayes.experiments.landing.fit import CONTRAST, TIME, Problem, X, Y
-from iscat_bayes.experiments.landing.pattern import KNOTS, RADII_RAD, Pattern, signatures
+from iscat_bayes.experiments.landing.pattern import RADII_RAD, Pattern
+from iscat_bayes.experiments.landing.stack import Stack
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective
 
@@ -38,64 +34,12 @@ PRIORS = {
 }
 NAMES = tuple(PRIORS)
 APERTURE, MASK, FOCUS, PHASE, SIZE = 0, 3, 6, 7, 8
-MOST_STACKED = 150  # the strongest events of a block: the rest add little but time
 DEPARTURES = (0, 0.003, 0.01, 0.03)  # of the pattern from any pupil's, as shares of the peak
 RIVAL_CHI2 = 8  # an optimum this much worse than the best is fifty times less likely
+# Patterns end at a fixed reach. Rings that go on beyond it are best faded out before, so the outer
+# third is free to depart from the pupil's by about the height of such rings.
+OUTER_SD = 0.03 * np.clip(3 * RADII_RAD / RADII_RAD[-1] - 2, 0, 1)
 REFITS = 30  # they give an sd to 13 %
-COUPLING = 0.5, 0.5  # mean and sd
-
-
-@dataclass(frozen=True)
-class Stack:
-    """The log likelihood of a pattern's values v is pull . v - v . information . v / 2."""
-
-    information: Array
-    pull: Array
-    coupling: float
-    coupling_sd: float
-
-    @property
-    def whitened(self) -> tuple[Array, Array]:
-        """R and d, with which chi-squared is |R v - d|^2."""
-        sizes, vectors = np.linalg.eigh(self.information)
-        seen = sizes > 1e-6 * max(sizes[-1], 1)
-        roots, vectors = np.sqrt(sizes[seen]), vectors[:, seen].T
-        return roots[:, None] * vectors, vectors @ self.pull / roots
-
-
-def stack(fitted: Iterable[tuple[Problem, Array]]) -> Stack:
-    """From blocks and their events."""
-    information, pull = np.zeros((KNOTS, KNOTS)), np.zeros(KNOTS)
-    coupling_information, coupling_pull = COUPLING[1] ** -2, COUPLING[0] / COUPLING[1] ** 2
-    rings = [Pattern(values) for values in np.eye(KNOTS)]
-    for problem, events in fitted:
-        scores = problem.weights(problem.residual(events))
-        events = events[np.argsort(-np.abs(events[:, CONTRAST]))[:MOST_STACKED]]
-        # No one event, which may be a speck of dirt, counts for more than a few typical ones.
-        contrast = events[:, CONTRAST, None]
-        trust = (
-            np.minimum(1, 3 * np.median(np.abs(contrast)) / np.abs(contrast)) if len(events) else 1
-        )
-        root = np.sqrt(np.maximum(problem.weights.between(*events[:, [TIME, TIME]].T), 1e-9))
-        left = trust * (problem.blips(events) @ scores) / root
-        root = (root * contrast * trust).astype(np.float32)
-        view, pattern, x, y = problem.view, problem.pattern, events[:, X], events[:, Y]
-
-        basis = [signatures(view, ring, problem.response, x, y, False)[:, 0] for ring in rings]
-        flat = (np.array(basis) * root).reshape(KNOTS, -1)
-        own = (flat @ flat.T).astype(float)
-        information += own
-        pull += flat @ left.ravel() + own @ pattern.values
-
-        # What more coupling would change, but for what each event's own fit would take up.
-        glassy = (-problem.response * problem.block.glass).astype(np.float32)
-        change = signatures(view, pattern, glassy, x, y, False)[:, 0] * root
-        free = np.linalg.qr((problem.signatures(events) * root[:, None]).transpose(0, 2, 1))[0]
-        change -= (free @ (change[:, None] @ free).transpose(0, 2, 1))[..., 0]
-        coupling_information += np.sum(change**2)
-        coupling_pull += np.sum(change * left) + np.sum(change**2) * pattern.coupling
-    coupling = float(coupling_pull / coupling_information)
-    return Stack(information, pull, coupling, float(coupling_information**-0.5))
 
 
 class Pupil:
@@ -145,7 +89,7 @@ class Pupil:
 
     def optima(self, stacked: Stack) -> Array:
         """The best fit first, then its rivals."""
-        root, data = stacked.whitened
+        root, data = stacked.loosened(OUTER_SD)
         starts = self.starts()
         order = np.argsort(np.sum((self.values(starts) @ root.T - data) ** 2, axis=1))
         fits = [self._fit(root, data, start, 0) for start in starts[order[:6]]]
@@ -157,15 +101,16 @@ class Pupil:
         values = self.values(guess[None])[0]
         left, options = data - root @ values, []
         for departure in DEPARTURES if len(data) else ():
-            covariance = np.eye(len(data)) + departure**2 * root @ root.T
+            spread = (departure**2 + OUTER_SD**2)[:, None] * root.T
+            covariance = np.eye(len(data)) + root @ spread
             pull = linalg.solve(covariance, left, assume_a="pos")
             cost = left @ pull + np.linalg.slogdet(covariance)[1] + RIVAL_CHI2 * (departure > 0)
-            options.append((cost, departure**2 * root.T @ pull))
+            options.append((cost, spread @ pull))
         values = values + min(options, key=lambda option: option[0], default=(0, 0))[1]
         return normalised(values, stacked.coupling)
 
     def draws(self, stacked: Stack, optima: Array, rng: np.random.Generator) -> Array:
-        root, data = stacked.whitened
+        root, data = stacked.loosened(OUTER_SD)
         draws = []
         for i in range(REFITS):
             noisy, shift = data + rng.standard_normal(len(data)), rng.standard_normal(len(NAMES))

@@ -28,7 +28,7 @@ from iscat_bayes.experiments.landing.fit import (
 )
 from iscat_bayes.experiments.landing.pattern import REACH_RAD, at_events
 
-ROUNDS = 6  # of searching, at most
+ROUNDS = 5  # of searching, at most
 BETWEEN_PIXELS = 0.87  # of its peak, the least that an event shows at the nearest pixel and frame
 PATTERN_ERROR = 0.15  # of an event, what a round pattern may leave: this much is no second event
 MEDIAN_OF_NORMAL = 0.6745  # of its absolute value
@@ -76,8 +76,8 @@ def threshold(problem: Problem, n_frames: int, false_alarms: float) -> float:
     return float(np.sqrt(optimize.brentq(log_excess, 2, 20) ** 2 - 3))
 
 
-def snr_maps(problem: Problem, scores: Array) -> tuple[Array, Array]:
-    """The signal-to-noise ratio (difference, row, column), and the contrast's error by pixel.
+def snr_maps(problem: Problem, scores: Array, every: int = 1) -> tuple[Array, Array]:
+    """The signal-to-noise ratio (`every` nth difference, row, column), and a contrast's error.
 
     The pattern is written as a few products of a column and a row, so that sliding it over the
     image is a few matrix products.
@@ -99,16 +99,17 @@ def snr_maps(problem: Problem, scores: Array) -> tuple[Array, Array]:
     gains = weights.between(middle, middle).reshape(down.shape[2], across.shape[2])
     squares = [(a[:, None] * a).reshape(-1, *a.shape[1:]) for a in (down, across)]
     information = (squares[0] @ gains @ squares[1].transpose(0, 2, 1)).sum(axis=0)
+    scores = scores[::every]
     if not view.good.all():
         scores = view.modes(view.images(scores) * view.good)
     mixed = scores.reshape(-1, across.shape[2]) @ np.concatenate(across).T
-    mixed = mixed.reshape(problem.length, -1, across.shape[1])  # the middle axis is (mode, term)
+    mixed = mixed.reshape(len(scores), -1, across.shape[1])  # the middle axis is (mode, term)
     snr = down.transpose(1, 2, 0).reshape(down.shape[1], -1) @ mixed
     # Near the ends of the block, there are few frames on one side.
     whole = np.arange(problem.length)
     by_time = 1 - problem.likeness[weights.lags(whole, whole)[1]]
     snr *= view.good / np.sqrt(information)
-    snr /= np.sqrt(by_time / by_time[middle])[:, None, None]
+    snr /= np.sqrt(by_time / by_time[middle])[::every, None, None]
     return snr, 1 / (view.light * np.sqrt(information))
 
 
@@ -121,18 +122,28 @@ def find_events(
     for rounds_left in range(rounds, -1, -1):
         snr, errors = snr_maps(problem, problem.weights(problem.residual(fit.events)))
         snr /= by_pixel
-        scatter = Scatter(by_pixel, unrest(problem, snr))
+        scatter = Scatter(by_pixel, unrest(problem, snr) * absorbed(problem, len(fit.events)))
         snr /= scatter.by_time[:, None, None]
-        found = Found(fit, scatter, snr)
-        new = _new_events(problem, found, least, tried)
+        new = _new_events(problem, Found(fit, scatter, snr), least, tried)
         if not (len(new) and rounds_left):
             break
         tried = np.concatenate([tried, new])
         new[:, CONTRAST] *= at_events(errors, new[:, X], new[:, Y]) * scatter.of(new)
-        fit = refit(problem, refit(problem, np.concatenate([fit.events, new])).events)
-        while not (keep := _worth_keeping(problem, Found(fit, scatter, snr), least)).all():
-            fit = refit(problem, fit.events[keep])
-    return Found(refit(problem, fit.events), scatter, snr)
+        fit = refit(problem, np.concatenate([fit.events, new]))
+        if np.abs(tried[-len(new) :, CONTRAST]).max() > 2 * least:  # one step would leave too much
+            fit = refit(problem, fit.events)
+        fit = fit.only(_worth_keeping(problem, Found(fit, scatter, snr), least))
+    while True:
+        found = Found(refit(problem, fit.events), scatter, snr)
+        if (keep := _worth_keeping(problem, found, least)).all():
+            return found
+        fit = found.fit.only(keep)
+
+
+def absorbed(problem: Problem, n_events: int) -> float:
+    """The noise over what is left of it. Each event's fit takes up one independent value with its
+    contrast, one with its time, and about one with its place."""
+    return max(1 - 3 * n_events / problem.independent, 0.25) ** -0.5
 
 
 def peaks(snr: Array, least: float) -> Array:
@@ -167,7 +178,8 @@ def strongest_apart(problem: Problem, candidates: Array, least: float) -> Array:
 def _new_events(problem: Problem, found: Found, least: float, tried: Array) -> Array:
     candidates = peaks(found.left, least)
     doubt = _doubt(problem, candidates, found)
-    fresh = ~(echo(problem, candidates[:, None], tried) > 0.99).any(axis=1)
+    # One that was dropped is not tried again, unless it is now beyond doubt.
+    fresh = ~(echo(problem, candidates[:, None], tried) > 0.7).any(axis=1)
     fresh |= np.abs(candidates[:, CONTRAST]) > 1.5 * least
     clear = np.abs(candidates[:, CONTRAST]) > np.hypot(least, doubt)
     return strongest_apart(problem, candidates[fresh & clear], least)
@@ -191,7 +203,7 @@ def _worth_keeping(problem: Problem, found: Found, least: float) -> Array:
 
 def unrest(problem: Problem, snr: Array) -> Array:
     """By time. A frame has its own value only if that clearly exceeds the block's."""
-    step = max(1, int(1.5 / problem.view.cutoff_rad_px))  # neighbouring pixels add nothing
+    step = max(1, round(2.5 / problem.view.cutoff_rad_px))  # nearer pixels add little
     sizes = np.abs(snr[:, ::step, ::step]).reshape(len(snr), -1)
     sizes = np.compress(problem.view.good[::step, ::step].ravel(), sizes, axis=1)
     by_time = np.sort(sizes, axis=1)[:, sizes.shape[1] // 2] / MEDIAN_OF_NORMAL

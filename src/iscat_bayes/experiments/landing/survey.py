@@ -19,7 +19,8 @@ from iscat_bayes.experiments.landing.fit import CONTRAST, Problem
 from iscat_bayes.experiments.landing.instrument import BLOCK, SHORTEST, Instrument, Lens
 from iscat_bayes.experiments.landing.noise import Noise, measure_noise, weights_for
 from iscat_bayes.experiments.landing.pattern import Pattern
-from iscat_bayes.experiments.landing.pupil import COUPLING, NAMES, Pupil, Stack, normalised, stack
+from iscat_bayes.experiments.landing.pupil import NAMES, Pupil, normalised
+from iscat_bayes.experiments.landing.stack import COUPLING, Stack, stack
 from iscat_bayes.experiments.landing.view import Block, View, read_block, view_of
 from iscat_bayes.movies import Movie
 
@@ -39,21 +40,25 @@ def survey(dataset: Dataset, movie: Movie, correction: Correction) -> Instrument
     pattern = _best_stock(problems[0], stock, least_snr)
 
     events, stacked, optima = [np.empty((0, 4))] * len(blocks), stack([]), pupil.starts()[:1]
-    for _ in range(PASSES):
+    learned = False
+    for turn in range(PASSES):
         problems, snr = _problems(view, blocks, noise, pattern), []
         for i, problem in enumerate(problems):
-            found = search.find_events(problem, by_pixel, least_snr, events[i], rounds=2)
+            found = search.find_events(problem, by_pixel, least_snr, events[i], rounds=1)
             events[i] = found.fit.events[found.snr > least_snr]
             snr += found.snr[found.snr > least_snr].tolist()
         noise = measure_noise(view, [a.residual(b) for a, b in zip(problems, events, strict=True)])
         problems = _problems(view, blocks, noise, pattern)
-        if learned := bool(np.linalg.norm(snr) > TELLING_SNR):
+        # The passes between the first pattern and the last only gather events and noise.
+        if np.linalg.norm(snr) > TELLING_SNR and (not learned or turn == PASSES - 1):
+            learned = True
             stacked = stack(zip(problems, events, strict=True))
             optima = pupil.optima(stacked)
             pattern = pupil.pattern(stacked, optima[0])
-        by_pixel, errors = _scatter(problems, events)
-        least_snr = search.threshold(problems[0], len(frames), dataset.false_alarms)
 
+    problems = _problems(view, blocks, noise, pattern)
+    by_pixel, errors = _scatter(problems, events)
+    least_snr = search.threshold(problems[0], len(frames), dataset.false_alarms)
     lens = _lens(pupil, stacked, optima, problems[0], learned, dataset.seed)
     memory = problems[0].memory
     return Instrument(correction, view, noise, pattern, lens, by_pixel, errors, least_snr, memory)
@@ -87,9 +92,10 @@ def _problems(view: View, blocks: list[Block], noise: Noise, pattern: Pattern) -
 def _best_stock(problem: Problem, stock: list[Pattern], least_snr: float) -> Pattern:
     """The one whose peaks stand highest above the threshold."""
     scores, merits = problem.weights(problem.block.steadied(problem.block.changes)), []
+    every = max(2, problem.memory // 2)  # frames: a peak lasts longer than that
     for pattern in stock:
         trial = replace(problem, pattern=pattern)
-        peaks = search.peaks(search.snr_maps(trial, scores)[0], least_snr)
+        peaks = search.peaks(search.snr_maps(trial, scores, every)[0], least_snr) * [1, 1, 1, every]
         heights = search.strongest_apart(trial, peaks, least_snr)[:, CONTRAST]
         merits.append(np.sum(np.abs(heights) - least_snr))
     return stock[np.argmax(merits) if max(merits) > least_snr else 0]
