@@ -29,6 +29,7 @@ benchmark: $(READY)
 	$(PY) benchmarks/objective.py
 	$(PY) benchmarks/workload.py
 	$(PY) benchmarks/scaling.py
+	$(PY) benchmarks/landing.py
 
 # config/README.md and config/schema.json
 reference: $(READY)

@@ -13,7 +13,7 @@ from iscat_bayes.config.clock import clock_of
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.config.recording import recording_warnings
 from iscat_bayes.experiments.landing import doubts, pictures, tables
-from iscat_bayes.experiments.landing.events import joined, landing_sign, statuses
+from iscat_bayes.experiments.landing.events import inner_share, joined, landing_sign, statuses
 from iscat_bayes.experiments.landing.instrument import Instrument
 from iscat_bayes.experiments.landing.scan import Scanned
 from iscat_bayes.experiments.landing.species import DRAWS, FEWEST_EVENTS, Line, Species, calibrate
@@ -71,7 +71,9 @@ def conclude(
         estimates["precision_mass_kda"] = error / per_kda.mean()
     if line:
         estimates |= {"linearity_p": line.p_value, "nonlinearity": line.departure}
-    by_species = _by_species(species, factor, per_kda, len(landings) / max(len(good), 1))
+    # Faint events are often missed at the edge, so its share is taken from its area.
+    per_good = (landings.status != "edge").sum() / max(len(good), 1) / inner_share(instrument.view)
+    by_species = _by_species(species, factor, per_kda, per_good)
     for number, own in enumerate(by_species, 1):
         estimates |= {f"species_{number}_{name}": draws for name, draws in own.items()}
     if species:

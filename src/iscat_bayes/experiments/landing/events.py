@@ -11,6 +11,7 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.experiments.landing.instrument import Instrument
 from iscat_bayes.experiments.landing.scan import COLUMNS, NEAR_RAD, Scanned
 from iscat_bayes.experiments.landing.search import PATTERN_ERROR
+from iscat_bayes.experiments.landing.view import View
 
 EDGE_RAD = 1.5  # nearer to the edge, the central spot is cut where it is above half its height
 CROWDED = 1.5  # a neighbour that raises the error by this factor is barely resolved
@@ -67,6 +68,11 @@ def statuses(events: pd.DataFrame, instrument: Instrument, pixel_nm: float) -> A
         "poor fit": events.left_snr > np.hypot(LEFT_SNR, allowed),
     }
     return np.select(list(reasons.values()), list(reasons), "ok")
+
+
+def inner_share(view: View) -> float:
+    """Of the image, the part that is not `edge`."""
+    return float(np.prod(1 - 2 * EDGE_RAD / view.cutoff_rad_px / np.array(view.window.shape)))
 
 
 def _paired(
