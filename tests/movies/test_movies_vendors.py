@@ -69,6 +69,52 @@ def test_lossless_video(tmp_path, codec, pixels, frames):
     assert (movie.n_frames, movie.notes, movie.frame_interval_ms) == (12, (), pytest.approx(5))
 
 
+@pytest.mark.parametrize(
+    ("name", "codec", "pixels"),
+    [("a.avi", "rawvideo", "pal8"), ("a.mov", "rawvideo", "gray"), ("a.mov", "qtrle", "gray")],
+)
+def test_a_palette_outlasts_a_seek(tmp_path, monkeypatch, name, codec, pixels):
+    monkeypatch.setattr("iscat_bayes.movies.streaming.READ_AHEAD_BYTES", 1)
+    vendors.video(tmp_path / name, SMOOTH[..., :64], codec, pixels)
+    assert_array_equal(read_all(tmp_path / name), SMOOTH[..., :64])
+
+
+def test_a_palette_that_changes(tmp_path, monkeypatch):
+    monkeypatch.setattr("iscat_bayes.movies.streaming.READ_AHEAD_BYTES", 1)
+    with av.open(str(tmp_path / "a.avi"), "w") as container:
+        stream = container.add_stream("rawvideo", 200, width=61, height=40, pix_fmt="pal8")
+        for number, image in enumerate(BYTES):
+            shift = number // 5
+            palette = np.repeat(np.arange(256, dtype=np.uint8)[:, None], 4, 1) + shift
+            frame = av.VideoFrame.from_ndarray((image - shift, palette), format="pal8")
+            container.mux(stream.encode(frame))
+    assert_array_equal(read_all(tmp_path / "a.avi"), BYTES)
+
+
+def test_greys_that_a_codec_calls_limited_in_range(tmp_path):
+    vendors.video(tmp_path / "a.avi", BYTES, "magicyuv", "gray")
+    assert_array_equal(read_all(tmp_path / "a.avi"), BYTES)
+    assert "read as stored" in notes(tmp_path / "a.avi")
+
+
+def test_a_range_of_greys_is_also_in_doubt_beside_alpha(tmp_path):
+    vendors.video(tmp_path / "a.avi", SMOOTH, "ffv1", "yuva420p")
+    assert "range of greys" in notes(tmp_path / "a.avi")
+
+
+def test_colours_of_12_bits_keep_their_counts(tmp_path):
+    counts = NOISE % 2**12
+    with av.open(str(tmp_path / "a.avi"), "w") as container:
+        stream = container.add_stream("ffv1", 200, width=64, height=40, pix_fmt="gbrp12le")
+        for image in counts:
+            frame = av.VideoFrame(64, 40, "gbrp12le")
+            for plane in frame.planes:
+                plane.update(image)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    assert_array_equal(read_all(tmp_path / "a.avi"), counts)
+
+
 LOSSY = [
     ("a.avi", "mjpeg", "yuvj420p", {"qmax": "2"}),
     ("a.avi", "mpeg4", "yuv420p", {"qmax": "2", "g": "7"}),
@@ -356,4 +402,9 @@ def test_pixel_sizes_in_other_dialects(tmp_path, save):
 @pytest.mark.parametrize(("save", "option"), [(metaseries, "off"), (stk, 0), (per_cm, 6500)])
 def test_sizes_that_are_no_calibration(tmp_path, save, option):
     save(tmp_path / "a.tif", 6500, option)
+    assert load_movie(tmp_path / "a.tif").pixel_nm is None
+
+
+def test_the_resolution_of_an_uncalibrated_micromanager(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", PLANE, resolution=[(2**32 - 1, 1)] * 2, resolutionunit=3)
     assert load_movie(tmp_path / "a.tif").pixel_nm is None

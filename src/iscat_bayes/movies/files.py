@@ -91,7 +91,12 @@ def _order_notes(source: Path, files: list[Path]) -> Iterator[str]:
     numbers = file_numbers(files)
     # Folders may each number their own files.
     repeated = len(set(numbers)) < len(numbers) or 1 < len(set(stems)) < len(stems)
-    if len(decimals) > 1 or len(signs) > 1 or repeated:
+    # A time of day or a stage position may come before the number that counts the files.
+    shuffled = not numbers and any(
+        sorted(counter) == list(range(min(counter), min(counter) + len(files)))
+        for counter in _counters(files)
+    )
+    if len(decimals) > 1 or len(signs) > 1 or repeated or shuffled:
         yield (
             f"The names in {source} leave their order in doubt. They are read as "
             f"{', '.join(file.name for file in files[:4])} and so on. If that is wrong, "

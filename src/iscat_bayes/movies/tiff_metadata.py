@@ -153,10 +153,13 @@ def _vendor(tif: TiffFile) -> Stated:
 
 
 def _density(page: TiffPage) -> Stated:
-    """TIFF's own resolution. Pixels of a micrometre or more are a sensor's or a printer's."""
+    """TIFF's own resolution. Pixels of a micrometre or more are a sensor's or a printer's.
+
+    Where it has no calibration, Micro-Manager writes the largest number that fits.
+    """
     unit_nm = NM_PER_RESOLUTION_UNIT.get(page.resolutionunit, 0)
     width, height = (unit_nm / density if density else 0 for density in page.resolution)
-    return (width, height, None) if max(width, height) < 1000 else (None, None, None)
+    return (width, height, None) if 1 < max(width, height) < 1000 else (None, None, None)
 
 
 def _convert(value: Any, unit: object, factors: dict[str, float]) -> float | None:

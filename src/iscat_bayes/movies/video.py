@@ -1,6 +1,7 @@
 """AVI and MP4, through PyAV."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ from iscat_bayes.movies.timing import Stamps
 
 LIMITED_RANGE, FULL_RANGE = 1, 2  # FFmpeg's codes
 BLACK, WHITE = 16, 235  # of the limited range, in eight bits
+LIMITED_BY_DEFAULT = ("yuv4", "yuva", "yuyv", "yvyu", "uyvy", "nv")  # how pixel types' names start
+PALETTE_CHANGES = 0x10000  # among the flags of an AVI's stream
 NEUTRAL_CHROMA = 2  # in eight bits: what rounding leaves of colour in a grey video
 
 
@@ -65,8 +68,9 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
             f"{path} has {lost} bytes that belong to none of its {len(times)} frame(s), so it may "
             f"be damaged or cut short, with frames missing. {COPY_AGAIN}"
         )
-    # AVI does not record when reordered frames are shown, so they are counted from the start.
-    keys = np.flatnonzero(is_key) if kind != "avi" or not reordered else np.zeros(1, int)
+    # AVI does not record when reordered frames are shown, and a seek skips changes of palette.
+    from_start = kind == "avi" and (reordered or _changes_palette(path))
+    keys = np.zeros(1, int) if from_start else np.flatnonzero(is_key)
     image = _pixels(path, first, layout.channel)
 
     def load(start: int, stop: int) -> np.ndarray:
@@ -75,10 +79,15 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
 
     notes += [] if codec.lossless and not codec.lossy else [lossy(path, codec.name)]
     notes += [turned(path)] if _is_turned(first) else []
-    if not first.color_range and first.format.name.startswith(("yuv4", "yuyv", "uyvy", "nv")):
+    if not first.color_range and first.format.name.startswith(LIMITED_BY_DEFAULT):
         notes.append(
             f"{path} does not state its range of greys, so black is taken to be {BLACK} of 255, as "
             "is usual in video. If it is 0, amplitudes read high."
+        )
+    if first.color_range == LIMITED_RANGE and first.format.name.startswith("gray"):
+        notes.append(
+            f"{path} says that black is {BLACK} of 255, as some codecs say of any grey video, but "
+            "it is read as stored. If black is that high, amplitudes read low unless `dark` has it."
         )
     if first.interlaced_frame:
         notes.append(f"{path} is interlaced: its odd and even rows are from different times.")
@@ -101,6 +110,13 @@ def _is_turned(frame: Any) -> bool:
     """A mirror that swaps top and bottom has no angle; it shows in the matrix's scale of y."""
     matrix = frame.side_data.get("DISPLAYMATRIX")
     return bool(frame.rotation or (matrix is not None and np.frombuffer(matrix, np.int32)[4] < 0))
+
+
+def _changes_palette(path: Path) -> bool:
+    """In an AVI, a stream's header gives its size, its type, its codec and then its flags."""
+    with path.open("rb") as file:
+        headers = re.findall(rb"strh.{4}vids.{4}(.{4})", file.read(2**16), re.DOTALL)
+    return any(int.from_bytes(flags, "little") & PALETTE_CHANGES for flags in headers)
 
 
 def _fragmented_bytes(path: Path) -> int | None:
@@ -177,6 +193,9 @@ def _decoded(video: Video, times: np.ndarray, keys: np.ndarray, wanted: range) -
     at = int(keys[-1]) if len(keys) else 0
     with video.opened() as (container, stream):
         if at:
+            # A palette comes with the first frame. Without it, all others would be black.
+            if stream.codec_context.format.has_palette:
+                next(container.decode(stream))
             container.seek(int(times[at]), stream=stream)
         # A seek may land early, so frames are placed by their times until the key is reached.
         frames = container.decode(stream)
@@ -205,11 +224,13 @@ def _pixels(path: Path, frame: Any, channel: int | None) -> np.ndarray:
         chroma, step = others[:2] if len(others) > 1 else [], 2 ** (bits - 8)
         if all(np.abs(c / step - 128).max() <= NEUTRAL_CHROMA for c in chroma):
             full = frame.color_range == FULL_RANGE or form.name.startswith("yuvj")
-            if full or not (chroma or frame.color_range == LIMITED_RANGE):
+            if full or not chroma:
                 return luma
             scaled = (luma / step - BLACK) * (2**bits - 1) / (WHITE - BLACK)
             return np.clip(np.round(scaled), 0, 2**bits - 1).astype(luma.dtype)
-    return grey(path, frame.to_ndarray(format="rgb48le" if bits > 8 else "rgb24"), channel)
+    if bits > 8:  # FFmpeg spreads them over 16
+        return grey(path, frame.to_ndarray(format="rgb48le") >> (16 - bits), channel)
+    return grey(path, frame.to_ndarray(format="rgb24"), channel)
 
 
 def _plane(plane: Any, bits: int, big_endian: bool) -> np.ndarray:
