@@ -7,12 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from iscat_bayes.common.errors import InputError
-from iscat_bayes.movies.axes import (
-    choose_array,
-    select_unlabelled,
-    time_first,
-    time_last,
-)
+from iscat_bayes.movies.axes import choose_array, select_unlabelled, time_first, time_last
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import Movie, passed_over, unused_times
 from iscat_bayes.movies.streaming import MB, check_numeric, flat_movie

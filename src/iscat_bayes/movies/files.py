@@ -29,10 +29,8 @@ def find_files(source: str | Path) -> tuple[list[Path], list[str]]:
     path = Path(source).expanduser()
     if path.is_file():
         return [path], []
-    if (
-        not (matches := list(path.iterdir()) if path.is_dir() else _matches(path))
-        and not path.is_dir()
-    ):
+    matches = list(path.iterdir()) if path.is_dir() else _matches(path)
+    if not matches and not path.is_dir():
         cause = "matches no file" if set("*?") & set(str(path)) else "does not exist"
         raise InputError(f"{path} {cause}. Check the path; a relative one starts at {Path.cwd()}.")
     candidates = _movie_files(path, matches)

@@ -27,6 +27,7 @@ from iscat_bayes.movies.hdf5_metadata import (
     distant_times,
     labelled_axes,
     names_in,
+    numbered_frames,
     timed,
 )
 from iscat_bayes.movies.layout import Layout
@@ -44,7 +45,7 @@ MAX_LAYER_BYTES = 1024 * MB
 def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Movie:
     with h5py.File(path, "r") as file:
         named = file.get(layout.array, file) if layout.array else file
-        if isinstance(named, h5py.Group) and (names := _numbered_frames(named)):
+        if isinstance(named, h5py.Group) and (names := numbered_frames(named)):
             movie = _numbered_movie(path, named, names)
             if named == file:
                 movie = movie.noting(*_rival_notes(movie, file, names))
@@ -62,9 +63,7 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Movie:
         movie = timed(movie, beside)
         if movie.n_frames > 2 and movie.stamps is None:
             movie = movie.noting(*distant_times(movie, file, named))
-        return (
-            movie.applying("array") if layout.array and file.get(layout.array) == named else movie
-        )
+        return movie.applying(array=bool(layout.array) and file.get(layout.array) == named)
 
 
 def _selection(path: Path, dataset: h5py.Dataset, layout: Layout, matlab: bool) -> Selection:
@@ -214,12 +213,6 @@ def _load_filters(path: Path, dataset: h5py.Dataset) -> list[str]:
             )
     rounds = {h5py.h5z.FILTER_SCALEOFFSET: "scale-offset"} if dataset.dtype.kind == "f" else {}
     return [lossy(path, name) for code, name in (LOSSY_FILTERS | rounds).items() if code in codes]
-
-
-def _numbered_frames(group: h5py.Group) -> list[str]:
-    """The names, in order, of a movie stored as one dataset per frame."""
-    names = sorted(filter(str.isdecimal, group), key=int)
-    return names if names and getattr(group[names[0]], "ndim", 0) == 2 else []
 
 
 def _numbered_movie(path: Path, group: h5py.Group, names: list[str]) -> Movie:

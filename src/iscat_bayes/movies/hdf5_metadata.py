@@ -122,13 +122,19 @@ def _named_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str, 
         yield from ((key, owner.attrs[key]) for key in _time_keys(owner))
     if not isinstance(frames, h5py.Group):
         return
-    numbered = sorted(filter(str.isdecimal, frames), key=int)
+    numbered = numbered_frames(frames)
     for key in _time_keys(frames[numbered[0]]):
         yield key, np.concatenate([np.ravel(frames[n].attrs.get(key, np.nan)) for n in numbered])
 
 
 def _time_keys(owner: h5py.HLObject) -> list[str]:
     return [key for key in owner.attrs if isinstance(key, str) and names_time(key)]
+
+
+def numbered_frames(group: h5py.Group) -> list[str]:
+    """The names, in order, of a movie stored as one dataset per frame."""
+    names = sorted(filter(str.isdecimal, group), key=int)
+    return names if names and getattr(group[names[0]], "ndim", 0) == 2 else []
 
 
 def names_in(file: h5py.File) -> list[str]:

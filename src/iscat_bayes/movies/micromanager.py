@@ -41,7 +41,7 @@ def is_indexed(tif: TiffFile) -> bool:
     """Whether the file is a part of an acquisition, in the plain form that Micro-Manager writes."""
     if not (tif.is_micromanager and tif.pages.first.is_final) or tif.is_bigtiff:
         return False
-    metadata = tif.micromanager_metadata or {}
+    metadata = _metadata(tif)
     stack = "IndexMap" in metadata and "Frames" in metadata.get("Summary", {})
     return stack or metadata.get("MajorVersion", 0) >= 2
 
@@ -161,9 +161,9 @@ def _by_axes(found: list[tuple[Path, dict[str, Any], Callable]]) -> tuple[str, l
     labels: dict[str, dict[str, int]] = {name: {} for name in names}
 
     def number(name: str, value: int | str) -> int:
-        return (
-            labels[name].setdefault(value, len(labels[name])) if isinstance(value, str) else value
-        )
+        if isinstance(value, str):
+            return labels[name].setdefault(value, len(labels[name]))
+        return value
 
     planes = [
         Plane(file, tuple(number(name, axes.get(name, 0)) for name in names), locate)
@@ -205,7 +205,7 @@ def _movie(path: Path, model: TiffPage, axes: str, planes: list[Plane], layout: 
     numbers = np.ravel_multi_index(tuple(places[:, long].T), sizes) if long else [0] * len(planes)
     by_number: dict[int, Plane] = {}
     for number, plane in zip(np.ravel(numbers).tolist(), planes, strict=True):
-        if (other := by_number.setdefault(number, plane)).file != plane.file:
+        if (other := by_number.get(number, plane)).file != plane.file:
             raise InputError(f"{other.file} and {plane.file} hold the same frames. Move one away.")
         by_number[number] = plane  # a plane that was taken again replaces the first
     dtype = np.dtype(model.dtype).newbyteorder(model.parent.byteorder)

@@ -63,8 +63,9 @@ class Movie:
     def noting(self, *notes: str) -> "Movie":
         return replace(self, first_notes=tuple(dict.fromkeys((*self.first_notes, *notes))))
 
-    def applying(self, *keys: str) -> "Movie":
-        return replace(self, applied=self.applied | set(keys))
+    def applying(self, *keys: str, **whether: bool) -> "Movie":
+        chosen = [key for key, holds in whether.items() if holds]
+        return replace(self, applied=self.applied.union(keys, chosen))
 
     def unused(self, layout: Layout) -> list[str]:
         """The keys of the layout that ask for something other than what is read."""

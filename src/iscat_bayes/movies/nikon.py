@@ -57,11 +57,10 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
         shape,
         dtype,
         blockwise(load, block_length(1, prod(shape) * dtype.itemsize)),
-        square(width_nm, height_nm),
-        positive(periods[0]) if periods else None,
-        read_stamps,
-        applied=selection.applied | ({"channel"} if attributes.componentCount > 1 else set()),
-    )
+        pixel_nm=square(width_nm, height_nm),
+        nominal_interval_ms=positive(periods[0]) if periods else None,
+        read_stamps=read_stamps,
+    ).applying(*selection.applied, channel=attributes.componentCount > 1)
     movie.fetch(0)  # unequal channels show only in the pixels
     notes = [stopped_early(path, len(planes), len(planned))] if len(planes) < len(planned) else []
     if attributes.sequenceCount > prod(sizes):

@@ -45,7 +45,7 @@ def open_png(path: Path, layout: Layout) -> Movie:
     per_width, per_height = _png_numbers(chunks, b"pHYs")
     movie = Movie((path,), 1, (rows, columns), dtype, fetch)
     movie = movie.noting(*oblong(path, per_height, per_width), *_png_notes(path, chunks))
-    return movie if kind in PNG_GREY_TYPES else movie.applying("channel")
+    return movie.applying(channel=kind not in PNG_GREY_TYPES)
 
 
 def _png_notes(path: Path, chunks: dict[bytes, bytes]) -> Iterator[str]:
@@ -104,7 +104,7 @@ def open_jpeg(path: Path, layout: Layout) -> Movie:
     notes = [lossy(path, "JPEG"), *oblong(path, per_height, per_width)]
     notes += [turned(path)] if exif.get(EXIF_ORIENTATION, 1) > 1 else []
     movie = Movie((path,), 1, shape, np.dtype(np.uint8), fetch, read_stamps=lambda: stamps)
-    return movie.noting(*notes).applying(*["channel"] if mode == "RGB" else [])
+    return movie.noting(*notes).applying(channel=mode == "RGB")
 
 
 def _exif_stamps(details: dict[int, Any]) -> Stamps | None:

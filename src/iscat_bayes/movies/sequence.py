@@ -148,7 +148,7 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
                 f"{path} holds {movie.n_frames} frames where {count} were expected. "
                 "If it is still being written, wait; otherwise copy it again."
             )
-        return reading(path)(movie.fetch)
+        return reading(path)(movie.fetch)  # as a decorator, so that errors name this file
 
     counts = [count for _, count in parts]
     names = [path for path, _ in parts]

@@ -73,6 +73,5 @@ def flat_movie(path: Path, offset: int, dtype: np.dtype, selection: Selection) -
 
     interleaved = axes.find("T") > min(axes.index("Y"), axes.index("X"))
     length = block_length(n_frames if interleaved else 1, prod(shape) * dtype.itemsize)
-    return Movie(
-        (path,), n_frames, shape, dtype, blockwise(load, length), applied=selection.applied
-    )
+    fetch = blockwise(load, length)
+    return Movie((path,), n_frames, shape, dtype, fetch, applied=selection.applied)

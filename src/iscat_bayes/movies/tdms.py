@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -62,12 +63,10 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
         return values.reshape(-1, stride)[:, :area].reshape(-1, *shape)
 
     fetch = blockwise(load, block_length(1, stride * dtype.itemsize))
-    movie = Movie(
-        (path,), n_frames, shape, dtype, fetch, None, _interval_ms(stated), lambda: stamps
-    )
-    used = {"shape": _stated_shape(stated) is None, "array": _is_named(name, layout)}
+    movie = Movie((path,), n_frames, shape, dtype, fetch, read_stamps=lambda: stamps)
+    movie = replace(movie, nominal_interval_ms=_interval_ms(stated))
     movie = movie if stamps else movie.noting(*unused_times(path, lengths))
-    return movie.applying(*(key for key, is_used in used.items() if is_used))
+    return movie.applying(shape=_stated_shape(stated) is None, array=_is_named(name, layout))
 
 
 def _is_named(name: str, layout: Layout) -> bool:
@@ -80,7 +79,10 @@ def _image_channel(path: Path, channels: dict[str, Any], layout: Layout) -> str:
     shortest = max(max(lengths.values(), default=0) / FEWEST_PIXELS, FEWEST_PIXELS - 1)
     images = [name for name, length in lengths.items() if length > shortest]
     named = [name for name in channels if _is_named(name, layout)]
-    if len(found := named if len(named) == 1 else [n for n in images if n in named] or images) == 1:
+    if len(named) == 1:
+        return named[0]
+    found = [name for name in images if name in named] or images
+    if len(found) == 1:
         return found[0]
     if not found:
         raise InputError(f"{path} holds no images. Check the path.")
@@ -153,10 +155,8 @@ def _value_reader(path: Path, runs: list[Run], dtype: np.dtype) -> Callable[[int
                 index = bisect_right(starts, at) - 1
                 run, count = runs[index], min(stop, starts[index + 1]) - at
                 file.seek(run.offset + (at - starts[index]) * dtype.itemsize)
-                data, stored = (
-                    file.read(count * dtype.itemsize),
-                    dtype.newbyteorder(">" if run.swapped else "<"),
-                )
+                data = file.read(count * dtype.itemsize)
+                stored = dtype.newbyteorder(">" if run.swapped else "<")
                 values[at - start : at - start + count] = np.frombuffer(data, stored, count)
                 at += count
         return values

@@ -73,7 +73,7 @@ def _open_series(path: Path, tif: TiffFile, layout: Layout) -> tuple[Movie, Tiff
         else:
             index = image = choose(path, "position", len(series), layout.position)
         movie = pages_movie(path, _series_pages(path, series[index], image), layout)
-        movie = movie.applying("position") if len(series) > 1 else movie
+        movie = movie.applying(position=len(series) > 1)
     if series[index].axes.endswith("XY"):
         notes.append(
             f"{path} calls its rows X and its columns Y, but is read as stored, with x along a "

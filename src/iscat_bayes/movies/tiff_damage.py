@@ -61,10 +61,9 @@ def _lost_description(tif: TiffFile) -> bool:
     first, form, file = tif.pages.first, tif.tiff, tif.filehandle
     file.seek(first.offset)
     (n_tags,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
-    codes = (
-        struct.unpack_from(tif.byteorder + "H", file.read(form.tagsize)) for _ in range(n_tags)
-    )
-    return (DESCRIPTION_TAG,) in codes and DESCRIPTION_TAG not in first.tags
+    entries = (file.read(form.tagsize) for _ in range(n_tags))
+    codes = (struct.unpack_from(tif.byteorder + "H", entry)[0] for entry in entries)
+    return DESCRIPTION_TAG in codes and DESCRIPTION_TAG not in first.tags
 
 
 def declared_pages(tif: TiffFile) -> int:

@@ -125,11 +125,8 @@ def _imagej(tif: TiffFile) -> Stated:
         for density, unit in zip(tif.pages.first.resolution, units, strict=True)
     )
     # `fps` is only the playback speed.
-    return (
-        width,
-        height,
-        _convert(metadata.get("finterval"), metadata.get("tunit", "s"), MS_PER_UNIT),
-    )
+    interval = _convert(metadata.get("finterval"), metadata.get("tunit", "s"), MS_PER_UNIT)
+    return width, height, interval
 
 
 def _micromanager(tif: TiffFile) -> Stated:
@@ -148,7 +145,9 @@ def _vendor(tif: TiffFile) -> Stated:
         x, y, unit = (stk.get(key) for key in ("XCalibration", "YCalibration", "CalibrationUnits"))
     else:
         stated = dict(METAMORPH_SIZE.findall(tif.pages.first.description))
-        x, y, unit = map((stated if stated.get("state") == "on" else {}).get, ("x", "y", "units"))
+        if stated.get("state") != "on":
+            return None, None, None
+        x, y, unit = (stated.get(key) for key in ("x", "y", "units"))
     return _convert(x, unit, NM), _convert(y, unit, NM), None
 
 

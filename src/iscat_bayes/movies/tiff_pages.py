@@ -74,7 +74,5 @@ def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
             return Stamps(pages.times_ms(numbers))
         return Stamps(places.astype(float), in_ms=False) if np.ptp(places) >= len(places) else None
 
-    applied = selection.applied | ({"channel"} if "S" in model.axes else set())
-    return Movie(
-        (path,), len(numbers), shape, dtype, fetch, read_stamps=read_stamps, applied=applied
-    )
+    movie = Movie((path,), len(numbers), shape, dtype, fetch, read_stamps=read_stamps)
+    return movie.applying(*selection.applied, channel="S" in model.axes)

@@ -23,9 +23,8 @@ def page_time_ms(page: Any) -> float:
     """NaN if the page does not say when it was taken."""
     try:
         page = page.aspage()
-        if (
-            stated := page.tags.valueof("MicroManagerMetadata", {}).get("ElapsedTime-ms")
-        ) is not None:
+        stated = page.tags.valueof("MicroManagerMetadata", {}).get("ElapsedTime-ms")
+        if stated is not None:
             return float(stated)
         if FLUOVIEW_STAMP_TAG in page.tags:
             return _fluoview_ms(page)

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from math import prod
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -97,13 +96,12 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
         len(times),
         image.shape,
         image.dtype,
-        blockwise(load, block_length(depth, prod(image.shape) * image.itemsize)),
+        blockwise(load, block_length(depth, image.nbytes)),
         read_stamps=lambda: Stamps(times * unit_ms),
         is_video=True,
     )
-    choices = {"position": count > 1, "channel": len(first.format.components) > 1}
-    choices["channel"] |= first.format.has_palette
-    return movie.noting(*notes).applying(*(key for key, exists in choices.items() if exists))
+    has_colours = len(first.format.components) > 1 or first.format.has_palette
+    return movie.noting(*notes).applying(position=count > 1, channel=has_colours)
 
 
 def _is_turned(frame: Any) -> bool:
@@ -162,30 +160,14 @@ def _frame_table(video: Video, scan: bool) -> tuple[np.ndarray, np.ndarray]:
             whole = [entry for entry in index if entry.pos + entry.size <= size]
             rows = [(entry.timestamp, entry.is_keyframe, entry.is_discard) for entry in whole]
         else:
-            whole = [p for p in map(_Packet.of, container.demux(stream)) if p is not None]
-            rows = [(p.dts if is_avi else p.pts, p.is_keyframe, p.is_discard) for p in whole]
+            packets = (p for p in container.demux(stream) if p.size and not p.is_corrupt)
+            rows = [(p.dts if is_avi else p.pts, p.is_keyframe, p.is_discard) for p in packets]
         expected = max(declared if is_avi else 0, len(index))
     present = rows[-1][0] + 1 if is_avi and rows else len(rows)
     if present < expected:
         raise cut_short(video.path, present, expected)
     shown = np.array(sorted(row[:2] for row in rows if not row[2]), np.int64)
     return shown[:, 0], shown[:, 1].astype(bool)
-
-
-@dataclass(frozen=True)
-class _Packet:
-    """A packet without its data."""
-
-    dts: int
-    pts: int
-    is_keyframe: bool
-    is_discard: bool
-
-    @classmethod
-    def of(cls, packet: Any) -> "_Packet | None":
-        if not packet.size or packet.is_corrupt:
-            return None
-        return cls(packet.dts, packet.pts, packet.is_keyframe, packet.is_discard)
 
 
 def _decoded(video: Video, times: np.ndarray, keys: np.ndarray, wanted: range) -> Iterator[Any]:
