@@ -34,7 +34,7 @@ def fitted(dataset_at):
     surveyed = survey(settings, Frames(movie, estimate_correction(dataset_at("correct"), movie)))
     plan = make_plan(surveyed, locate(surveyed, movie, settings.frames))
     plan = replace(plan, settings=Settings(dataset_at("fit"), {}))
-    return np.array([fit.mean for fit in fit_frames(plan, movie, [0, 1])])
+    return fit_frames(plan, movie, [0, 1])[0].mean
 
 
 @pytest.mark.parametrize("method", ["refined", "paper"])

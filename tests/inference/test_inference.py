@@ -119,7 +119,7 @@ def test_interpolated_draws_match_exact_ones_or_are_declined(amplitude, widening
     rng = np.random.default_rng(0)
     draws = rng.multivariate_normal(mode.parameters, widening**2 * mode.covariance, 1000)
     draws = p.updated(np.tile(mode.parameters, (1000, 1)), problem.free, draws[:, problem.free])
-    squares = interpolated_squares(patch.predict, patch.data, draws, 5)
+    squares = interpolated_squares(patch.predict, patch.data, draws, patch.optics.wavenumber)
     if widening > 1:
         assert squares is None
     else:

@@ -64,7 +64,9 @@ def test_centre_follows_the_papers_equation_10():
     assert centre == pytest.approx(2 * 0.3 * np.sqrt(2) / (k * z) * np.cos(1 + 2 * k * z))
 
 
-@pytest.mark.parametrize("index", range(p.NOISE), ids=p.NAMES[: p.NOISE])
+@pytest.mark.parametrize(
+    "index", [*p.PARTICLE, *p.RINGS, *p.BEAM, p.OFFSET], ids=p.NAMES.__getitem__
+)
 def test_derivatives_match_fine_differences_in_double_precision(index):
     optics, vector = LensFree(635, 1.33, 73), p.vector(**PARTICLE | ANGLES | BEAM)
     patch = Patch(optics, WINDOW, np.zeros(WINDOW.shape), white(np.ones(WINDOW.shape, bool)))

@@ -9,4 +9,4 @@ with job(snakemake):
     settings = Settings(*dataset_of(snakemake))
     plan = replace(load_step(snakemake.input.plan), settings=settings)
     frames = range(int(snakemake.wildcards.start), int(snakemake.wildcards.stop))
-    save_step(list(fit_frames(plan, settings.open_movie(), frames)), snakemake.output[0])
+    save_step(fit_frames(plan, settings.open_movie(), frames), snakemake.output[0])

@@ -44,6 +44,11 @@ class Window:
             self.top - margin, self.bottom + margin, self.left - margin, self.right + margin
         )
 
+    def within(self, other: "Window") -> "Window":
+        """The part that lies in another. Its shape is not positive if there is none."""
+        top, left = max(self.top, other.top), max(self.left, other.left)
+        return Window(top, min(self.bottom, other.bottom), left, min(self.right, other.right))
+
     def holds(self, row: float, column: float) -> bool:
         return self.top <= row + 0.5 < self.bottom and self.left <= column + 0.5 < self.right
 
@@ -63,4 +68,10 @@ def spread_over(items: range, most: int) -> list[int]:
 def robust_sd(values: Array) -> float:
     """The standard deviation, from the median absolute deviation; NaN is ignored."""
     values = values[np.isfinite(values)]
-    return 1.4826 * float(np.median(np.abs(values - np.median(values)))) if values.size else np.nan
+    return 1.4826 * _median(np.abs(values - _median(values))) if values.size else np.nan
+
+
+def _median(values: Array) -> float:
+    """`np.median` takes several times as long on a few thousand values."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2

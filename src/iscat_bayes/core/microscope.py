@@ -102,6 +102,10 @@ class Microscope:
         column, row = parameters[:2] / self.optics.pixel_nm
         return self.region.grown(margin_px).holds(row, column)
 
+    @property
+    def search_nm(self) -> float:
+        return self.optics.search_px * self.optics.pixel_nm
+
     def window_px(self, z_nm: float) -> int:
         return self.optics.window_px(z_nm)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.misfit import Misfit, appearance, measure_misfit
-from iscat_bayes.inference.modes import find_mode, with_best_wave
+from iscat_bayes.inference.modes import find_mode, inverse, with_best_wave
 from iscat_bayes.inference.pooling import Expansion, expand
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.optics import parameters as p
@@ -21,6 +22,7 @@ MIRROR_START = 0.5  # of the power: a climb does not make up for a start that fi
 # Of the amplitude that a pattern needs at the least. In focus a far larger one fits too, if its
 # phase hides it.
 AMPLITUDE_WIDTH = 3
+STEP_RAD = 10  # in units of 1/k: how far a particle is followed from one frame to the next
 ALIKE_SHARE = 0.15  # by which real optics vary a pattern over the field
 
 
@@ -37,9 +39,10 @@ class Spot:
     def parameters(self) -> Array:
         return self.expansion.parameters
 
-    @property
+    @cached_property
     def covariance(self) -> Array:
-        return self.expansion.covariance(p.PARTICLE)
+        """Of x, y, z, phase and amplitude."""
+        return inverse(self.expansion.information[p.block(p.PARTICLE)])
 
     def sigmas_from(self, other: "Spot") -> float:
         change = self.parameters - other.parameters
@@ -62,26 +65,39 @@ def search_priors(microscope: Microscope, start: Array) -> Priors:
     }
 
 
-def refine(microscope: Microscope, image: Array, start: Array, held: p.Indices = ()) -> Spot:
-    """The best fit near `start`, or near its mirror image if that is better."""
-    start = microscope.seen_through(start)
+def refine(
+    microscope: Microscope,
+    image: Array,
+    start: Array,
+    held: p.Indices = (),
+    before: Spot | None = None,
+) -> Spot:
+    """The best fit near `start`, or near its mirror image if that is better.
+
+    The same particle's fit in the frame `before` spares work: it lends its misfit, and if it is
+    surely on one side of the focus, that side.
+    """
+    optics, start = microscope.optics, microscope.seen_through(start)
     patch = microscope.patch(image, start)
-    spot = _spot(microscope, patch, _climbed(microscope, patch, start, held), held)
-    for mirror in () if held else microscope.optics.mirrors(spot.parameters):
-        near = microscope.optics.wavenumber * abs(mirror[p.Z] - spot.parameters[p.Z]) < RIVAL_RAD
-        if near or mirror[p.Z] < microscope.lowest_z_nm:
+    if before:
+        start = with_best_wave(patch, start)
+    spot = _spot(microscope, patch, _climbed(microscope, patch, start, held), held, before)
+    for mirror in () if held else optics.mirrors(spot.parameters):
+        shift_nm = mirror[p.Z] - spot.parameters[p.Z]
+        farthest_rad = STEP_RAD if before and not before.rival else np.inf
+        apart = RIVAL_RAD < optics.wavenumber * abs(shift_nm) < farthest_rad
+        if not apart or mirror[p.Z] < microscope.lowest_z_nm:
             continue
         # Aberrations differ between the sides, so the best depth there is only near the mirror's.
-        depths = mirror[p.Z] + (mirror[p.Z] - spot.parameters[p.Z]) * np.array(MIRROR_DEPTHS)
-        starts = [with_best_wave(patch, p.moved_along_beam(mirror, z_nm)) for z_nm in depths]
-        mirror = max(starts, key=patch.snr)
+        depths = mirror[p.Z] + shift_nm * np.array(MIRROR_DEPTHS)
+        mirror = with_best_wave(patch, np.array([p.moved_along_beam(mirror, z) for z in depths]))
         if patch.snr(mirror) ** 2 < MIRROR_START * spot.snr**2 - RIVAL_CHI2:
             continue
         best = _climbed(microscope, patch, mirror, held)
-        apart = microscope.optics.wavenumber * abs(best[p.Z] - spot.parameters[p.Z]) > RIVAL_RAD
+        apart = optics.wavenumber * abs(best[p.Z] - spot.parameters[p.Z]) > RIVAL_RAD
         worse = (-2 * patch.log_likelihood(best) - spot.chi2) / spot.misfit.inflation
         if worse < (RIVAL_CHI2 if apart else 0):
-            pair = spot, _spot(microscope, patch, best, held)
+            pair = spot, _spot(microscope, patch, best, held, before)
             spot, rival = sorted(pair, key=lambda each: each.chi2)
             spot = replace(spot, rival=rival if apart and worse > -RIVAL_CHI2 else None)
     return spot
@@ -108,14 +124,19 @@ def _climbed(microscope: Microscope, patch: Patch, start: Array, held: p.Indices
 
 def _least_amplitude(patch: Patch, vector: Array) -> float:
     """That would give as strong a pattern, at the most favourable phase."""
-    wave = patch.optics.wave(p.updated(vector, [p.AMPLITUDE], 1), patch.window)
-    seen = np.linalg.norm(wave.real) / np.linalg.norm(wave)
-    return float(abs(vector[p.AMPLITUDE]) * max(seen, 0.05) + 1e-12)
+    patch.jacobian(vector, (*p.PARTICLE, p.OFFSET))  # all at once, as the climb will need them
+    along, across = np.linalg.norm(patch.jacobian(vector, (p.AMPLITUDE, p.PHASE)), axis=1)
+    size = abs(vector[p.AMPLITUDE]) + 1e-12
+    return float(size * max(along / (np.hypot(along, across / size) + 1e-30), 0.05))
 
 
-def _spot(microscope: Microscope, patch: Patch, best: Array, held: p.Indices) -> Spot:
-    expansion = expand(patch, best, (*microscope.own, *microscope.uncertain))
-    misfit = measure_misfit(patch, best, tuple(i for i in microscope.own if i not in held))
+def _spot(
+    microscope: Microscope, patch: Patch, best: Array, held: p.Indices, before: Spot | None
+) -> Spot:
+    own = microscope.own
+    expansion = expand(patch, best, (*own, *(p.RINGS if before else microscope.uncertain)))
+    free = tuple(i for i in own if i not in held)
+    misfit = before.misfit if before else measure_misfit(patch, best, free)
     return Spot(expansion, patch.snr(best), misfit, -2 * float(patch.log_likelihood(best)), held)
 
 

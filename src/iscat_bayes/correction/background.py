@@ -164,6 +164,8 @@ def _beam(dataset: Dataset, counts: Array) -> Beam:
 
 def _gain(counts: Array, background: Array) -> float:
     good = np.isfinite(counts + background)
+    if good.all():
+        return float(counts.sum() / background.sum())
     return float(counts[good].sum() / background[good].sum()) if good.any() else np.nan
 
 

@@ -39,5 +39,5 @@ class Frames:
 
 def usable(image: Array) -> bool:
     """False for a frame that is blank or mostly masked."""
-    good = image[np.isfinite(image)]
-    return good.size > 0.3 * image.size and bool(np.ptp(good) > 0)
+    enough = np.count_nonzero(np.isfinite(image)) > 0.3 * image.size
+    return bool(enough and np.fmax.reduce(image, None) > np.fmin.reduce(image, None))

@@ -4,9 +4,10 @@ Noise is modelled as `sd(x, y)` times a stationary field. The cosine transform m
 nearly independent mode by mode, even in a small window, so whitening is two matrix products.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft, ndimage
@@ -16,6 +17,7 @@ from iscat_bayes.common.arrays import Array, Window
 # Independent values behind each estimate. Fewer would follow finer structure, but an estimate's
 # own noise makes intervals too narrow by about 2 / samples.
 SPECTRUM_SAMPLES, MAP_SAMPLES = 100, 400
+BAND_STEP_RAD_PX = 0.04  # bands are rounded up, so that frames share their gains
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Whitener:
         return modes
 
     def __call__(self, images: Array) -> Array:
-        return self.modes(np.nan_to_num(images).astype(np.float32, copy=False) * self.weight)
+        return self.modes(np.where(self.weight, images, 0).astype(np.float32) * self.weight)
 
     def transforms(self) -> tuple[Array, Array]:
         assert self.gain is not None
@@ -65,7 +67,8 @@ class Noise:
     samples: float = np.inf  # independent values, at the rings' frequencies, behind the estimate
 
     def rms(self, window: Window) -> float:
-        return np.sqrt(np.mean(window.cut(self.sd) ** 2))
+        sd = window.cut(self.sd)
+        return math.sqrt(np.einsum("ij,ij", sd, sd) / sd.size)
 
     def gain(self, shape: tuple[int, int], band_rad_px: float) -> Array:
         """1 / sqrt(spectrum) for a window's modes within the band, and 0 outside it."""
@@ -74,12 +77,19 @@ class Noise:
         q = frequencies(shape)
         return (((q >= self.blind_rad_px) & (q <= band_rad_px)) / np.sqrt(power)).astype(np.float32)
 
+    @cached_property
+    def _gains(self) -> dict[tuple[tuple[int, int], float], Array]:
+        return {}
+
     def whitener(self, window: Window, good: Array, band_rad_px: float) -> Whitener:
         """Modes above the band hold no signal, so they are left out."""
-        weight = (good * self.rms(window) / window.cut(self.sd)).astype(np.float32)
-        n_rows, n_columns = (int(band_rad_px * n / np.pi) + 1 for n in window.shape)
-        gain = np.ascontiguousarray(self.gain(window.shape, band_rad_px)[:n_rows, :n_columns])
-        return Whitener(weight, gain, float(np.count_nonzero(gain) * good.mean()))
+        band = BAND_STEP_RAD_PX * math.ceil(band_rad_px / BAND_STEP_RAD_PX)
+        if (key := (window.shape, band)) not in self._gains:
+            n_rows, n_columns = (int(band * n / np.pi) + 1 for n in window.shape)
+            self._gains[key] = self.gain(*key)[:n_rows, :n_columns].copy()
+        gain, share = self._gains[key], np.count_nonzero(good) / good.size
+        weight = good * (np.float32(self.rms(window)) / window.cut(self.sd))
+        return Whitener(weight.astype(np.float32, copy=False), gain, np.count_nonzero(gain) * share)
 
 
 def estimate_noise(

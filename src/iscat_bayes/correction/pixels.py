@@ -23,10 +23,13 @@ def spikes(image: Array) -> Array:
 
     The second test spares the sharp central spot of a bright particle.
     """
-    padded = np.pad(image, 2, mode="reflect")
+    padded = np.empty((image.shape[0] + 4, image.shape[1] + 4), image.dtype)
+    padded[2:-2, 2:-2] = image  # mirrored at the edges, as `np.pad` would more slowly
+    padded[:2], padded[-2:] = padded[4:2:-1], padded[-4:-6:-1]
+    padded[:, :2], padded[:, -2:] = padded[:, 4:2:-1], padded[:, -4:-6:-1]
     around = padded[1:-3, 2:-2] + padded[3:-1, 2:-2] + padded[2:-2, 1:-3] + padded[2:-2, 3:-1]
     excess = image - around / 4
-    limit = SPIKE_SD * robust_sd(excess[:: max(1, excess.size // 5000)])
+    limit = SPIKE_SD * robust_sd(excess[:: max(1, excess.size // 2000)])
     rows, columns = np.divmod(np.flatnonzero(np.abs(excess) > limit), image.shape[1])
     result = np.zeros(image.shape, bool)
     if len(rows):

@@ -10,11 +10,13 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.core.spots import Spot, paint, painted, refine, strongest_first
 from iscat_bayes.detection.matched_filter import MatchedFilter, threshold_snr
+from iscat_bayes.detection.nearby import NearbyFilter
 from iscat_bayes.detection.patterns import matched_filter, start_at
 from iscat_bayes.detection.templates import MARGIN_PX
 from iscat_bayes.optics import parameters as p
 
-SEARCHES = 10
+SIDE_LOBE = 0.5  # a ring pattern matches itself less than this when shifted: J_0 reaches 0.4
+SEARCHES = 10  # each goes down by that factor, so these span a thousandfold
 # A fit gains on its peak, which lies on a grid, so these shares of the threshold are followed up.
 PEAK_SHARE, START_SHARE = 0.8, 0.75
 MOST_FAILURES = 15  # peaks to try before an image is taken to hold nothing more
@@ -37,10 +39,14 @@ class Finder:
         return matched_filter(self.microscope)
 
     @cached_property
+    def nearby(self) -> NearbyFilter:
+        return NearbyFilter(self.microscope, self.filter.templates)
+
+    @cached_property
     def threshold(self) -> float:
         microscope = self.microscope
         area_nm2 = np.prod(microscope.region.shape) * microscope.optics.pixel_nm**2
-        depths = microscope.optics.depths_nm(microscope.parameters, microscope.window_nm(0) / 2)
+        depths = microscope.optics.depths_nm(microscope.parameters, microscope.search_nm / 2)
         return self._threshold(area_nm2, len(depths), self.false_alarms)
 
     def find(
@@ -51,15 +57,28 @@ class Finder:
         `earlier` ones are fitted again.
         """
         residual = image - painted(self.microscope, earlier)
-        spots = self._refit(residual, list(earlier))
-        for _ in range(searches):
-            new = self._search(residual, spots)
-            if not new:
+        return self._completed(residual, self._refit(residual, list(earlier)), searches)
+
+    def follow(self, image: Array, before: Sequence[Spot], searches: int) -> list[Spot]:
+        """The same, given the particles of the previous frame, which are looked for near where they
+        were. The whole image is searched only if the strongest is lost, or others are expected."""
+        microscope, residual = self.microscope, image.copy()
+        alone = len(before) == 1 and searches == 1
+        spots: list[Spot] = []
+        for old in before:
+            start = self.nearby.best_place(residual, old.parameters)
+            new = None if start is None else refine(microscope, residual, start, before=old)
+            if new and self.real(new, spots) and _continues(new, old, alone):
+                if alone:
+                    return [new]
+                paint(residual, microscope, new.parameters, new.misfit, -1)
+                spots.append(new)
+            elif not spots:
                 break
-            spots += new
-            if len(spots) > 1:
-                spots = self._refit(residual, spots)
-        return sorted(spots, key=lambda s: (not self.microscope.in_field(s.parameters), -s.snr))
+        if not spots:
+            return self.find(image, searches=searches)
+        spots = self._refit(residual, spots) if len(spots) > 1 else spots
+        return self._completed(residual, spots, searches)
 
     def best_fits(self, image: Array) -> list[Spot]:
         """Fits at the few highest peaks, however weak."""
@@ -97,6 +116,17 @@ class Finder:
         trials = TRIALS_PER_RAD2 * area_nm2 * self.microscope.k**2 * planes
         return threshold_snr(trials, false_alarms, self.microscope.noise.samples)
 
+    def _completed(self, residual: Array, spots: list[Spot], searches: int) -> list[Spot]:
+        """With any more that `residual` holds."""
+        for _ in range(searches):
+            new = self._search(residual, spots)
+            if not new:
+                break
+            spots += new
+            if len(spots) > 1:
+                spots = self._refit(residual, spots)
+        return sorted(spots, key=lambda s: (not self.microscope.in_field(s.parameters), -s.snr))
+
     def _search(self, residual: Array, known: list[Spot]) -> list[Spot]:
         """New particles, which are taken out of `residual`."""
         microscope, least_snr = self.microscope, 0.0
@@ -112,7 +142,7 @@ class Finder:
                 paint(residual, microscope, spot.parameters, spot.misfit, -1)
                 new.append(spot)
                 # Weaker peaks may be its side lobes, so they wait for the next search.
-                least_snr = least_snr or peak.snr / 2
+                least_snr = least_snr or SIDE_LOBE * peak.snr
         return new
 
     def _refit(self, residual: Array, spots: list[Spot]) -> list[Spot]:
@@ -141,12 +171,12 @@ class Finder:
         if not distance_nm:  # its own move counts only before its first fit
             return bool(np.isinf(sigmas))
         felt = sigmas / np.sqrt(1 + self.microscope.k * distance_nm)
-        return distance_nm < self.microscope.window_nm(0) and felt >= SETTLED_SD
+        return distance_nm < self.microscope.search_nm and felt >= SETTLED_SD
 
     def _part_of(self, spot: Spot, other: Spot) -> bool:
         """One particle, misshapen or blurred, can look like two; but not like two that are about
         as strong and far apart in depth."""
-        weak = spot.snr < other.snr / 2
+        weak = spot.snr < SIDE_LOBE * other.snr
         reach_rad: float = SHARP_RAD
         if self.microscope.blurred:
             reach_rad = BLURRED_WEAK_RAD if weak else BLURRED_RAD
@@ -169,3 +199,11 @@ class Finder:
         k = self.microscope.k * radius_nm / np.hypot(radius_nm, depth_nm)
         seen = min(1, LEFTOVER_RAD / (k * distance_nm + 1e-9)) / 2
         return max(other.misfit.share(other.snr) * seen, LEAST_LEFTOVER) * other.snr
+
+
+def _continues(new: Spot, old: Spot, alone: bool) -> bool:
+    """Whether a fit is to the particle itself, and not to a side lobe. For one that was alone, also
+    that nothing has come into its window: its noise level must be within 4 sd of the last."""
+    rise = new.parameters[p.NOISE] - old.parameters[p.NOISE]
+    quiet = rise < 4 * np.sqrt(2 / new.expansion.information[p.NOISE, p.NOISE])
+    return new.snr > SIDE_LOBE * old.snr and (quiet or not alone)

@@ -73,7 +73,7 @@ def _best_peaks(
     found = []
     for parameters in grid:
         trial = replace(microscope, parameters=parameters)
-        bank = matched_filter(trial, radius_px=microscope.window_px(0) // 3)
+        bank = matched_filter(trial, radius_px=microscope.optics.search_px // 3)
         for image in images:
             peaks = [a for a in bank.peaks(image, 3) if microscope.region.holds(a.row, a.column)]
             found += [(peak, trial, image) for peak in peaks[:2]]

@@ -20,7 +20,9 @@ GRID_RAD = 1.4  # the search's step; a peak between its points reads up to 15 % 
 
 
 def matched_filter(microscope: Microscope, radius_px: int | None = None) -> MatchedFilter:
-    radius_px = min(radius_px or microscope.window_px(0) // 2 - 1, max(microscope.region.shape) - 1)
+    radius_px = min(
+        radius_px or microscope.optics.search_px // 2 - 1, max(microscope.region.shape) - 1
+    )
     rows, columns = np.indices(microscope.noise.sd.shape, np.float32) * microscope.optics.pixel_nm
     beam = Beam(*microscope.parameters[list(p.BEAM)])
     lighting = beam.field(columns, rows) / (beam.intensity(columns, rows) + 1e-12)
@@ -61,14 +63,12 @@ def start_at(microscope: Microscope, image: Array, peak: Peak) -> Array:
     pixel_nm = microscope.optics.pixel_nm
     position = np.array([peak.column * pixel_nm, peak.row * pixel_nm, peak.z_nm])
     start = p.updated(microscope.parameters, p.POSITION, position)
-    searched = microscope.region.around(peak.row, peak.column, microscope.window_px(0))
-    if searched.shape != microscope.window(start).shape:
+    searched = microscope.region.around(peak.row, peak.column, microscope.optics.search_px)
+    if searched.shape < microscope.window(start).shape:
         # The peak's depth is good only for the rings that the search saw; outer ones may be out of
         # step, and hold a fit at a false optimum. So the inner ones are fitted first.
         inner = microscope.patch(image, start, searched)
         priors = search_priors(microscope, start)
         start = find_mode(inner, with_best_wave(inner, start), priors).parameters
     patch = microscope.patch(image, start)
-    start = with_best_wave(patch, start)
-    start[p.NOISE] = np.sqrt(patch.sum_of_squares(start) / patch.whitener.n_values)
-    return start
+    return patch.with_own_noise(with_best_wave(patch, start))

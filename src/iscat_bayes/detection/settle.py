@@ -11,7 +11,7 @@ from iscat_bayes.core.settings import SCALE_LIMITS, Settings, ring_priors
 from iscat_bayes.core.spots import Spot, paint, painted, refine, strongest_first
 from iscat_bayes.core.structure import spiky
 from iscat_bayes.correction.frames import usable
-from iscat_bayes.detection.finder import SEARCHES, Finder
+from iscat_bayes.detection.finder import SEARCHES, SIDE_LOBE, Finder
 from iscat_bayes.detection.patterns import start_at
 from iscat_bayes.inference.pooling import Expansion, pool
 from iscat_bayes.optics import parameters as p
@@ -19,7 +19,6 @@ from iscat_bayes.optics import parameters as p
 Spots = list[list[Spot]]  # of each image
 Preferred = dict[int, tuple[float, float]]  # mean and sd, by parameter
 ROUNDS = 5
-PEER_SHARE = 0.5  # a pattern's side lobes are weaker than this
 
 
 def settle(
@@ -62,9 +61,9 @@ def _peers(microscope: Microscope, image: Array, first: Spot) -> list[Spot]:
         if not spiky(region.cut(residual / noise.sd), microscope.k * microscope.optics.pixel_nm):
             break
         peaks, before = plain.filter.peaks(residual, 0), len(peers)
-        for peak in (peak for peak in peaks if peak.snr > PEER_SHARE * peaks[0].snr):
+        for peak in (peak for peak in peaks if peak.snr > SIDE_LOBE * peaks[0].snr):
             spot = refine(plain.microscope, residual, start_at(plain.microscope, residual, peak))
-            if signal(spot) < PEER_SHARE * signal(first):
+            if signal(spot) < SIDE_LOBE * signal(first):
                 break
             if plain.real(spot, [first, *peers]):
                 paint(residual, microscope, spot.parameters, spot.misfit, -1)
@@ -96,7 +95,7 @@ def pooled(
     # A particle that the model does not describe would bend the optics to its own shape. The
     # paper's filter leaves every pattern misshapen.
     told = [a for a in spots if not (settings.method.keeps_rings and a.misfit.poor(a.snr))]
-    step, covariance = pool([_held(spot) for spot in told], microscope.own, priors, redundancy)
+    step, covariance = pool(_expansions(told), microscope.own, priors, redundancy)
     parameters = settings.with_fixed(p.stepped(microscope.parameters, step), p.MICROSCOPE)
     parameters[p.SCALE] = np.clip(parameters[p.SCALE], *SCALE_LIMITS)
     return replace(microscope, parameters=parameters), covariance
@@ -111,16 +110,13 @@ def preferred(microscope: Microscope, spots: Sequence[Spot], redundancy: float =
     priors = {
         i: a for i, a in ring_priors(start).items() if i != p.SCALE or not microscope.lens.indices
     }
-    step, covariance = pool([_held(spot) for spot in spots], microscope.own, priors, redundancy)
+    step, covariance = pool(_expansions(spots), microscope.own, priors, redundancy)
     best = p.stepped(start, step)
     return {i: (float(best[i]), float(covariance[i, i] ** 0.5)) for i in priors}
 
 
-def _held(spot: Spot) -> Expansion:
-    """Its expansion, with nothing left to move what it holds."""
-    kept = ~np.isin(np.arange(len(p.NAMES)), spot.held)
-    fit = spot.expansion
-    return replace(fit, slope=fit.slope * kept, information=fit.information * np.outer(kept, kept))
+def _expansions(spots: Sequence[Spot]) -> list[Expansion]:
+    return [spot.expansion.holding(spot.held) for spot in spots]
 
 
 def search_round(

@@ -1,10 +1,11 @@
-"""What fitting one particle in one frame gives, whichever the method."""
+"""What fitting a particle frame by frame gives, whichever the method."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, fields, replace
 
 import numpy as np
 
-from iscat_bayes.common.arrays import Array, Window
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.fitting.verdict import Verdict
 from iscat_bayes.following.paths import MovingPath, ParticlePath, StuckPath
 from iscat_bayes.following.plan import Plan
@@ -14,9 +15,13 @@ from iscat_bayes.inference.posterior import DRAWS, FrameProblem, Posterior
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
 
+LOBES = 3  # near the focus a frame may have a mirror image, and a mode between the two
 FEWEST_IN_LOBE = 20  # draws; fewer give no covariance
-STORED_DRAWS = 250_000  # per quantity and dataset
+STORED_DRAWS = 250_000  # per quantity and dataset, which is a megabyte
+BLOCK_ROWS = 1000
 UNIFORM_AZIMUTH_SD = 360 / np.sqrt(12)
+DIAGNOSTICS = ("ess", "pareto_k", "r_hat", "divergences", "snr", "misfit")
+_N, _OWN = p.N_REPORTED, len(p.PARTICLE)
 
 
 @dataclass(frozen=True)
@@ -27,59 +32,85 @@ class Unfitted:
 
 
 @dataclass(frozen=True)
-class Lobe:
-    """The draws around one mode, as a Gaussian over x, y, z, phase and amplitude."""
+class Fits:
+    """A table of fits: the first axis of every array is the row.
 
-    share: float
-    mean: Array
-    covariance: Array
+    `mean`, `variance` and `draws` hold what a frame alone leaves uncertain. What frames share is
+    `shared @ xi`, with the same standard normal `xi` in every frame of the particle.
+    """
 
-
-@dataclass(frozen=True)
-class FrameFit:
-    """`mean`, `covariance` and `draws` hold what this frame alone leaves uncertain. What frames
-    share is `shared @ xi`, with the same standard normal `xi` in every frame of the particle."""
-
-    particle: int
-    frame: int
-    status: str
-    mean: Array
-    covariance: Array
+    particle: Array
+    frame: Array
+    status: Array
+    mean: Array  # the whole vector; the next three hold its first N_REPORTED entries
+    variance: Array
     draws: Array
     shared: Array
-    bound: Array  # the Cramér-Rao bound, as a covariance
-    window: Window
-    diagnostics: dict[str, float | str]
-    lobes: tuple[Lobe, ...]  # the heaviest first; there are two where the phase has a mirror image
+    bound: Array  # the Cramér-Rao bound on x, y, z, phase and amplitude, as a covariance
+    window: Array  # top, bottom, left and right
+    sampler: Array
+    diagnostics: Array  # in the order of DIAGNOSTICS
+    # The draws around each mode as a Gaussian over the same five, the heaviest first.
+    lobe_shares: Array
+    lobe_means: Array
+    lobe_covariances: Array
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __getitem__(self, rows: Array | slice | list[int]) -> "Fits":
+        return Fits(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def blocks(self) -> list["Fits"]:
+        """Parts that are small enough to work on at once."""
+        return [self[start : start + BLOCK_ROWS] for start in range(0, len(self), BLOCK_ROWS)]
+
+    @property
+    def shared_variance(self) -> Array:
+        return np.vecdot(self.shared, self.shared)
 
     @property
     def sd(self) -> Array:
-        sd = np.sqrt(np.diag(self.covariance) + np.sum(self.shared**2, axis=1))
-        return p.updated(sd, [p.PHI], min(sd[p.PHI], UNIFORM_AZIMUTH_SD))
+        sd = np.sqrt(self.variance + self.shared_variance)
+        sd[:, p.PHI] = np.minimum(sd[:, p.PHI], UNIFORM_AZIMUTH_SD)
+        return sd
 
     @property
     def bound_sd(self) -> Array:
-        """The bound of this frame's data, with what the movie shares at its own error."""
-        return np.sqrt(np.maximum(np.diag(self.bound), 0) + np.sum(self.shared**2, axis=1))
+        """The bound of a frame's data, with what the movie shares at its own error."""
+        own = np.maximum(np.linalg.diagonal(self.bound), 0)
+        return np.sqrt(own + self.shared_variance[:, :_OWN])
 
     @property
     def likeliest(self) -> Array:
         """The mean, or where that lies between two modes, the mean around the heavier."""
-        return p.updated(self.mean, p.PARTICLE, self.lobes[0].mean)
+        return p.updated(self.mean, p.PARTICLE, self.lobe_means[:, 0])
 
-    def completed(self, optics: Optics) -> "FrameFit":
-        """With the parameters that follow from the others, and their errors."""
-        linear = optics.completed(np.eye(len(p.NAMES))).T
+    def diagnostic(self, name: str) -> Array:
+        return self.diagnostics[:, DIAGNOSTICS.index(name)]
+
+    def completed(self, optics: Optics) -> "Fits":
+        """With the parameters that follow from z, and their errors."""
+        linear = optics.completed(np.eye(_N)).T
         return replace(
             self,
-            mean=linear @ self.mean,
-            covariance=linear @ self.covariance @ linear.T,
-            draws=optics.completed(self.draws).astype(np.float32),
-            shared=linear @ self.shared,
+            mean=optics.completed(self.mean),
+            variance=self.variance @ linear.T**2,
+            draws=self.draws @ linear.T.astype(np.float32),
+            shared=linear.astype(np.float32) @ self.shared,
         )
 
 
-Outcome = FrameFit | Unfitted
+Outcome = Fits | Unfitted
+_SHAPES = (), (), (), (len(p.NAMES),), (_N,), (0, _N), (_N, 0), (_OWN, _OWN), (4,), ()
+_SHAPES += (len(DIAGNOSTICS),), (LOBES,), (LOBES, _OWN), (LOBES, _OWN, _OWN)
+
+
+def joined(parts: Sequence[Fits]) -> Fits:
+    """One particle's, one after another."""
+    if not parts:
+        return Fits(*(np.zeros((0, *shape), float if shape else int) for shape in _SHAPES))
+    return Fits(*(np.concatenate([getattr(a, name.name) for a in parts]) for name in fields(Fits)))
 
 
 def stored_draws(plan: Plan) -> int:
@@ -93,34 +124,33 @@ def frame_fit(
     problem: FrameProblem,
     posterior: Posterior,
     verdict: Verdict,
-) -> FrameFit:
+) -> Fits:
+    """A table of one row."""
     (common, own), draws = _held_roots(plan, path, frame, problem), posterior.draws
     held = np.flatnonzero((common @ plan.root).any(axis=1) | own.any(axis=1)).tolist()
     expansion = expand(problem.patch, problem.start, tuple(sorted({*problem.free, *held})))
     expansion, pulled, tie_error = _tied(expansion, path, problem.free)
     response = expansion.response(problem.free)
     shared = plan.shared(response @ common + pulled, draws[:, p.AMPLITUDE].mean())
-    return FrameFit(
-        particle=path.number,
-        frame=frame,
-        status="poor fit" if verdict.poor else "ok" if posterior.converged else "not converged",
-        mean=draws.mean(axis=0),
-        covariance=np.cov((draws - draws[0]).T),  # exactly zero for what is fixed
-        draws=draws[: stored_draws(plan)].astype(np.float32),
-        shared=np.hstack([shared, response @ own, tie_error]),
-        bound=expansion.covariance(problem.free),
-        window=problem.patch.window,
-        diagnostics={
-            "sampler": posterior.sampler,
-            "ess": posterior.ess,
-            "pareto_k": posterior.pareto_k,
-            "r_hat": posterior.r_hat,
-            "divergences": posterior.divergences,
-            "snr": verdict.snr,
-            "misfit": verdict.misfit.chi2 / verdict.misfit.dof,
-        },
-        lobes=_lobes(problem, draws),
+    # Counted from one draw, so that the variance of what is fixed is exactly zero.
+    changes = np.ascontiguousarray((draws - draws[0]).T)
+    misfit = verdict.misfit.chi2 / verdict.misfit.dof
+    checks = posterior.ess, posterior.pareto_k, posterior.r_hat, posterior.divergences
+    row = (
+        path.number,
+        frame,
+        "poor fit" if verdict.poor else "ok" if posterior.converged else "not converged",
+        draws[0] + changes.mean(axis=1),
+        changes[:_N].var(axis=1, ddof=1),
+        draws[: stored_draws(plan), :_N].astype(np.float32),
+        np.hstack([shared, response @ own, tie_error])[:_N].astype(np.float32),
+        expansion.covariance(problem.free)[:_OWN, :_OWN].copy(),
+        astuple(problem.patch.window),
+        posterior.sampler,
+        (*checks, verdict.snr, misfit),
+        *_lobes(problem, draws[0, :_OWN], changes[:_OWN]),
     )
+    return Fits(*(np.asarray(value)[None] for value in row))
 
 
 def _held_roots(
@@ -150,22 +180,28 @@ def _tied(
     return expansion, pull * tie.response, pull * tie.sd
 
 
-def _lobes(problem: FrameProblem, draws: Array) -> tuple[Lobe, ...]:
-    """Each draw goes to the nearest mode. Those of a fixed phase are left as one."""
-    draws, parts = draws[:, : len(p.PARTICLE)], [np.ones(len(draws), bool)]
+def _lobes(problem: FrameProblem, origin: Array, changes: Array) -> tuple[Array, Array, Array]:
+    """Shares, means and covariances, of draws (parameter, draw) that are counted from `origin`.
+
+    Each draw goes to the nearest mode. Those of a fixed phase are left as one.
+    """
+    parts = [changes]
     if p.PHASE in problem.priors and len(problem.modes) > 1:
-        free = [i for i in problem.free if i in p.PARTICLE]
+        free = tuple(i for i in problem.free if i in p.PARTICLE)
         distances = []
-        for mode in problem.modes:
-            change = draws[:, free] - mode.parameters[free]
-            distances.append(
-                np.vecdot(change @ inverse(mode.covariance[np.ix_(free, free)]), change)
-            )
+        for mode in problem.modes[:LOBES]:
+            away = (changes.T + origin - mode.parameters[:_OWN])[:, free]
+            distances.append(np.vecdot(away @ inverse(mode.covariance[p.block(free)]), away))
         nearest = np.argmin(distances, axis=0)
-        parts = [nearest == i for i in range(len(problem.modes))]
-    lobes = [
-        Lobe(part.mean(), draws[part].mean(axis=0), np.cov((draws - draws[0])[part].T))
-        for part in parts
-        if part.sum() >= FEWEST_IN_LOBE
-    ]
-    return tuple(sorted(lobes, key=lambda lobe: -lobe.share))
+        parts = sorted((changes[:, nearest == i] for i in range(LOBES)), key=lambda a: -a.size)
+    shares, means, covariances = (
+        np.zeros(LOBES),
+        np.zeros((LOBES, _OWN)),
+        np.zeros((LOBES, _OWN, _OWN)),
+    )
+    for i, part in enumerate(a for a in parts if a.shape[1] >= FEWEST_IN_LOBE):
+        mean = part.mean(axis=1)
+        centred, shares[i] = part - mean[:, None], part.size / changes.size
+        # Lobes that are not needed repeat the last, with no share.
+        means[i:], covariances[i:] = origin + mean, centred @ centred.T / (part.shape[1] - 1)
+    return shares, means, covariances

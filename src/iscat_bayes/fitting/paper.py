@@ -1,6 +1,6 @@
 """The `paper` method's fit of one frame: its crop, its white noise and the priors of Table S1."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.common.errors import known
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.correction.noise import white
-from iscat_bayes.fitting.fits import FrameFit, frame_fit
+from iscat_bayes.fitting.fits import Fits, frame_fit
 from iscat_bayes.fitting.separation import Sighting
 from iscat_bayes.fitting.verdict import judge
 from iscat_bayes.following.paths import ParticlePath, StuckPath
@@ -58,7 +58,7 @@ class PaperFitter:
             centres[:] = np.median(centres, axis=0)
         return centres
 
-    def fit(self, seen: Sighting) -> FrameFit:
+    def fit(self, seen: Sighting) -> Fits:
         settings, microscope = self.plan.settings, self.plan.microscope
         problem = self._problem(seen)
         patch = microscope.patch(seen.image, problem.start, problem.patch.window)
@@ -67,7 +67,8 @@ class PaperFitter:
         posterior = sample(problem, settings.dataset.sampler, rng)
         fit = frame_fit(self.plan, self.path, seen.frame, problem, posterior, verdict)
         # What a frame fits takes no error from what it holds fixed.
-        return replace(fit, shared=p.updated(fit.shared.T, problem.free, 0).T)
+        fit.shared[:, list(problem.free)] = 0
+        return fit
 
     def _problem(self, seen: Sighting) -> FrameProblem:
         settings, microscope = self.plan.settings, self.plan.microscope

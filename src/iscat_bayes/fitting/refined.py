@@ -13,8 +13,8 @@ from iscat_bayes.following.paths import MovingPath, ParticlePath, StuckPath
 from iscat_bayes.following.plan import Plan
 from iscat_bayes.following.ties import Tie
 from iscat_bayes.inference.likelihood import Patch
-from iscat_bayes.inference.modes import find_mode, inverse, square_root
-from iscat_bayes.inference.posterior import DRAWS, FrameProblem
+from iscat_bayes.inference.modes import inverse, square_root
+from iscat_bayes.inference.posterior import DRAWS, FrameProblem, Posterior
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.inference.sampling import sample
 from iscat_bayes.optics import parameters as p
@@ -44,7 +44,7 @@ class RefinedFitter:
             )
         rng = plan.settings.generator(path.number, seen.frame)
         posterior = sample(problem, plan.settings.dataset.sampler, rng)
-        posterior = replace(posterior, draws=posterior.draws + self._crosstalk(problem, seen, rng))
+        posterior = replace(posterior, draws=self._with_crosstalk(posterior, problem, seen, rng))
         fit = frame_fit(plan, path, seen.frame, problem, posterior, verdict)
         return replace(fit, bound=fit.bound / widening)
 
@@ -59,7 +59,9 @@ class RefinedFitter:
             start[self._tie.index] = self._tie.prior.mean
         patch = microscope.patch(seen.image, start)
         nuisance = {i: microscope.nuisance[i] for i in settings.unfixed(microscope.nuisance)}
-        start = find_mode(patch, start, nuisance).parameters
+        # All at once, as the priors and the climb will need them.
+        patch.jacobian(start, (*p.PARTICLE, p.OFFSET) if self.path.own_geometry else (p.AMPLITUDE,))
+        start = settings.with_fixed(patch.with_own_noise(start))
         return FrameProblem.climbed(patch, nuisance | self._priors(patch, start), start)
 
     def _priors(self, patch: Patch, start: Array) -> Priors:
@@ -68,7 +70,7 @@ class RefinedFitter:
         With the geometry known from the whole movie, the amplitude may cross zero.
         """
         settings, amplitude, noise = self.plan.settings, start[p.AMPLITUDE], start[p.NOISE]
-        amplitude_sd = 1e-3 / patch.snr(p.updated(start, [p.AMPLITUDE], 1e-3))
+        amplitude_sd = noise / float(np.linalg.norm(patch.jacobian(start, (p.AMPLITUDE,))))
         width = abs(amplitude) + 20 * amplitude_sd
         priors = {
             p.AMPLITUDE: Prior(
@@ -94,15 +96,17 @@ class RefinedFitter:
             priors[p.PHASE] = FLAT  # blur shifts a frame's phase; the track's is imposed afterwards
         return priors
 
-    def _crosstalk(self, problem: FrameProblem, seen: Sighting, rng: np.random.Generator) -> Array:
-        """Draws of the error that close neighbours add: the joint less the conditional one."""
-        extra = np.zeros((DRAWS, len(p.NAMES)))
+    def _with_crosstalk(
+        self, posterior: Posterior, problem: FrameProblem, seen: Sighting, rng: np.random.Generator
+    ) -> Array:
+        """Its draws, with the error that close neighbours add: the joint less the conditional."""
         start, close_nm = problem.start, CROSSTALK_RAD / self.plan.microscope.k
         close = [other for other in seen.others if p.apart_nm(other, start) < close_nm]
         free = tuple(i for i in problem.free if i in p.PARTICLE)
-        if close and free:
-            rows = np.concatenate([problem.patch.jacobian(v, free) for v in (start, *close)])
-            information, n = rows @ rows.T / start[p.NOISE] ** 2, len(free)
-            root = square_root(inverse(information)[:n, :n] - inverse(information[:n, :n]))
-            extra[:, free] = rng.standard_normal((DRAWS, n)) @ root.T
-        return extra
+        if not close or not free:
+            return posterior.draws
+        rows = np.concatenate([problem.patch.jacobian(v, free) for v in (start, *close)])
+        information, n = rows @ rows.T / start[p.NOISE] ** 2, len(free)
+        root = square_root(inverse(information)[:n, :n] - inverse(information[:n, :n]))
+        extra = rng.standard_normal((DRAWS, n)) @ root.T
+        return p.updated(posterior.draws, free, posterior.draws[:, free] + extra)

@@ -42,6 +42,9 @@ def separate(
     # Only a reported particle is searched for in a frame where it went unseen.
     present = [path for path in neighbours if not path.doubt_nm(frame)]
     paths = reported + [path for path in present if not _stray_from(reported, path, frame)]
+    if len(paths) == len(reported) == 1 and not paths[0].doubt_nm(frame):
+        yield Sighting(frame, image, microscope.seen_through(paths[0].at(frame)), [])
+        return
     sources = _subtract(finder, paths, frame, residual)
     late = {i for i in sources if paths[i].doubt_nm(frame)}
 

@@ -8,7 +8,6 @@ from iscat_bayes.core.settings import SCALE_LIMITS
 from iscat_bayes.following.plan import Plan
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.misfit import Misfit, measure_misfit
-from iscat_bayes.inference.modes import find_mode
 from iscat_bayes.inference.posterior import FrameProblem
 from iscat_bayes.optics import parameters as p
 
@@ -28,7 +27,7 @@ def judge(plan: Plan, patch: Patch, problem: FrameProblem, lenient: bool) -> Ver
     """`patch` holds the problem's pixels with the measured noise."""
     microscope, fits_scale = plan.microscope, p.SCALE not in plan.settings.fixed
     # The noise level is fitted again, since a prior on it could hide a ruined frame.
-    best = find_mode(patch, problem.start, microscope.nuisance).parameters
+    best = patch.with_own_noise(problem.start)
     misfit, snr = measure_misfit(patch, best, problem.free), patch.snr(best)
     size = np.hypot(snr, LENIENT_SNR) if lenient else snr
     usual = max(microscope.noise.rms(patch.window), 1e-3 * abs(best[p.AMPLITUDE]))

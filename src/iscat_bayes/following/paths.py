@@ -1,5 +1,6 @@
 """Where a particle is over the movie, before any frame is sampled."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,18 +31,25 @@ class _Path:
     def at(self, frame: float, values: Array | None = None) -> Array:
         """The parameters at a frame, or any other values that are given at `frames`."""
         values = self.parameters if values is None else values
-        now, then = self.when(frame), self.when(self.frames)
-        place = float(np.interp(now, then, np.arange(len(then))))
-        before = int(place)
-        after = min(before + 1, len(values) - 1)
-        return values[before] + (place - before) * (values[after] - values[before])
+        return self._between(frame, values, self._around(frame, 1))
 
     def expected(self, frame: int) -> Array:
         """The position at a frame, as told by the other frames alone."""
-        others = self.frames != frame if len(self.frames) > 1 else slice(None)
-        positions = self.parameters[others][:, p.POSITION]
-        now, then = self.when(frame), self.when(self.frames[others])
-        return np.array([np.interp(now, then, axis) for axis in positions.T])
+        near = self._around(frame, 2)
+        others = near[self.frames[near] != frame] if len(near) > 1 else near
+        return self._between(frame, self.parameters, others)[: len(p.POSITION)]
+
+    def _around(self, frame: float, count: int) -> Array:
+        """The indices of so many of `frames` to either side, or as many as there are."""
+        after = int(np.searchsorted(self.frames, frame))
+        return np.arange(max(after - count, 0), min(after + count, len(self.frames)))
+
+    def _between(self, frame: float, values: Array, indices: Array) -> Array:
+        place = float(
+            np.interp(self.when(frame), self.when(self.frames[indices]), range(len(indices)))
+        )
+        before, after = indices[int(place)], indices[math.ceil(place)]
+        return values[before] + place % 1 * (values[after] - values[before])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +74,7 @@ class MovingPath(_Path):
     """Seen at `frames`. Between them it must be searched for."""
 
     misfits: tuple[Misfit, ...]
+    misfit_frames: Array  # from which on each holds
     step_nm: float  # rms, per axis and tick
     ticks: Array  # of every frame of the movie
     side_doubts_nm: Array  # at `frames`: the rms error in z from the doubt of its side of the focus
@@ -75,12 +84,11 @@ class MovingPath(_Path):
         return self.ticks[np.asarray(frames, int)]
 
     def misfit_at(self, frame: int) -> Misfit:
-        return self.misfits[min(int(np.searchsorted(self.frames, frame)), len(self.misfits) - 1)]
+        return self.misfits[max(int(np.searchsorted(self.misfit_frames, frame, "right")) - 1, 0)]
 
     def doubt_nm(self, frame: int) -> float:
         """How far from `at(frame)` the particle may be; zero where it was seen."""
-        after = int(np.searchsorted(self.frames, frame))
-        gaps = np.abs(self.when(self.frames[max(after - 1, 0) : after + 1]) - self.when(frame))
+        gaps = np.abs(self.when(self.frames[self._around(frame, 1)]) - self.when(frame))
         if not gaps.all():
             return 0.0
         return float(np.hypot(self.step_nm / np.sqrt(np.sum(1 / gaps)), 50))

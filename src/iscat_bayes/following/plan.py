@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.arrays import Array, spread_over
 from iscat_bayes.common.errors import known
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.core.microscope import Microscope
@@ -25,6 +25,7 @@ from iscat_bayes.learning.learn import MOST_SIGHTINGS
 from iscat_bayes.optics import parameters as p
 
 Located = Mapping[int, Sequence[Spot]]  # by frame
+POOLED_SPOTS = 2000  # the angles then add a thousandth to the variance of a frame
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,9 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
         on_best_sides(track, microscope, survey.ticks, step_nm[p.Z], drift_nm) for track in credible
     ]
     seen = [spot for track, _ in sided for spot in track.values()]
-    redundancy = survey.sharing.redundancy(len(spots))
+    share = min(POOLED_SPOTS / max(len(seen), 1), 1)
+    seen = [seen[i] for i in spread_over(range(len(seen)), POOLED_SPOTS)]
+    redundancy = survey.sharing.redundancy(max(round(share * len(spots)), 1))
     microscope, covariance = pooled(microscope, seen, survey.settings, redundancy)
     paths = [_path(track, step_nm, survey.ticks, doubts_nm) for track, doubts_nm in sided]
     if microscope.lens.indices:
@@ -191,12 +194,15 @@ def _tracks(
 
 def _path(track: linking.Track, step_nm: Array, ticks: Array, side_doubts_nm: Array) -> MovingPath:
     frames = np.array(list(track))
+    misfits = [spot.misfit for spot in track.values()]
+    new = np.flatnonzero(np.diff([misfit.chi2 for misfit in misfits], prepend=-1))  # most are lent
     return MovingPath(
         span=range(frames[0], frames[-1] + 1),
         frames=frames,
         parameters=np.array([spot.parameters for spot in track.values()]),
         snr=linking.strength(track),
-        misfits=tuple(spot.misfit for spot in track.values()),
+        misfits=tuple(misfits[i] for i in new),
+        misfit_frames=frames[new],
         step_nm=float(step_nm.max()),
         side_doubts_nm=side_doubts_nm,
         ticks=ticks,

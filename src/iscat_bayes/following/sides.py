@@ -7,7 +7,7 @@ costs its fit's chi-squared and a change of state costs the step in z that it ta
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from iscat_bayes.common.arrays import Array, spread_over
 from iscat_bayes.core.microscope import Microscope
@@ -42,11 +42,11 @@ def on_best_sides(
     best, forward, backward = -own / 2, -own / 2, np.zeros_like(own)
     for i, move in enumerate(moves):
         best[i + 1] += np.max(best[i, :, None] + move, axis=0)
-        forward[i + 1] += logsumexp(forward[i, :, None] + move, axis=0)
+        forward[i + 1] += np.logaddexp.reduce(forward[i, :, None] + move, axis=0)
     sides = [int(best[-1].argmax())]
     for i in reversed(range(len(moves))):
         sides.append(int(np.argmax(best[i] + moves[i, :, sides[-1]])))
-        backward[i] = logsumexp(moves[i] - own[i + 1] / 2 + backward[i + 1], axis=1)
+        backward[i] = np.logaddexp.reduce(moves[i] - own[i + 1] / 2 + backward[i + 1], axis=1)
     sides.reverse()
 
     other = softmax(forward + backward, axis=1)[np.arange(len(sides)), 1 - np.array(sides)]

@@ -49,9 +49,12 @@ def tie_of(spots: Sequence[Spot], microscope: Microscope, rises: bool) -> Tie:
     spread2 = max(float(np.median((values - centre) ** 2 / MEDIAN_CHI2 - variances)), least**2)
     weights = 1 / (variances + spread2)
     weights *= (values - centre) ** 2 * weights < OUTLIER_SD**2
-    responses = [spot.expansion.response(microscope.own)[index] for spot in spots]
     prior = Prior("normal", np.average(values, weights=weights), spread2**0.5)
-    return Tie(index, prior, weights.sum() ** -0.5, np.average(responses, 0, weights))
+    # Only a fit that did not follow on from another knows how it responds to the objective.
+    fullest = max(len(spot.expansion.indices) for spot in spots)
+    full = [i for i, spot in enumerate(spots) if len(spot.expansion.indices) == fullest]
+    responses = [spots[i].expansion.response(microscope.own)[index] for i in full]
+    return Tie(index, prior, weights.sum() ** -0.5, np.average(responses, 0, weights[full] + 1e-30))
 
 
 def _in_one_pattern(spots: Sequence[Spot], microscope: Microscope, rises: bool) -> Tie:

@@ -1,7 +1,14 @@
-"""Importance sampling of the exact posterior, from Student-t proposals at its modes."""
+"""Importance sampling of the exact posterior, from Student-t proposals at its modes.
+
+Draws come from a simple distribution q that resembles the posterior p, and each is weighted by
+p / q, which makes them exact. The weights also show when q was a poor match: the effective number
+of draws, 1 / sum(w^2), falls, and the tail of the weights grows heavy (Pareto k, of Vehtari et
+al., J. Mach. Learn. Res. 25, 72, 2024). q is then refitted to the draws.
+"""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import softmax
@@ -11,7 +18,8 @@ from iscat_bayes.inference.modes import find_mode, square_root
 from iscat_bayes.inference.posterior import DRAWS, FrameProblem, Posterior
 from iscat_bayes.optics import parameters as p
 
-MIN_ESS, MAX_PARETO_K = 500, 0.7
+MIN_ESS = 500  # a mean is then good to 5 % of its sd
+MAX_PARETO_K = 0.7  # beyond it, weighted means converge too slowly to trust
 BUDGET_PIXELS = 2e8  # model pixels to spend on a hard frame, about 0.3 s, before giving it up
 ROUNDS, MAX_DRAWS = 12, 32_000
 # A refitted proposal's shares: for the old components together, a missed point, a wide component,
@@ -28,16 +36,20 @@ class Component:
     covariance: Array
     dof: float
 
+    @cached_property
+    def root(self) -> Array:
+        return square_root(self.covariance)
+
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        normal = rng.standard_normal((n, len(self.centre))) @ square_root(self.covariance).T
+        normal = rng.standard_normal((n, len(self.centre))) @ self.root.T
         return self.centre + normal / np.sqrt(rng.chisquare(self.dof, (n, 1)) / self.dof)
 
     def log_density(self, x: Array) -> Array:
-        root, d = square_root(self.covariance), len(self.centre)
-        distance2 = np.sum(((x - self.centre) @ np.linalg.inv(root).T) ** 2, axis=1)
+        standard, d = np.linalg.inv(self.root) @ (x - self.centre).T, len(self.centre)
+        distance2 = np.einsum("ij,ij->j", standard, standard)
         norm = math.lgamma((self.dof + d) / 2) - math.lgamma(self.dof / 2)
-        norm -= d / 2 * np.log(self.dof) + np.linalg.slogdet(root)[1]
-        return np.log(self.share) + norm - (self.dof + d) / 2 * np.log1p(distance2 / self.dof)
+        norm -= d / 2 * math.log(self.dof) + np.linalg.slogdet(self.root)[1]
+        return math.log(self.share) + norm - (self.dof + d) / 2 * np.log1p(distance2 / self.dof)
 
 
 def importance_sample(problem: FrameProblem, rng: np.random.Generator) -> Posterior:
@@ -45,14 +57,15 @@ def importance_sample(problem: FrameProblem, rng: np.random.Generator) -> Poster
     free = list(problem.free)
     masses = softmax([mode.log_mass(problem.free) for mode in problem.modes]) + 0.03
     proposal = [
-        Component(share, mode.parameters[free], mode.covariance[np.ix_(free, free)], 12)
+        Component(share, mode.parameters[free], mode.covariance[p.block(problem.free)], 12)
         for share, mode in zip(masses / masses.sum(), problem.modes, strict=True)
     ]
     n, budget = DRAWS, BUDGET_PIXELS / problem.patch.contrast.size
     for _ in range(ROUNDS):
         counts = rng.multinomial(n, [component.share for component in proposal])
         x = np.concatenate([c.draw(m, rng) for c, m in zip(proposal, counts, strict=True)])
-        vectors = p.updated(np.tile(problem.start, (n, 1)), free, x)
+        vectors = np.repeat(problem.start[:, None], n, axis=1).T  # each parameter contiguous
+        vectors[:, free] = x
         offered = np.array([component.log_density(x) for component in proposal])
         log_weights = problem.log_density(vectors) - np.logaddexp.reduce(offered)
         if not np.isfinite(log_weights).any():
@@ -95,7 +108,7 @@ def _refitted(
     free = list(problem.free)
     for point in x[missed]:
         mode = find_mode(problem.patch, p.updated(problem.start, free, point), problem.priors)
-        covariance = mode.covariance[np.ix_(free, free)]
+        covariance = mode.covariance[p.block(problem.free)]
         parts += [(MISSED, point, covariance), (FLOOR, mode.parameters[free], covariance)]
     # One wide component guards the tails; a mode's covariance keeps it from being singular.
     parts.append((WIDE, weights @ x, 1.5 * np.cov(x.T, aweights=weights) + covariance))

@@ -8,75 +8,86 @@ images, and its square follows from their Gram matrix. Exact draws check the res
 """
 
 from collections.abc import Callable
-from itertools import combinations_with_replacement
+from functools import cache
+from itertools import product
 
 import numpy as np
+from scipy.linalg import lapack
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.optics import parameters as p
 
-DEGREES = (2, 3, 5)
+# Across and along the axis, to be tried in turn. Near the focus only z is poorly known.
+DEGREES = ((2, 2), (2, 5), (3, 8), (5, 8))
+QUADRATIC_RAD = 0.5  # k times the widest sd of z that a parabola can follow
 CHECKS = 8
 # In chi-squared, rms. It changes a weight by 5 %, and the effective number of draws by 0.25 %.
 TOLERANCE = 0.1
 MATTERS_CHI2 = 25  # draws that are this much worse than the best have no weight
-_SHAPING = [i for i in range(len(p.NAMES)) if i not in (p.PHASE, p.AMPLITUDE, p.OFFSET, p.NOISE)]
+_LINEAR = (p.PHASE, p.AMPLITUDE, p.OFFSET, p.NOISE)
 
 type Predict = Callable[[Array], Array]  # from parameter vectors to whitened images
 
 
-def interpolated_squares(
-    predict: Predict, data: Array, vectors: Array, step_nm: float
-) -> Array | None:
-    """None where the draws are too few, or too far apart. `step_nm` is a small step in z."""
-    varying = [i for i in _SHAPING if np.ptp(vectors[:, i])]
+def interpolated_squares(predict: Predict, data: Array, vectors: Array, k: float) -> Array | None:
+    """None where the draws are too few, or too far apart. `k` is the light's wavenumber."""
+    varies = (vectors != vectors[0]).any(axis=0)
+    varying = tuple(i for i in np.flatnonzero(varies).tolist() if i not in _LINEAR)
     if len(varying) > len(p.POSITION):
         return None
-    places = vectors[:, varying] - vectors[:, varying].mean(axis=0)
-    places /= places.std(axis=0)
-    turning = _turning(predict, vectors[0], step_nm) if p.Z in varying else 0.0
-    for degree in DEGREES:
-        powers = _monomials(places, degree)
-        if 6 * powers.shape[1] > len(vectors):  # three images each would save less than half
+    places = vectors.T[list(varying)]
+    places -= places.mean(axis=1, keepdims=True)
+    sds = np.sqrt(np.vecdot(places, places) / len(vectors))
+    turning = _turning(predict, vectors[0], 0.1 / k) if varies[p.Z] else 0.0
+    deep = varies[p.Z] and k * sds[varying.index(p.Z)] > QUADRATIC_RAD
+    for degrees in DEGREES[1:] if deep else DEGREES:
+        exponents = _exponents(varying, *degrees)
+        if 6 * len(exponents) > len(vectors):  # three images each would save less than half
             return None
-        squares = _squares(predict, data, vectors, powers, turning)
-        if not varying:
-            return squares
-        chi2 = squares / np.median(vectors[:, p.NOISE]) ** 2
-        checked = np.flatnonzero(chi2 < chi2.min() + MATTERS_CHI2)
-        checked = checked[:: max(1, len(checked) // CHECKS)][:CHECKS]
-        residuals = (predict(vectors[checked]) - data).astype(float)
-        errors = (np.vecdot(residuals, residuals) - squares[checked]) / vectors[
-            checked, p.NOISE
-        ] ** 2
-        if len(checked) == CHECKS and np.mean(errors**2) < TOLERANCE**2:
+        monomials = _monomials(places / sds[:, None], exponents)
+        squares = _squares(predict, data, vectors, monomials, turning)
+        if not varying or _agree(predict, data, vectors, squares):
             return squares
     return None
 
 
-def _squares(predict: Predict, data: Array, vectors: Array, powers: Array, turning: float) -> Array:
-    nodes = _spread_out(powers)
-    weights = powers @ np.linalg.inv(powers[nodes])
+def _agree(predict: Predict, data: Array, vectors: Array, squares: Array) -> bool:
+    """With the exact values, at a few of the draws that matter."""
+    chi2 = squares / vectors[:, p.NOISE].mean() ** 2
+    checked = np.flatnonzero(chi2 < chi2.min() + MATTERS_CHI2)
+    checked = checked[:: max(1, len(checked) // CHECKS)][:CHECKS]
+    residuals = (predict(vectors[checked]) - data).astype(float)
+    errors = (np.vecdot(residuals, residuals) - squares[checked]) / vectors[checked, p.NOISE] ** 2
+    return len(checked) == CHECKS and errors @ errors < CHECKS * TOLERANCE**2
+
+
+def _squares(
+    predict: Predict, data: Array, vectors: Array, monomials: Array, turning: float
+) -> Array:
+    nodes = _spread_out(monomials)
+    weights = np.linalg.inv(monomials[:, nodes]) @ monomials  # of each node in each draw
     size = np.abs(vectors[:, p.AMPLITUDE]).mean() + 1e-9
-    corners = np.tile(vectors[nodes], (3, 1, 1))
-    corners[..., p.AMPLITUDE], corners[..., p.OFFSET] = size, 0
-    corners[..., p.PHASE] = np.array([[0], [np.pi / 2], [np.pi]]) - turning * corners[..., p.Z]
-    blank = p.updated(vectors[:1], [p.AMPLITUDE, p.OFFSET], np.array([0, 1]))
-    images = predict(np.concatenate([*corners, blank])).astype(float)
-    ahead, across, behind = np.split(images[:-1], 3)
+    # Each node at three phases, and last an offset alone.
+    corners = np.repeat(vectors[nodes], [3] * (len(nodes) - 1) + [4], axis=0)
+    corners[:, p.PHASE] = np.pi / 2 * (np.arange(len(corners)) % 3) - turning * corners[:, p.Z]
+    corners[:, p.AMPLITUDE], corners[:, p.OFFSET] = size, 0
+    corners[-1, p.AMPLITUDE], corners[-1, p.OFFSET] = 0, 1
+    images = predict(corners)
+    ahead, across, behind = images[0:-1:3], images[1::3], images[2::3]
     square = (ahead + behind) / 2
-    basis = np.vstack([ahead - square, across - square, square, images[-1], -data])
+    basis = np.vstack([ahead - square, across - square, square, images[-1], -data], dtype=float)
 
     a, offset = vectors[:, p.AMPLITUDE] / size, vectors[:, p.OFFSET]
     phase = vectors[:, p.PHASE] + turning * vectors[:, p.Z]
-    linear = (1 + offset) * np.array([a * np.cos(phase), a * np.sin(phase), a**2])
-    factors = np.column_stack([*(weights * linear[..., None]), offset, np.ones_like(a)])
-    return np.vecdot(factors @ (basis @ basis.T), factors)
+    linear = (1 + offset) * a * np.array([np.cos(phase), np.sin(phase), a])
+    factors = np.vstack([*(weights * linear[:, None]), offset, np.ones_like(a)])
+    return np.einsum("ij,ij->j", basis @ basis.T @ factors, factors)
 
 
 def _turning(predict: Predict, vector: Array, step_nm: float) -> float:
     """The phase that a change of z adds to the whole pattern, in rad/nm."""
-    probes = np.tile(p.updated(vector, [p.AMPLITUDE, p.OFFSET], np.array([1e-3, 0])), (4, 1))
+    probes = np.repeat(vector[None], 4, axis=0)
+    probes[:, p.AMPLITUDE], probes[:, p.OFFSET] = 1e-3, 0
     probes[1::2, p.PHASE] += np.pi / 2
     probes[2:, p.Z] += step_nm
     images = predict(probes)
@@ -84,17 +95,29 @@ def _turning(predict: Predict, vector: Array, step_nm: float) -> float:
     return float(np.angle(np.vdot(here, there)) / step_nm)
 
 
-def _monomials(places: Array, degree: int) -> Array:
-    """A column for each product of the coordinates, up to that degree."""
-    factors = [np.ones(len(places)), *places.T]
-    return np.array([np.prod(a, axis=0) for a in combinations_with_replacement(factors, degree)]).T
+@cache
+def _exponents(varying: p.Indices, across: int, along: int) -> Array:
+    """A row for each monomial, up to one degree in z and another in the rest."""
+    degrees = np.array([along if i == p.Z else across for i in varying])
+    rows = [row for row in product(*map(range, degrees + 1)) if sum(row / degrees) < 1.001]
+    return np.array(sorted(rows, key=sum), int)
 
 
-def _spread_out(powers: Array) -> list[int]:
-    """As many rows as columns, each as unlike the earlier ones as can be (Leja's points), so that
-    no draw has to be extrapolated far."""
-    left, rows = powers.T.copy(), []
-    for i, column in enumerate(left):
-        rows.append(int(np.abs(column).argmax()))
-        left[i + 1 :] -= np.outer(left[i + 1 :, rows[-1]] / column[rows[-1]], column)
-    return rows
+def _monomials(places: Array, exponents: Array) -> Array:
+    """(monomial, draw), from coordinates (axis, draw)."""
+    result = np.ones((len(exponents), places.shape[1]))
+    for axis, wanted in zip(places, exponents.T, strict=True):
+        powers = np.ones((wanted.max() + 1, len(axis)))
+        for n in range(wanted.max()):
+            powers[n + 1] = powers[n] * axis
+        result *= powers[wanted]
+    return result
+
+
+def _spread_out(monomials: Array) -> list[int]:
+    """A draw for each monomial, each as unlike the earlier ones as can be, so that no other has to
+    be extrapolated far. These Leja points are the pivots of a Gaussian elimination."""
+    order = list(range(monomials.shape[1]))
+    for i, pivot in enumerate(lapack.dgetrf(monomials.T)[1]):
+        order[i], order[pivot] = order[pivot], order[i]
+    return order[: len(monomials)]

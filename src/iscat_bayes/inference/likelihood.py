@@ -1,5 +1,6 @@
 """The Gaussian likelihood of one window of one frame."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,10 @@ from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
 
 BLOCK_PIXELS = 160_000  # rendered at once, so that they stay in the cache
-STEP_RAD = 0.02  # of phase, for derivatives: float32 rounding and curvature both stay near 1e-4
+STEP_RAD = 0.002  # of phase, for derivatives: float32 rounding and curvature both stay near 1e-3
+_MODEL = -1  # in place of a parameter's index: the model itself, and not a derivative
+# What changes the scattered field itself comes last, so that a kernel can reuse it for the others.
+_ORDER = sorted(range(len(p.NAMES)), key=lambda i: (i in (p.Z, p.SCALE, *p.LENS), i in (p.X, p.Y)))
 
 
 @dataclass(frozen=True)
@@ -29,52 +33,67 @@ class Patch:
         return self.whitener(self.contrast)
 
     @cached_property
+    def flat(self) -> Array:
+        """What an offset of 1 adds."""
+        return self.whitener.modes(self.whitener.weight)
+
+    @cached_property
     def floor(self) -> float:
         """Added to the sum of squares: noise-free data must not outrun float32."""
         return 1e-6 * float(self.data @ self.data) + 1e-20
 
+    @cached_property
+    def _recent(self) -> dict[bytes, dict[int, Array]]:
+        """The model and its derivatives at the last point, which a fit asks for again and again."""
+        return {}
+
     def predict(self, parameters: Array) -> Array:
         """The whitened model, a row per parameter vector."""
+        if parameters.ndim == 1:
+            return self._rows(parameters, ())[_MODEL]
         weighted = self.optics.render(parameters, self.window, self.whitener.weight)
         return self.whitener.modes(weighted)
 
     def sum_of_squares(self, parameters: Array) -> Array:
-        vectors = np.atleast_2d(parameters)
+        if parameters.ndim == 1:
+            residual = self.predict(parameters) - self.data
+            return np.float64(residual @ residual) + self.floor
         block = max(1, BLOCK_PIXELS // self.contrast.size)
-        total = np.empty(len(vectors))
-        for start in range(0, len(vectors), block):
-            residuals = self.predict(vectors[start : start + block])
+        total = np.empty(len(parameters))
+        for start in range(0, len(parameters), block):
+            residuals = self.predict(parameters[start : start + block])
             residuals -= self.data
             total[start : start + block] = np.vecdot(residuals, residuals)
-        return total.reshape(parameters.shape[:-1]) + self.floor
+        return total + self.floor
 
     def log_likelihood(self, parameters: Array) -> Array:
         noise, squares = parameters[..., p.NOISE], None
         if parameters.ndim == 2 and len(parameters):
-            step_nm = 5 * STEP_RAD / self.optics.wavenumber
-            squares = interpolated_squares(self.predict, self.data, parameters, step_nm)
+            k = self.optics.wavenumber
+            squares = interpolated_squares(self.predict, self.data, parameters, k)
         squares = self.sum_of_squares(parameters) if squares is None else squares + self.floor
         return -0.5 * squares / noise**2 - self.whitener.n_values * np.log(noise)
 
     def jacobian(self, parameters: Array, indices: p.Indices) -> Array:
         """Derivatives of the whitened model, a row per index but the noise level.
 
-        Central differences through the kernel cost microseconds, and spare a third copy of the
-        optics.
+        Differences through the kernel cost microseconds, and spare a third copy of the optics.
         """
-        indices = tuple(i for i in indices if i != p.NOISE)
-        if not indices:
-            return np.zeros((0, len(self.data)))
-        steps = self._steps(parameters)[list(indices)]
-        shifts = np.eye(len(p.NAMES))[list(indices)] * steps[:, None]
-        vectors = parameters + np.concatenate([shifts, -shifts])
-        up, down = np.split(self.optics.render(vectors, self.window, self.whitener.weight), 2)
-        return self.whitener.modes(up - down) / (2 * steps[:, None])
+        rows = self._rows(parameters, indices)
+        return np.array([rows[i] for i in indices if i != p.NOISE]).reshape(-1, len(self.data))
 
     def snr(self, parameters: Array) -> float:
         """The size of the pattern in units of the noise."""
-        signal = self.predict(p.updated(parameters, [p.OFFSET], 0))
+        offset = np.float32(parameters[p.OFFSET])
+        signal = (self.predict(parameters) - offset * self.flat) / (1 + offset)
         return float(np.linalg.norm(signal) / parameters[p.NOISE])
+
+    def with_own_noise(self, parameters: Array) -> Array:
+        """With the noise level that their residual has, apart from any offset."""
+        residual, flat = self.data - self.predict(parameters), self.flat
+        residual -= (residual @ flat) / (flat @ flat + 1e-30) * flat
+        variance = (float(residual @ residual) + self.floor) / self.whitener.n_values
+        return p.updated(parameters, [p.NOISE], math.sqrt(variance))
 
     def tempered(self, inflation: float) -> "Patch":
         """The same data, holding `inflation` times less information."""
@@ -82,31 +101,39 @@ class Patch:
         weight = old.weight / np.float32(np.sqrt(inflation))
         return replace(self, whitener=Whitener(weight, old.gain, old.n_values / inflation))
 
+    def _rows(self, parameters: Array, indices: p.Indices) -> dict[int, Array]:
+        """The whitened model, and at least these derivatives of it."""
+        point = parameters[: p.NOISE].tobytes() + parameters[p.NOISE + 1 :].tobytes()
+        if point not in self._recent:
+            self._recent.clear()
+        rows = self._recent.setdefault(point, {})
+        new = [i for i in _ORDER if i in indices and i not in rows and i not in (p.NOISE, p.OFFSET)]
+        if new or not rows:
+            steps = self._steps(parameters)[new]
+            vectors = np.repeat(parameters[None], 1 + len(new), axis=0)
+            vectors[1 + np.arange(len(new)), new] += steps
+            images = self.optics.render(vectors, self.window, self.whitener.weight)
+            images[1:] -= images[0]
+            model, *slopes = self.whitener.modes(images)
+            rows[_MODEL] = model
+            rows |= {i: row / step for i, row, step in zip(new, slopes, steps, strict=True)}
+        if p.OFFSET in indices and p.OFFSET not in rows:  # it multiplies 1 + contrast
+            rows[p.OFFSET] = (self.flat + rows[_MODEL]) / (1 + parameters[p.OFFSET])
+        return rows
+
     def _steps(self, parameters: Array) -> Array:
-        k = self.optics.wavenumber * parameters[p.SCALE]
-        z, width = abs(parameters[p.Z]), parameters[p.BEAM_WIDTH]
-        reach_nm = max(self.window.shape) * self.optics.pixel_nm / 2
-        tilt_deg = np.degrees(STEP_RAD / (k * reach_nm))
-        return p.vector(
-            x_nm=STEP_RAD / k,
-            y_nm=STEP_RAD / k,
-            z_nm=STEP_RAD / k / 2,
-            phase_rad=STEP_RAD,
-            amplitude=0.01 * abs(parameters[p.AMPLITUDE]) + 1e-5,
-            theta_deg=tilt_deg,
-            phi_deg=1.0 if abs(parameters[p.THETA]) < 1 else 0.2,
-            scale=STEP_RAD / (k * (2 * z + reach_nm)),
-            beam_x_nm=0.003 * width,
-            beam_y_nm=0.003 * width,
-            beam_width_nm=0.003 * width,
-            beam_stray=0.01 * parameters[p.BEAM_STRAY] + 1e-4,
-            offset=1e-3,
-            above_glass_nm=STEP_RAD / k / 2,
-            focus_nm=STEP_RAD / k / 2,
-            aperture=STEP_RAD / (k * reach_nm),
-            falloff=STEP_RAD,
-            spherical_rad=STEP_RAD,
-            mask_transmission=STEP_RAD,
-            mask_radius=STEP_RAD / (k * reach_nm),
-            log_fade_nm=STEP_RAD,
-        )
+        """For each parameter, a change that moves the pattern by about STEP_RAD."""
+        values = parameters.tolist()
+        k = self.optics.wavenumber * values[p.SCALE]
+        reach_rad = k * max(self.window.shape) * self.optics.pixel_nm / 2
+        per_rad = np.ones(len(p.NAMES))
+        per_rad[[p.X, p.Y]] = 1 / k
+        per_rad[[p.Z, p.ABOVE_GLASS, p.FOCUS]] = 1 / (2 * k)
+        per_rad[[p.APERTURE, p.MASK_RADIUS]] = 3 / reach_rad  # they move only the faint outer rings
+        per_rad[[p.BEAM_X, p.BEAM_Y, p.BEAM_WIDTH]] = values[p.BEAM_WIDTH] / 2
+        per_rad[p.BEAM_STRAY] = values[p.BEAM_STRAY] + 0.03
+        per_rad[p.AMPLITUDE] = abs(values[p.AMPLITUDE]) + abs(values[p.OFFSET]) + 0.003
+        per_rad[p.THETA] = 2 * math.degrees(1 / reach_rad)
+        per_rad[p.PHI] = 100 / max(abs(values[p.THETA]), 0.3)
+        per_rad[p.SCALE] = 1 / (2 * k * abs(values[p.Z]) + reach_rad)
+        return STEP_RAD * per_rad

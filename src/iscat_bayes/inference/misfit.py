@@ -1,4 +1,10 @@
-"""A test of the fit that looks only where model error can hide: in the rings themselves."""
+"""A test of the fit that looks only where model error can hide: in the rings themselves.
+
+A chi-squared over ten thousand pixels barely notices that the rings are a fifth too weak. So the
+residual is regressed on a few dozen images instead: the model's own rings in bands of radius, in
+both quadratures, round and as dipoles. Noise gains one unit of chi-squared for each; a wrong model
+gains far more.
+"""
 
 from dataclasses import dataclass
 
@@ -10,6 +16,9 @@ from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
 
 KNOTS = 7
+CROWDING = 1.7  # the knots crowd towards the centre, where a pattern holds most of its power
+RADII = np.linspace(0, 1, KNOTS) ** CROWDING
+LOOKUP = 64  # steps between two knots at which an envelope is tabulated
 POOR_SHARE, CLEAR_INFLATION = 0.6, 2.5  # a fit is poor if it clearly misses so much of the rings
 
 
@@ -40,19 +49,16 @@ class Misfit:
 
 
 def measure_misfit(patch: Patch, parameters: Array, free: p.Indices) -> Misfit:
-    """Regress the residual on the rings, band by band in radius, with a dipole in azimuth.
-
-    `free` are the parameters that were fitted.
-    """
+    """`free` are the parameters that were fitted."""
     jacobian = patch.jacobian(parameters, free)
     reach_nm = max(patch.window.shape) * patch.optics.pixel_nm / 2
-    radii = reach_nm * np.linspace(0, 1, KNOTS) ** 1.7
-    basis = np.concatenate([_ring_modes(patch, parameters, radii), jacobian], dtype=float)
-    residual = (patch.data - patch.predict(parameters)) / parameters[p.NOISE]
+    radii = reach_nm * RADII
+    basis = np.concatenate([_ring_modes(patch, parameters, radii), jacobian], dtype=np.float32)
+    residual = patch.data - patch.predict(parameters)
 
-    length = np.linalg.norm(basis, axis=1) + 1e-30
-    basis = basis / length[:, None]
-    gram, projection = basis @ basis.T, basis @ residual
+    gram, projection = (basis @ basis.T).astype(float), basis @ residual / parameters[p.NOISE]
+    length = np.sqrt(gram.diagonal()) + 1e-30
+    gram, projection = gram / np.outer(length, length), projection / length
     # A slight ridge, since the fitted directions lie nearly within the others.
     solver = np.linalg.inv(gram + 1e-4 * np.eye(len(gram)))
     chi2, rank = float(projection @ solver @ projection), float(np.sum(solver * gram))
@@ -66,13 +72,15 @@ def _ring_modes(patch: Patch, parameters: Array, radii_nm: Array) -> Array:
     """Whitened rows, by azimuth (1, cos, sin), then by quadrature, then by band."""
     dx, dy = _offsets_nm(patch.optics, parameters, patch.window)
     radius = np.sqrt(dx**2 + dy**2) + np.float32(1e-3)
-    pattern = patch.optics.wave(parameters, patch.window) * patch.whitener.weight
-    rings = np.array([pattern.real, -pattern.imag])
-    rings = np.array([rings, rings * (dx / radius), rings * (dy / radius)])
-    place = np.interp(radius, radii_nm, np.arange(KNOTS)).astype(np.float32)
+    pattern, weight = patch.optics.wave(parameters, patch.window), patch.whitener.weight
+    rings = np.empty((3, 2, *radius.shape), np.float32)
+    rings[0] = pattern.real * weight, -pattern.imag * weight
+    np.multiply(rings[0], dx / radius, out=rings[1])
+    np.multiply(rings[0], dy / radius, out=rings[2])
+    place = _place(radius, radii_nm[-1])
 
     whole, pixel_nm = Window.whole(radius.shape), patch.optics.pixel_nm
-    row, column = -dy[0, 0] / pixel_nm, -dx[0] / pixel_nm
+    row, column = float(-dy[0, 0] / pixel_nm), float(-dx[0] / pixel_nm)
     parts = [whole.around(row, column, int(2 * r / pixel_nm) + 3) for r in radii_nm[1:]]
     bands = [
         patch.whitener.modes(part.cut(rings) * np.maximum(1 - abs(part.cut(place) - i), 0), part)
@@ -89,10 +97,17 @@ def appearance(optics: Optics, parameters: Array, misfit: Misfit | None, window:
     """
     image = optics.render(parameters, window) - np.float32(parameters[p.OFFSET])
     if misfit is not None and misfit.significant:
-        radius = np.hypot(*_offsets_nm(optics, parameters, window))
-        envelope = np.interp(radius, misfit.radii_nm, misfit.envelope)
+        dx, dy = _offsets_nm(optics, parameters, window)
+        place = _place(np.sqrt(dx**2 + dy**2), misfit.radii_nm[-1]) * LOOKUP
+        table = np.interp(np.arange(KNOTS * LOOKUP) / LOOKUP, range(KNOTS), misfit.envelope)
+        envelope = table.astype(np.complex64)[np.rint(place).astype(int)]
         image += (optics.wave(parameters, window) * envelope).real
     return image
+
+
+def _place(radius_nm: Array, reach_nm: float) -> Array:
+    """Among the knots, from 0 to the last."""
+    return (KNOTS - 1) * np.minimum(radius_nm / np.float32(reach_nm), 1) ** (1 / CROWDING)
 
 
 def _offsets_nm(optics: Optics, parameters: Array, window: Window) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Posterior modes, by Gauss-Newton steps, and the Gaussian approximation around them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,14 +8,15 @@ from scipy import ndimage
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.inference.likelihood import Patch
-from iscat_bayes.inference.priors import FLAT, Prior, Priors, log_prior
+from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.optics import parameters as p
 
-MAX_STEPS, SETTLED_CHI2 = 40, 0.01
+MAX_STEPS, HALVINGS = 40, 6  # far more than a fit that converges takes
+SETTLED_CHI2 = 0.01  # a tenth of a standard deviation
 UNSEEN = 0.005  # in focus one quadrature all but vanishes, and noise must not fill it
 NEGLIGIBLE = 12  # in log mass, for a mode
 SCAN_RAD, SCAN_PHASES, MOST_PEAKS = 0.7, 32, 3
-FAINT = 1e-3  # an amplitude whose square does not show
+FAINT = 1e-4  # an amplitude whose square does not show
 TRUST = 0.7  # the largest change of the pattern in one step, as a share of the pattern
 
 
@@ -26,96 +28,115 @@ class Mode:
 
     def log_mass(self, free: p.Indices) -> float:
         """Laplace's estimate of the mode's share of the evidence."""
-        return self.log_density + 0.5 * np.linalg.slogdet(self.covariance[np.ix_(free, free)])[1]
+        return self.log_density + 0.5 * np.linalg.slogdet(self.covariance[p.block(free)])[1]
 
 
 def inverse(precision: Array) -> Array:
     """Of a matrix whose rows have very different units, and that may be nearly singular."""
-    unit = 1 / np.sqrt(np.maximum(np.diag(precision), 1e-200))
-    scaled = unit[:, None] * precision * unit + 1e-10 * np.eye(len(unit))
-    return unit[:, None] * np.linalg.inv(scaled) * unit
+    unit = np.maximum(precision.diagonal(), 1e-200) ** -0.5
+    units = unit[:, None] * unit
+    scaled = precision * units
+    scaled.flat[:: len(unit) + 1] += 1e-10
+    return np.linalg.inv(scaled) * units
 
 
 def square_root(covariance: Array) -> Array:
-    """R with R R' = covariance, which may be singular."""
-    sd = np.sqrt(np.maximum(np.diag(covariance), 0))
+    """R with R R' = covariance, which may be singular; or a stack of them."""
+    sd = np.sqrt(np.maximum(np.linalg.diagonal(covariance), 0))[..., None]
     unit = np.where(sd > 0, sd, 1)
-    values, vectors = np.linalg.eigh(covariance / np.outer(unit, unit))
-    return sd[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    values, vectors = np.linalg.eigh(covariance / (unit * unit.mT))
+    return sd * (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.mT
 
 
-def with_best_wave(patch: Patch, parameters: Array) -> Array:
-    """The same position with the amplitude and phase that fit best, which is a linear problem."""
-    unit = p.updated(parameters, [p.AMPLITUDE, p.OFFSET], np.array([1, 0]))
-    pattern = patch.optics.wave(unit, patch.window)
-    basis = patch.whitener(np.array([pattern.real, pattern.imag])).astype(float)
-    gram = basis @ basis.T
-    cosine, sine = inverse(gram + UNSEEN * np.trace(gram) * np.eye(2)) @ (basis @ patch.data)
-    unit[p.PHASE] += np.arctan2(sine, cosine)
-    unit[p.AMPLITUDE] = np.hypot(cosine, sine)
-    return unit
+def with_best_wave(patch: Patch, places: Array) -> Array:
+    """The same position with the amplitude and phase that fit best, which is a linear problem.
+
+    Of several positions, the one that then fits best.
+    """
+    pairs = np.repeat(np.atleast_2d(places), 2, axis=0)
+    pairs[:, p.AMPLITUDE], pairs[:, p.OFFSET] = FAINT, 0
+    pairs[1::2, p.PHASE] += np.pi / 2
+    basis = patch.predict(pairs).reshape(-1, 2, len(patch.data)).astype(float) / FAINT
+    gram, projections = basis @ basis.mT, basis @ patch.data
+    gram += (UNSEEN * np.linalg.trace(gram) + 1e-200)[:, None, None] * np.eye(2)
+    waves = np.linalg.solve(gram, projections[..., None])[..., 0]
+    best = int(np.vecdot(waves, projections).argmax())
+    (cosine, sine), vector = waves[best], pairs[2 * best]
+    vector[p.PHASE] += math.atan2(sine, cosine)
+    vector[p.AMPLITUDE] = math.hypot(cosine, sine)
+    return vector
 
 
 def find_mode(patch: Patch, start: Array, priors: Priors) -> Mode:
-    """Climb from `start` to the nearest mode. A free noise level follows the residuals."""
-    free = tuple(i for i in priors if i != p.NOISE)
-    columns = list(free)
+    """Climb from `start` to the nearest mode. A free noise level follows the residuals.
 
-    def settled(parameters: Array) -> tuple[Array, Array, float]:
-        parameters = _inside(patch, parameters, priors, free)
+    Each step goes to the top of the Gaussian that the model's derivatives imply (Gauss-Newton), and
+    is shortened until it gains.
+    """
+    free = tuple(i for i in priors if i != p.NOISE)
+    columns, prior_precision = list(free), np.diag([priors[i].sd ** -2 for i in free])
+    lower, upper = _limits(patch, priors, free)
+
+    def settled(parameters: Array) -> tuple[Array, Array, Array, float]:
+        """The point within the limits, its derivatives, residual and log density."""
+        parameters = np.minimum(np.maximum(parameters, lower), upper)
+        jacobian = patch.jacobian(parameters, free)
         residual = patch.data - patch.predict(parameters)
         squares, n = float(residual @ residual) + patch.floor, patch.whitener.n_values
         if p.NOISE in priors:
-            parameters[p.NOISE] = priors[p.NOISE].nearest_inside(np.sqrt(squares / n))
-        noise = parameters[p.NOISE]
-        density = -0.5 * squares / noise**2 - n * np.log(noise) + log_prior(priors, parameters)
-        return parameters, residual, float(density)
+            parameters[p.NOISE] = priors[p.NOISE].nearest_inside(math.sqrt(squares / n))
+        values = parameters.tolist()
+        noise = values[p.NOISE]
+        density = -0.5 * squares / noise**2 - n * math.log(noise)
+        density += sum(prior.log_density_inside(values[i]) for i, prior in priors.items())
+        return parameters, jacobian / noise, residual / noise, density
 
-    current, residual, density = settled(start)
-    covariance = np.zeros((len(p.NAMES), len(p.NAMES)))
+    current, jacobian, residual, density = settled(start)
+    covariance, spread = np.zeros((len(p.NAMES), len(p.NAMES))), np.zeros((0, 0))
     for _ in range(MAX_STEPS if free else 0):
-        jacobian = patch.jacobian(current, free) / current[p.NOISE]
         information = jacobian @ jacobian.T
-        slope = jacobian @ residual / current[p.NOISE] + [priors[i].slope(current[i]) for i in free]
-        precision = information + np.diag([priors[i].sd ** -2 for i in free])
-        covariance[np.ix_(free, free)] = spread = inverse(precision)
+        slope = jacobian @ residual + [priors[i].slope(current[i]) for i in free]
+        precision = information + prior_precision
+        spread = inverse(precision)
         step = spread @ slope
         if step @ slope < SETTLED_CHI2:
             break
-        size = max(float(np.linalg.norm(patch.data - residual)) / current[p.NOISE], 2)
-        step *= min(1, TRUST * size / np.sqrt(step @ information @ step + 1e-30))
-        step = _along_limits(patch, step, precision, current, priors, free)
-        for _ in range(6):
+        size = max(float(np.linalg.norm(patch.data / current[p.NOISE] - residual)), 2)
+        step *= min(1, TRUST * size / math.sqrt(step @ information @ step + 1e-30))
+        step = _along_limits(
+            step, precision, (lower - current)[columns], (upper - current)[columns]
+        )
+        for _ in range(HALVINGS):
             trial = settled(p.updated(current, free, current[columns] + step))
-            if trial[2] > density:
+            if trial[-1] > density:
                 break
             step /= 3
         else:
             break
-        gained = trial[2] - density
-        current, residual, density = trial
+        gained = trial[-1] - density
+        current, jacobian, residual, density = trial
         if gained < SETTLED_CHI2 / 4:
             break
+    covariance[p.block(free)] = spread
     if p.NOISE in priors:
         information = 2 * patch.whitener.n_values / current[p.NOISE] ** 2
         covariance[p.NOISE, p.NOISE] = 1 / (information + priors[p.NOISE].sd ** -2)
     return Mode(current, covariance, density)
 
 
-def _inside(patch: Patch, parameters: Array, priors: Priors, free: p.Indices) -> Array:
-    parameters = parameters.copy()
-    parameters[p.Z] = np.clip(parameters[p.Z], *patch.optics.z_limits_nm)
+def _limits(patch: Patch, priors: Priors, free: p.Indices) -> tuple[Array, Array]:
+    """The lowest and the highest parameter vector."""
+    lower, upper = np.full(len(p.NAMES), -np.inf), np.full(len(p.NAMES), np.inf)
     for i in free:
-        parameters[i] = priors[i].nearest_inside(parameters[i])
-    return parameters
+        lower[i], upper[i] = priors[i].nearest_inside(-np.inf), priors[i].nearest_inside(np.inf)
+    floor_nm, ceiling_nm = patch.optics.z_limits_nm
+    lower[p.Z], upper[p.Z] = max(lower[p.Z], floor_nm), min(upper[p.Z], ceiling_nm)
+    return lower, upper
 
 
-def _along_limits(
-    patch: Patch, step: Array, precision: Array, current: Array, priors: Priors, free: p.Indices
-) -> Array:
+def _along_limits(step: Array, precision: Array, least: Array, most: Array) -> Array:
     """Where a limit stops some parameters, the others go to their best given those."""
-    target = p.updated(current, free, current[list(free)] + step)
-    shortfall = (_inside(patch, target, priors, free) - target)[list(free)]
+    shortfall = np.minimum(np.maximum(step, least), most) - step
     stopped = shortfall != 0
     if stopped.any():
         rest = precision[~stopped]

@@ -14,16 +14,28 @@ from iscat_bayes.optics import parameters as p
 
 @dataclass(frozen=True)
 class Expansion:
-    """A log-likelihood to second order around a parameter vector."""
+    """A log-likelihood to second order around a parameter vector. Only the parameters `indices`
+    are stored, since a long track has very many of these."""
 
     parameters: Array
-    slope: Array
-    information: Array
+    indices: p.Indices
+    first: Array
+    second: Array  # minus the second derivatives
+
+    @property
+    def slope(self) -> Array:
+        return p.updated(np.zeros(len(p.NAMES)), self.indices, self.first)
+
+    @property
+    def information(self) -> Array:
+        result = np.zeros((len(p.NAMES), len(p.NAMES)))
+        result[p.block(self.indices)] = self.second
+        return result
 
     def covariance(self, free: p.Indices) -> Array:
         """The Cramér-Rao bound on `free`, with everything else known."""
-        result = np.zeros_like(self.information)
-        result[np.ix_(free, free)] = inverse(self.information[np.ix_(free, free)])
+        result = np.zeros((len(p.NAMES), len(p.NAMES)))
+        result[p.block(free)] = inverse(self.information[p.block(free)])
         return result
 
     def response(self, free: p.Indices) -> Array:
@@ -34,9 +46,12 @@ class Expansion:
 
     def with_prior(self, index: int, sd: float) -> "Expansion":
         """Holding what a Gaussian prior of this width knows, but not its pull."""
-        information = self.information.copy()
-        information[index, index] += sd**-2
-        return replace(self, information=information)
+        return replace(self, second=self.second + np.diag(np.equal(self.indices, index) / sd**2))
+
+    def holding(self, held: p.Indices) -> "Expansion":
+        """With nothing left to move these parameters."""
+        kept = np.array([i not in held for i in self.indices])
+        return replace(self, first=self.first * kept, second=self.second * np.outer(kept, kept))
 
     def marginal(self, free: p.Indices, wanted: p.Indices) -> tuple[Array, Array]:
         """The slope and the information for `wanted`, with `free` following them."""
@@ -46,18 +61,18 @@ class Expansion:
     def chi2(self, change: Array, indices: p.Indices) -> float:
         """The squared size of some entries of a change, in units of their joint error."""
         part = change[list(indices)]
-        return float(part @ self.information[np.ix_(indices, indices)] @ part)
+        return float(part @ self.information[p.block(indices)] @ part)
 
 
 def expand(patch: Patch, parameters: Array, indices: p.Indices) -> Expansion:
-    indices = tuple(i for i in indices if i != p.NOISE)
-    noise, n = parameters[p.NOISE], len(p.NAMES)
+    indices = (*dict.fromkeys(i for i in indices if i != p.NOISE), p.NOISE)
+    noise = parameters[p.NOISE]
     jacobian = patch.jacobian(parameters, indices) / noise
-    slope, information = np.zeros(n), np.zeros((n, n))
-    slope[list(indices)] = jacobian @ (patch.data - patch.predict(parameters)) / noise
-    information[np.ix_(indices, indices)] = jacobian @ jacobian.T
-    information[p.NOISE, p.NOISE] = 2 * patch.whitener.n_values / noise**2
-    return Expansion(parameters, slope, information)
+    first, second = np.zeros(len(indices)), np.zeros((len(indices), len(indices)))
+    first[:-1] = jacobian @ (patch.data - patch.predict(parameters)) / noise
+    second[:-1, :-1] = jacobian @ jacobian.T
+    second[-1, -1] = 2 * patch.whitener.n_values / noise**2
+    return Expansion(parameters, indices, first, second)
 
 
 def pool(

@@ -67,7 +67,8 @@ class FrameProblem:
         off_ridge = np.abs(parameters[:, p.PHASE] - self.ridge(parameters[:, p.Z])) > np.pi
         possible = np.isfinite(density) & ~off_ridge
         possible &= parameters[:, p.Z] > self.patch.optics.z_floor_nm
-        density[possible] += self.patch.log_likelihood(parameters[possible])
+        chosen = slice(None) if possible.all() else possible  # a slice copies nothing
+        density[chosen] += self.patch.log_likelihood(parameters[chosen])
         return np.where(possible & np.isfinite(density), density, -np.inf)
 
 

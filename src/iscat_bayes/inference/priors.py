@@ -1,5 +1,6 @@
 """Prior distributions of single parameters."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -38,7 +39,13 @@ class Prior:
             density = (self.shape - 1) * np.log(np.where(inside, x, 1)) - self.rate * x
         else:
             density = -0.5 * ((x - self.mean) / self.sd) ** 2
-        return np.where(inside, density, -np.inf)
+        return density if np.all(inside) else np.where(inside, density, -np.inf)
+
+    def log_density_inside(self, x: float) -> float:
+        """The same for one value within the limits, many times quicker."""
+        if self.family == "gamma":
+            return (self.shape - 1) * math.log(x) - self.rate * x
+        return -0.5 * ((x - self.mean) / self.sd) ** 2
 
     def slope(self, x: float) -> float:
         if self.family == "gamma":

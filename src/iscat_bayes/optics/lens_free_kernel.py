@@ -40,7 +40,7 @@ def fill(
     square = f32(scattered_intensity)
     for n in range(len(vectors)):
         x0, y0, z0, phase, amplitude, theta, phi, scale = vectors[n, :8]
-        xb, yb, width, stray, offset = vectors[n, 8:13]
+        xb, yb, width, stray, offset = vectors[n, 11:16]
         if (xb, yb, width) != beam:  # the draws of one frame share it
             beam = xb, yb, width
             for i in range(n_x):

@@ -65,7 +65,7 @@ class Optics(ABC):
         The scattered field beats with a tilted reference wave, and a Gaussian beam lights both.
         """
         x0, y0, _, phase, amplitude, theta_deg, phi_deg, scale = (parameters[i] for i in range(8))
-        beam_x, beam_y, beam_width, stray, offset = (parameters[i] for i in range(8, 13))
+        beam_x, beam_y, beam_width, stray, offset = (parameters[i] for i in (*p.BEAM, p.OFFSET))
 
         def beam(x: Any, y: Any) -> Any:
             return xp.exp(-(((x - beam_x) / beam_width) ** 2)) * xp.exp(
@@ -166,6 +166,11 @@ class Optics(ABC):
     def completed(self, parameters: Array) -> Array:
         """With the entries that follow from the others filled in, by a linear map."""
         return parameters
+
+    @property
+    def search_px(self) -> int:
+        """The side of the square in which a search looks at a pattern, whatever its depth."""
+        return Optics.window_px(self, 0)
 
     def window_px(self, z_nm: float) -> int:
         """The side of the square that holds most of what a pattern tells."""

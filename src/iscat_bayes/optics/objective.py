@@ -29,7 +29,9 @@ LOWEST_NM = -100.0
 LEEWAY_NM = 1000.0  # how far a sampler may take a particle from where its constants were made
 _PUPIL = [p.SCALE, p.APERTURE, p.FALLOFF, p.SPHERICAL, p.MASK_TRANSMISSION, p.MASK_RADIUS]
 _RADIAL = [p.Z, p.SCALE, *p.LENS]  # all that the radial field depends on
-REACH_STEP_NM = 500
+REACH_STEP_NM = 500  # tables are rounded up to this, so that they are reused
+FOCUSED_RINGS = 4  # the light beyond the nth is about 1 / (5 n) of all
+FEWEST_PX = 40  # which still measure a frame's noise level to a few per cent
 
 type Sizes = tuple[tuple[int, ...], float]  # the nodes on each side, and the table's reach in rad
 
@@ -101,15 +103,17 @@ class Objective(Optics):
         return constants
 
     def fill(self, images: Array, vectors: Array, x_nm: Array, y_nm: Array, weight: Array) -> None:
-        low, high = vectors[:, :2].min(axis=0), vectors[:, :2].max(axis=0)
-        reach_nm = np.hypot(*np.maximum(high - [x_nm[0], y_nm[0]], [x_nm[-1], y_nm[-1]] - low))
+        xs, ys = vectors[:, p.X].tolist(), vectors[:, p.Y].tolist()
+        reach_nm = math.hypot(
+            max(max(xs) - x_nm[0], x_nm[-1] - min(xs)), max(max(ys) - y_nm[0], y_nm[-1] - min(ys))
+        )
+        reach_nm = REACH_STEP_NM * math.ceil(reach_nm / REACH_STEP_NM)
         # Derivatives and draws repeat few fields, and a fit asks for the same ones many times.
         keys = list(map(tuple, vectors[:, _RADIAL].tolist()))
         rows = {key: row for row, key in enumerate(dict.fromkeys(keys))}
-        reach_nm = REACH_STEP_NM * math.ceil(reach_nm / REACH_STEP_NM)
-        tables = _recent_tables(self, reach_nm, tuple(rows))[[rows[key] for key in keys]]
+        tables = _recent_tables(self, reach_nm, tuple(rows)), np.array([rows[key] for key in keys])
         facts = self.wavenumber, self.scattered_intensity, self._axis
-        fill(vectors, tables, self._knot_nm(vectors), x_nm, y_nm, *facts, weight, images)
+        fill(vectors, *tables, self._knot_nm(vectors), x_nm, y_nm, *facts, weight, images)
 
     def profile(self, vectors: Array, radii_nm: Array) -> Array:
         """The round part of the field, I_0, for unit amplitude and zero phase: (vector, radius)."""
@@ -154,6 +158,12 @@ class Objective(Optics):
         edge = self._k0(parameters) * (self.widest_aperture + tilt)
         return float((edge + 2 * np.exp(-parameters[p.LOG_FADE])) * self.pixel_nm + 0.15)
 
+    def window_px(self, z_nm: float) -> int:
+        """Near the focus a pattern is compact: a cone of light, and four rings around it."""
+        radius_nm = FOCUSED_RINGS * self.wavelength_nm / self.engraved_aperture + 2 * abs(z_nm)
+        side_px = max(20 * math.ceil(radius_nm / self.pixel_nm / 10), FEWEST_PX)
+        return min(side_px, super().window_px(z_nm))
+
     def fringe_nm(self, parameters: Array) -> float:
         """Moving the focus adds no path along the axis, so only a rising particle has fringes."""
         return np.inf if self.on_glass else np.pi / (self.wavenumber * parameters[p.SCALE])
@@ -182,7 +192,8 @@ class Objective(Optics):
         sizes = (2 * pupil.SPARE_NODES,) * (1 + (self.widest_aperture > self.medium_index)), 0
         rays, (h, f), k0 = self._rays(sizes), self.placed(parameters), self._k0(parameters)
         u = (rays.q / parameters[p.APERTURE]) ** 2
-        power = np.abs(_one_transmission(self, sizes, *parameters[_PUPIL])[0] * rays.even) * (u < 1)
+        (passed,) = _recent_transmissions(self, sizes, (tuple(parameters[_PUPIL].tolist()),))
+        power = np.abs(passed * rays.even) * (u < 1)
         power *= np.exp(-k0 * rays.rise.imag * max(h, 0))
         phase = k0 * (rays.rise.real * h + rays.defocus * f) + parameters[p.SPHERICAL] * u**2
         slope = k0 * (-rays.defocus / self.z_per_travel if self.on_glass else rays.rise.real)
@@ -194,19 +205,16 @@ class Objective(Optics):
         """Spline coefficients of I_0, and of I_2 if asked for: (vector, order, knot)."""
         k0, placed = self._k0(vectors), np.array(self.placed(vectors.T))
         sizes = self._sizes(k0.max(), reach_nm, *np.abs(placed).max(axis=1))
-        rays, pupils = self._rays(sizes), vectors[:, _PUPIL]
-        new = np.ones(len(vectors), bool)
-        new[1:] = (pupils[1:] != pupils[:-1]).any(axis=1)  # most repeat the last
-        if new[1:].any():
-            passed = self.transmission(vectors[new], rays)
-        else:
-            passed = _one_transmission(self, sizes, *pupils[0])
+        rays, pupils = self._rays(sizes), list(map(tuple, vectors[:, _PUPIL].tolist()))
+        distinct = {key: row for row, key in enumerate(dict.fromkeys(pupils))}  # most repeat
+        passed = _recent_transmissions(self, sizes, tuple(distinct))
+        which = np.array([distinct[key] for key in pupils])
         n_knots = int(reach_nm * k0.max() * self.widest_aperture / pupil.KNOT_RAD) + 4
         fades = self._knot_nm(vectors) * np.exp(-vectors[:, p.LOG_FADE])
         paths = k0 * placed, k0 * np.maximum(placed[0], LOWEST_NM), rays.rise, rays.defocus
         tables = np.empty((len(vectors), len(orders), n_knots), np.complex64)
         for i, order in enumerate(orders):
-            terms = ray_terms(*paths, passed * (rays.odd if order else rays.even), new.cumsum() - 1)
+            terms = ray_terms(*paths, passed * (rays.odd if order else rays.even), which)
             fade(terms @ self._bessel(sizes, order)[:, :n_knots], fades, tables[:, i])
         return tables
 
@@ -246,10 +254,13 @@ def _sizes(n_s: float, n_i: float, widest: float, *levels: int) -> Sizes:
     return pupil.node_counts(n_s, n_i, widest, rho_rad, h_rad, f_rad), rho_rad
 
 
-@lru_cache(maxsize=256)
-def _one_transmission(optics: Objective, sizes: Sizes, *values: float) -> Array:
-    vector = p.updated(p.vector(), _PUPIL, np.array(values))
-    return optics.transmission(vector[None], optics._rays(sizes))
+@lru_cache(maxsize=64)
+def _recent_transmissions(
+    optics: Objective, sizes: Sizes, pupils: tuple[tuple[float, ...], ...]
+) -> Array:
+    vectors = np.zeros((len(pupils), len(p.NAMES)))
+    vectors[:, _PUPIL] = pupils
+    return optics.transmission(vectors, optics._rays(sizes))
 
 
 @lru_cache(maxsize=16)

@@ -28,10 +28,11 @@ def ray_terms(
             turns = f32(turns - np.rint(turns))
             term = pupil[i] * complex(cos_turns(turns), cos_turns(turns - f32(0.25)))
             real[i], imaginary[i] = term.real, term.imag
-        for i in np.flatnonzero(rise.imag):
-            size = math.exp(max(-decays_rad[n] * rise[i].imag, -20))
-            real[i] *= size
-            imaginary[i] *= size
+        for i in range(len(rise)):
+            if rise[i].imag:
+                size = math.exp(max(-decays_rad[n] * rise[i].imag, -20))
+                real[i] *= size
+                imaginary[i] *= size
     return terms
 
 
@@ -52,6 +53,7 @@ def fade(parts: Array, rates: Array, tables: Array) -> None:
 def fill(
     vectors: Array,
     tables: Array,
+    rows: Array,
     knots_nm: Array,
     x_nm: Array,
     y_nm: Array,
@@ -61,53 +63,70 @@ def fill(
     weight: Array,
     images: Array,
 ) -> None:
+    """`rows` names each vector's table. Reading the field off it is the dear part, so that is done
+    only where the table or the place differs from the previous vector's."""
     n_x, n_y = len(x_nm), len(y_nm)
-    dx, place, beam_x, cos_x, sin_x = np.empty((5, n_x), f32)
-    field = np.empty((2, 2, n_x), f32)  # order, then real or imaginary
+    beam_x, cos_x, sin_x = np.empty((3, n_x), f32)
+    field, field_of = np.empty((2, n_y, n_x), f32), (-1, 0.0, 0.0)
     beam, beam_y = (0.0, 0.0, 0.0), np.empty(n_y, f32)
-    cubics = np.empty((tables.shape[1], tables.shape[2] - 3, 8), f32)
-    square, along, across = f32(scattered_intensity), f32(axis[0]), f32(2 * axis[1])
+    square = f32(scattered_intensity)
     for n in range(len(vectors)):
         x0, y0, _, phase, amplitude, theta, phi, scale = vectors[n, :8]
-        xb, yb, width, stray, offset = vectors[n, 8:13]
+        xb, yb, width, stray, offset = vectors[n, 11:16]
         if (xb, yb, width) != beam:  # the draws of one frame share it
             beam = xb, yb, width
             for i in range(n_x):
                 beam_x[i] = math.exp(-(((x_nm[i] - xb) / width) ** 2))
             for j in range(n_y):
                 beam_y[j] = math.exp(-(((y_nm[j] - yb) / width) ** 2))
+        if (rows[n], x0, y0) != field_of:
+            field_of, knot_nm = (rows[n], x0, y0), knots_nm[n]
+            _field(tables[rows[n]], (x_nm - x0) / knot_nm, (y_nm - y0) / knot_nm, axis, field)
         lit = amplitude * math.exp(-((x0 - xb) ** 2 + (y0 - yb) ** 2) / width**2)
-        _to_cubics(tables[n], np.complex64(cmath.rect(lit, phase)), cubics)
         slope = scale * wavenumber * math.sin(math.radians(theta))
         slope_x, slope_y = slope * math.cos(math.radians(phi)), slope * math.sin(math.radians(phi))
         floor, shift, gain = f32(stray + 1e-30), f32(offset), f32(1 + offset)
         # The reference's phase advances evenly, so each column and row takes one multiplication.
         turn, step = _wave(slope_x, x_nm, x0)
+        turn *= cmath.rect(2 * lit, -phase)
         for i in range(n_x):
-            dx[i], cos_x[i], sin_x[i] = (x_nm[i] - x0) / knots_nm[n], turn.real, turn.imag
+            cos_x[i], sin_x[i] = turn.real, turn.imag
             turn *= step
         turn, step = _wave(slope_y, y_nm, y0)
-        real, imaginary = field[0, 0], field[0, 1]
+        bright = square * f32(lit**2)
         for j in range(n_y):
-            dy, cos_y, sin_y = f32((y_nm[j] - y0) / knots_nm[n]), f32(turn.real), f32(turn.imag)
+            cos_y, sin_y = f32(turn.real), f32(turn.imag)
             turn *= step
-            for i in range(n_x):
-                place[i] = np.sqrt(dx[i] * dx[i] + dy * dy)
-            for order in range(len(cubics)):
-                _read(cubics[order], place, field[order, 0], field[order, 1])
-            if len(cubics) > 1:
-                for i in range(n_x):
-                    lobes = along * (dx[i] * dx[i] - dy * dy) + across * dx[i] * dy
-                    lobes /= place[i] * place[i] + f32(1e-9)
-                    real[i] += lobes * field[1, 0, i]
-                    imaginary[i] += lobes * field[1, 1, i]
+            real, imaginary = field[0, j], field[1, j]
             row, weights, beam_row = images[n, j], weight[j], beam_y[j]
             for i in range(n_x):
                 cosine = cos_x[i] * cos_y - sin_x[i] * sin_y
                 sine = sin_x[i] * cos_y + cos_x[i] * sin_y
                 a, b, reference = real[i], imaginary[i], beam_x[i] * beam_row
-                intensity = f32(2) * reference * (a * cosine + b * sine) + square * (a * a + b * b)
+                intensity = reference * (a * cosine + b * sine) + bright * (a * a + b * b)
                 row[i] = weights[i] * (shift + gain * intensity / (reference * reference + floor))
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
+def _field(tables: Array, dx: Array, dy: Array, axis: tuple[float, float], field: Array) -> None:
+    """Its real and imaginary part at each pixel. The pixels' offsets are in knots."""
+    n_x = len(dx)
+    cubics = np.empty((len(tables), tables.shape[1] - 3, 8), f32)
+    _to_cubics(tables, cubics)
+    x, along, across = dx.astype(f32), f32(axis[0]), f32(2 * axis[1])
+    place, odd_real, odd_imaginary = np.empty((3, n_x), f32)
+    for j in range(len(dy)):
+        y, real, imaginary = f32(dy[j]), field[0, j], field[1, j]
+        for i in range(n_x):
+            place[i] = np.sqrt(x[i] * x[i] + y * y)
+        _read(cubics[0], place, real, imaginary)
+        if len(cubics) > 1:
+            _read(cubics[1], place, odd_real, odd_imaginary)
+            for i in range(n_x):
+                lobes = along * (x[i] * x[i] - y * y) + across * x[i] * y
+                lobes /= place[i] * place[i] + f32(1e-9)
+                real[i] += lobes * odd_real[i]
+                imaginary[i] += lobes * odd_imaginary[i]
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy", inline="always")
@@ -117,9 +136,9 @@ def _wave(slope: float, axis_nm: Array, centre_nm: float) -> tuple[complex, comp
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy", inline="always")
-def _to_cubics(tables: Array, factor: np.complex64, cubics: Array) -> None:
+def _to_cubics(tables: Array, cubics: Array) -> None:
     """From B-spline coefficients to each interval's own polynomial, real beside imaginary."""
-    sixth = factor / f32(6)
+    sixth = f32(1 / 6)
     for order in range(len(tables)):
         for i in range(cubics.shape[1]):
             a, b, c, d = (

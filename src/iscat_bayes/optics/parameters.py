@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
@@ -16,15 +17,16 @@ DEFAULTS = {
     "theta_deg": 0.0,
     "phi_deg": 0.0,
     "scale": 1.0,
+    "noise": 1.0,
+    # Of these two an objective reads one: see `Objective.placed`.
+    "above_glass_nm": 0.0,
+    "focus_nm": 0.0,
     "beam_x_nm": 0.0,
     "beam_y_nm": 0.0,
     "beam_width_nm": 1e12,  # a uniform beam
     "beam_stray": 0.0,
     "offset": 0.0,  # what normalising the laser's flicker left over
-    "noise": 1.0,
-    # An objective's. Of the first two it reads one: see `Objective.placed`.
-    "above_glass_nm": 0.0,
-    "focus_nm": 0.0,
+    # An objective's pupil
     "aperture": 1.0,
     "falloff": 0.0,
     "spherical_rad": 0.0,
@@ -34,9 +36,11 @@ DEFAULTS = {
 }
 NAMES = tuple(DEFAULTS)
 X, Y, Z, PHASE, AMPLITUDE, THETA, PHI, SCALE = range(8)
-BEAM_X, BEAM_Y, BEAM_WIDTH, BEAM_STRAY, OFFSET, NOISE = range(8, 14)
-ABOVE_GLASS, FOCUS, APERTURE, FALLOFF, SPHERICAL = range(14, 19)
+NOISE, ABOVE_GLASS, FOCUS = range(8, 11)
+BEAM_X, BEAM_Y, BEAM_WIDTH, BEAM_STRAY, OFFSET = range(11, 16)
+APERTURE, FALLOFF, SPHERICAL = range(16, 19)
 MASK_TRANSMISSION, MASK_RADIUS, LOG_FADE = range(19, 22)
+N_REPORTED = FOCUS + 1  # so many lead the vector, and have their errors kept for each frame
 
 POSITION = (X, Y, Z)
 GEOMETRY = (X, Y, Z, PHASE)
@@ -61,6 +65,12 @@ def updated(parameters: Array, indices: Iterable[int], values: Array | float) ->
     result = np.array(parameters, float)
     result[..., list(indices)] = values
     return result
+
+
+@cache
+def block(indices: Indices) -> tuple[Array, ...]:
+    """Picks some parameters' rows and columns out of a matrix."""
+    return np.ix_(indices, indices)
 
 
 def apart_nm(a: Array, b: Array) -> float:

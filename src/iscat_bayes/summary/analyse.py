@@ -1,7 +1,6 @@
 """From a dataset's fits to its results."""
 
 from collections.abc import Iterable
-from itertools import groupby
 
 import pandas as pd
 import xarray as xr
@@ -14,18 +13,14 @@ from iscat_bayes.following.plan import Plan
 from iscat_bayes.movies import Movie
 from iscat_bayes.results.stored import Results
 from iscat_bayes.summary import doubts, draws, lens, pictures, quality, tables, unexplained
-from iscat_bayes.summary.particle import Particle
+from iscat_bayes.summary.particle import particles_of
 from iscat_bayes.summary.sizes import size_estimates
 
 
 def analyse(plan: Plan, movie: Movie, fits: Iterable[Outcome]) -> Results:
     frames = Frames(movie, plan.correction)
     clock = clock_of(plan.settings.dataset, movie)
-    ordered = sorted(fits, key=lambda fit: (fit.particle, fit.frame))
-    particles = [
-        Particle(plan, frames, number, list(own), clock).completed()
-        for number, own in groupby(ordered, lambda fit: fit.particle)
-    ]
+    particles = [each.completed() for each in particles_of(plan, frames, clock, fits)]
     groups = pictures.pictures(particles)
     warnings = [*recording_warnings(plan.settings.dataset, movie), *clock.warnings]
     warnings += [*doubts.dataset_warnings(plan, movie.n_frames), *lens.warnings(plan)]
@@ -33,9 +28,9 @@ def analyse(plan: Plan, movie: Movie, fits: Iterable[Outcome]) -> Results:
         warnings += unexplained.warnings(plan, frames)
     signs = lens.unsigned if plan.settings.dataset.has_lens else dict
     estimates, rows, row_draws = {}, [], []
-    for fitted in particles:
-        findings = plan.settings.experiment.own("analysis", "analyse")(fitted)
-        particle = findings.revised or fitted
+    for i in range(len(particles)):
+        findings = plan.settings.experiment.own("analysis", "analyse")(particles[i])
+        particle = particles[i] = findings.revised or particles[i]  # which frees a long track's
         estimates[particle.number] = lens.with_mirror(
             signs(findings.estimates) | quality.estimates(particle), plan
         )

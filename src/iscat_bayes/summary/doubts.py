@@ -26,11 +26,11 @@ IN_THE_MEDIAN = (
 
 
 def particle_warnings(particle: Particle) -> Iterator[str]:
-    bad = Counter(fit.status for fit in particle.fits if fit.status != "ok")
+    bad = Counter(particle.statuses[particle.statuses != "ok"])
     if bad:
         reasons = ", ".join(f"{status}: {n}" for status, n in bad.most_common())
-        yield f"{bad.total()} of {len(particle.fits)} frames are left out ({reasons})."
-    if bad["poor fit"] > len(particle.fits) / 2:
+        yield f"{bad.total()} of {len(particle.statuses)} frames are left out ({reasons})."
+    if bad["poor fit"] > len(particle.statuses) / 2:
         yield f"Most fits are poor. {_remedy(particle.plan)}"
     if not particle.ok:
         return
@@ -98,7 +98,7 @@ def _misfit_share(particle: Particle) -> float:
     path = particle.path
     if isinstance(path, StuckPath):
         return path.misfit.share(path.snr)
-    snr, misfit = (np.median([f.diagnostics[k] for f in particle.ok]) for k in ("snr", "misfit"))
+    snr, misfit = (np.median(particle.ok.diagnostic(name)) for name in ("snr", "misfit"))
     return np.sqrt((misfit - 1) * path.misfits[0].dof) / snr if misfit > CLEAR_MISFIT else 0
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from iscat_bayes.fitting.fits import FrameFit, stored_draws
+from iscat_bayes.fitting.fits import stored_draws
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.summary.particle import SUMMARY_DRAWS, Estimates, Particle
 from iscat_bayes.summary.tables import REPORTED, principal
@@ -14,15 +14,16 @@ from iscat_bayes.summary.tables import REPORTED, principal
 def frame_draws(particle: Particle) -> Estimates:
     """By name, (draw, frame), with the error that frames share; NaN where nothing was fitted."""
     n_draws, reported = stored_draws(particle.plan), [*REPORTED, *particle.placing[1:]]
-    draws = np.full((n_draws, len(particle.fits), len(reported)), np.nan, np.float32)
-    for i, fit in enumerate(particle.fits):
-        if isinstance(fit, FrameFit):
-            shared, pooled = (
-                particle.shared(root, n_draws)
-                for root in (fit.shared, fit.shared[:, : particle.plan.root.shape[1]])
-            )
-            total = p.stepped(fit.draws.astype(float), pooled) + shared - pooled
-            draws[:, i] = (total + principal(particle, fit.mean) - fit.mean)[:, reported]
+    frames, n_pooled = particle.statuses.index, particle.plan.root.shape[1]
+    draws = np.full((n_draws, len(frames), len(reported)), np.nan, np.float32)
+    for fits in (*particle.ok.blocks(), *particle.doubtful.blocks()):
+        shared, pooled = (
+            particle.xi[:n_draws, : root.shape[-1]] @ root.mT
+            for root in (fits.shared, fits.shared[..., :n_pooled])
+        )
+        turned = (principal(particle, fits.mean) - fits.mean)[:, None, : p.N_REPORTED]
+        total = p.stepped(fits.draws.astype(float), pooled) + shared - pooled + turned
+        draws[:, frames.searchsorted(fits.frame)] = total[..., reported].swapaxes(0, 1)
     return {p.NAMES[i]: draws[..., j] for j, i in enumerate(reported)}
 
 

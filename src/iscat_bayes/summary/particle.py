@@ -1,9 +1,12 @@
 """One particle's fits, and the ways in which every analysis averages them."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from iscat_bayes.common.arrays import Array
@@ -11,7 +14,7 @@ from iscat_bayes.common.errors import known
 from iscat_bayes.config.clock import Clock
 from iscat_bayes.config.model import Dataset, Spread
 from iscat_bayes.correction.frames import Frames
-from iscat_bayes.fitting.fits import FrameFit, Outcome
+from iscat_bayes.fitting.fits import Fits, Outcome, Unfitted, joined
 from iscat_bayes.following.paths import ParticlePath, StuckPath
 from iscat_bayes.following.plan import Plan
 from iscat_bayes.optics import parameters as p
@@ -50,7 +53,9 @@ class Particle:
     plan: Plan
     frames: Frames
     number: int
-    fits: list[Outcome]
+    ok: Fits
+    doubtful: Fits  # with any other status
+    unfitted: list[Unfitted]
     clock: Clock
 
     @property
@@ -66,16 +71,16 @@ class Particle:
         return any(path.number == self.number for path in self.plan.paths)
 
     @cached_property
-    def fitted(self) -> list[FrameFit]:
-        return [fit for fit in self.fits if isinstance(fit, FrameFit)]
-
-    @cached_property
-    def ok(self) -> list[FrameFit]:
-        return [fit for fit in self.fitted if fit.status == "ok"]
+    def statuses(self) -> pd.Series:
+        """By frame, for all of its frames."""
+        statuses = {each.frame: each.status for each in self.unfitted}
+        for fits in (self.ok, self.doubtful):
+            statuses |= zip(fits.frame.tolist(), fits.status.tolist(), strict=True)
+        return pd.Series(statuses).sort_index()
 
     @cached_property
     def typical(self) -> Array:
-        return np.median([fit.mean for fit in self.ok], axis=0)
+        return np.median(self.ok.mean, axis=0)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -91,9 +96,9 @@ class Particle:
         # In opposite pairs, so that they move no mean.
         return np.stack([half, -half], axis=1).reshape(SUMMARY_DRAWS, MAX_SHARED)
 
-    @cached_property
+    @property
     def frame_numbers(self) -> Array:
-        return np.array([fit.frame for fit in self.ok], int)
+        return self.ok.frame
 
     @property
     def ticks(self) -> Array:
@@ -116,8 +121,7 @@ class Particle:
         if not self.dataset.has_lens:
             return self
         optics = self.plan.microscope.optics
-        fits = [fit.completed(optics) if isinstance(fit, FrameFit) else fit for fit in self.fits]
-        return replace(self, fits=fits)
+        return replace(self, ok=self.ok.completed(optics), doubtful=self.doubtful.completed(optics))
 
     @property
     def placing(self) -> p.Indices:
@@ -126,8 +130,7 @@ class Particle:
 
     def values(self, index: int) -> tuple[Array, Array]:
         """A parameter's mean in each good frame, and the part of its sd that is the frame's own."""
-        variances = [fit.covariance[index, index] for fit in self.ok]
-        return np.array([fit.mean[index] for fit in self.ok]), np.sqrt(variances)
+        return self.ok.mean[:, index], np.sqrt(self.ok.variance[:, index])
 
     def shared(self, root: Array, n_draws: int = SUMMARY_DRAWS) -> Array:
         """Draws of an error that is given by its response to each shared source."""
@@ -151,7 +154,7 @@ class Particle:
         draws = self.rng.multivariate_normal(
             best, inflation * covariance, SUMMARY_DRAWS, method="svd"
         )
-        return draws + self.shared(solver @ np.array([f.shared[index] for f in self.ok]))
+        return draws + self.shared(solver @ self.ok.shared[:, index])
 
     def average(self, index: int) -> Array:
         """Draws of a parameter's mean over the good frames."""
@@ -159,8 +162,8 @@ class Particle:
         if index == p.PHASE:
             values = values[0] + p.wrapped(values - values[0])
         if len(values) == 1:
-            own = np.resize(self.ok[0].draws[:, index], SUMMARY_DRAWS)
-            return own + self.shared(self.ok[0].shared[index])
+            own = np.resize(self.ok.draws[0, :, index], SUMMARY_DRAWS)
+            return own + self.shared(self.ok.shared[0, index])
         return self.regress(values, sds, np.ones((len(values), 1)), index)[:, 0]
 
     def constants(self, indices: p.Indices) -> Estimates:
@@ -189,8 +192,26 @@ class Particle:
     @property
     def _frames_know_better(self) -> bool:
         """A mean image misleads if it holds bad frames, and leaves out close neighbours' error."""
-        doubtful = len(self.ok) < len(self.fits) or self.nearest_rad < OVERLAP_RAD
-        return len(self.fits) == 1 or (doubtful and self.path.own_geometry)
+        doubtful = len(self.ok) < len(self.statuses) or self.nearest_rad < OVERLAP_RAD
+        return len(self.statuses) == 1 or (doubtful and self.path.own_geometry)
+
+
+def particles_of(
+    plan: Plan, frames: Frames, clock: Clock, outcomes: Iterable[Outcome]
+) -> list[Particle]:
+    """From the outcomes of all chunks, in the order of their frames."""
+    ok, doubtful, unfitted = defaultdict(list), defaultdict(list), defaultdict(list)
+    for outcome in outcomes:
+        if isinstance(outcome, Unfitted):
+            unfitted[outcome.particle].append(outcome)
+        else:
+            number, good = int(outcome.particle[0]), outcome.status == "ok"
+            ok[number].append(outcome[good])
+            doubtful[number].append(outcome[~good])
+    return [
+        Particle(plan, frames, n, joined(ok.pop(n, [])), joined(doubtful[n]), unfitted[n], clock)
+        for n in sorted({*ok, *unfitted})
+    ]
 
 
 def _under_prior(draws: Array, prior: Spread) -> Array:

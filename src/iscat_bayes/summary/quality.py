@@ -35,8 +35,8 @@ def _microscope(particle: Particle) -> Estimates:
 
 def _precision(particle: Particle) -> Estimates:
     """Medians over the good frames: the posterior sd beside its Cramér-Rao bound."""
-    reached = np.median([fit.sd for fit in particle.ok], axis=0)
-    bound = np.median([fit.bound_sd for fit in particle.ok], axis=0)
+    reached = np.median(particle.ok.sd, axis=0)
+    bound = np.median(particle.ok.bound_sd, axis=0)
     found: Estimates = {}
     for i in BOUNDED:
         found |= {f"precision_{p.NAMES[i]}": reached[i], f"bound_{p.NAMES[i]}": bound[i]}

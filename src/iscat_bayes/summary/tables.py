@@ -1,35 +1,38 @@
 """Fits and findings as the two tables that are stored."""
 
-from collections.abc import Mapping
-from dataclasses import astuple
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from iscat_bayes.common.arrays import Array
+from iscat_bayes.fitting.fits import DIAGNOSTICS, Fits
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.results.stored import CROP
 from iscat_bayes.summary.particle import Estimates, Findings, Particle
 
 REPORTED = (*p.PARTICLE, p.THETA, p.PHI, p.NOISE)
 BOUNDED = (*p.POSITION, p.AMPLITUDE)
-DIAGNOSTICS = ["sampler", "ess", "pareto_k", "r_hat", "divergences", "snr", "misfit"]
 
 
 def frame_table(particle: Particle, findings: Findings) -> pd.DataFrame:
     """Its parts are indexed by frame, so a frame that one lacks is left empty there."""
-    dataset, fitted = particle.dataset, particle.fitted
-    frames = np.array([fit.frame for fit in particle.fits])
+    dataset, frames = particle.dataset, particle.statuses.index.to_numpy()
     head = {
         "particle": particle.number,
         "frame": frames,
         "time_s": particle.clock.ticks[frames] * (dataset.frame_interval_ms or np.nan) / 1e3,
-        "status": [fit.status for fit in particle.fits],
+        "status": particle.statuses,
     }
-    index = [fit.frame for fit in fitted]
-    means = pd.DataFrame([principal(particle, f.mean) for f in fitted], index, p.NAMES, float)
-    sds = pd.DataFrame([fit.sd for fit in fitted], index, p.NAMES, float).add_suffix("_sd")
-    bounds = pd.DataFrame([fit.bound_sd for fit in fitted], index, p.NAMES, float)
+
+    def table(column: Callable[[Fits], Array], names: Sequence[str]) -> pd.DataFrame:
+        ok, doubtful = particle.ok, particle.doubtful
+        values = np.concatenate([column(ok), column(doubtful)])
+        return pd.DataFrame(values, np.append(ok.frame, doubtful.frame), names[: values.shape[1]])
+
+    means = table(lambda fits: principal(particle, fits.mean), p.NAMES)
+    sds = table(lambda fits: fits.sd, p.NAMES).add_suffix("_sd")
+    bounds = table(lambda fits: fits.bound_sd, p.NAMES).add_suffix("_bound")
     positions = means.iloc[:, [p.X, p.Y, p.ABOVE_GLASS if dataset.has_lens else p.Z]]
     height_nm = means.z_nm * (-1 if dataset.side == "below" and not dataset.has_lens else 1)
     if mirror := particle.plan.microscope.lens.mirror:
@@ -38,31 +41,30 @@ def frame_table(particle: Particle, findings: Findings) -> pd.DataFrame:
     means["z_nm"] = means.z_nm.abs()
     parts = [
         pd.DataFrame(head, frames),
-        *(table.iloc[:, i] for i in REPORTED for table in (means, sds)),
+        *(each.iloc[:, i] for i in REPORTED for each in (means, sds)),
         pd.DataFrame(findings.columns, particle.frame_numbers, dtype=float),
         height_nm.rename("height_nm"),
-        *(table.iloc[:, i] for i in particle.placing[1:] for table in (means, sds)),
+        *(each.iloc[:, i] for i in particle.placing[1:] for each in (means, sds)),
     ]
     if dataset.experiment.diffuses:  # as trackpy names them
         parts.append(
             positions.loc[particle.frame_numbers].set_axis(list("xyz"), axis=1) / dataset.pixel
         )
     parts += [
-        pd.DataFrame(
-            [fit.diagnostics for fit in fitted], index, DIAGNOSTICS, None if fitted else float
-        ),
-        bounds.iloc[:, list(BOUNDED)].add_suffix("_bound"),
-        pd.DataFrame([astuple(fit.window) for fit in fitted], index, CROP, "Int64"),
+        table(lambda fits: fits.sampler[:, None], ["sampler"]),
+        table(lambda fits: fits.diagnostics, DIAGNOSTICS),
+        bounds.iloc[:, list(BOUNDED)],
+        table(lambda fits: fits.window, CROP).astype("Int64"),
     ]
     return pd.concat(parts, axis=1)
 
 
-def principal(particle: Particle, mean: Array) -> Array:
+def principal(particle: Particle, means: Array) -> Array:
     """With the phase within ±π, and a fitted azimuth from 0 to 360°."""
-    mean = p.updated(mean, [p.PHASE], p.wrapped(mean[p.PHASE]))
+    means = p.updated(means, [p.PHASE], p.wrapped(means[:, [p.PHASE]]))
     if p.PHI not in particle.plan.settings.fixed:
-        mean[p.PHI] %= 360
-    return mean
+        means[:, p.PHI] %= 360
+    return means
 
 
 def summary_table(estimates: Mapping[int, Estimates]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.config.model import BackgroundMovie
 from iscat_bayes.experiments.ejection.central_spot import against_central_spot
 from iscat_bayes.experiments.ejection.kinetics import Kinetics, best_ramp, sample_kinetics, stalls
-from iscat_bayes.fitting.fits import FrameFit
+from iscat_bayes.fitting.fits import Fits
 from iscat_bayes.following.plan import Plan
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.summary.particle import SUMMARY_DRAWS, Estimates, Findings, Particle
@@ -110,12 +110,12 @@ def _negated(particle: Particle) -> Particle:
     sign = p.updated(np.ones(len(p.NAMES)), [p.AMPLITUDE], -1)
     turn = p.updated(np.zeros(len(p.NAMES)), [p.PHASE], np.pi)
 
-    def negated(fit: FrameFit) -> FrameFit:
-        mean, draws = fit.mean * sign + turn, fit.draws * sign + turn
-        return replace(fit, mean=mean, draws=draws, shared=sign[:, None] * fit.shared)
+    def negated(fits: Fits) -> Fits:
+        n = p.N_REPORTED
+        mean, draws = fits.mean * sign + turn, fits.draws * sign[:n] + turn[:n]
+        return replace(fits, mean=mean, draws=draws, shared=sign[:n, None] * fits.shared)
 
-    fits = [negated(fit) if isinstance(fit, FrameFit) else fit for fit in particle.fits]
-    return replace(particle, fits=fits)
+    return replace(particle, ok=negated(particle.ok), doubtful=negated(particle.doubtful))
 
 
 def median_warnings(plan: Plan, n_frames: int) -> Iterator[str]:

@@ -77,15 +77,18 @@ def median_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
 def pictures(particle: Particle) -> dict[str, xr.Dataset]:
     """The row through a stuck particle, frame by frame, of data and fit."""
     plan, frames, fits = particle.plan, particle.frames, particle.ok
-    fits = [fits[i] for i in spread_over(range(len(fits)), SECTION_FRAMES)]
+    fits = fits[spread_over(range(len(fits)), SECTION_FRAMES)]
     pixel_nm = plan.microscope.optics.pixel_nm
-    column, row = np.median([fit.mean[:2] for fit in fits], axis=0) / pixel_nm
+    column, row = np.median(fits.mean[:, :2], axis=0) / pixel_nm
     square = plan.microscope.region.around(row, column, 140)
     top = int(np.clip(round(row), square.top, square.bottom - 1))
     line = Window(top, top + 1, square.left, square.right)
-    numbers = [fit.frame for fit in fits]
+    numbers = fits.frame.tolist()
     data = [line.cut(image)[0].copy() for image in frames.stream(numbers)]
-    model = [fitted_image(plan, fit.frame, [fit], line)[0] for fit in fits]
+    model = [
+        fitted_image(plan, n, [fit], line)[0]
+        for n, fit in zip(numbers, fits.likeliest, strict=True)
+    ]
     dims = ("frame", "x_nm")
     coords = {"frame": numbers, "x_nm": line.axes_nm(pixel_nm)[0]}
     return {"sections": xr.Dataset({"contrast": (dims, data), "fit": (dims, model)}, coords)}

@@ -124,11 +124,14 @@ def _paths(walks: list[Walk], d_um2_s: Array, rng: np.random.Generator) -> Findi
     """The most credible path, its error, and a few draws of it."""
     columns, curves = {}, {}
     for axis, walk, d in zip("xyz", walks, d_um2_s.T[PLANE_OF_AXIS], strict=True):
-        paths = np.array([walk.path(value, rng) for value in d[:: len(d) // PATH_DRAWS]])
-        columns[f"{axis}_path_nm"] = walk.path(d.mean())
-        columns[f"{axis}_path_nm_sd"] = paths.std(axis=0)
+        best = columns[f"{axis}_path_nm"] = walk.path(d.mean())
+        shown, squares = list[Array](), np.zeros_like(best)
+        for value in d[:: len(d) // PATH_DRAWS]:
+            shown = [*shown[1 - PATHS_SHOWN :], walk.path(value, rng)]
+            squares += (shown[-1] - best) ** 2
+        columns[f"{axis}_path_nm_sd"] = np.sqrt(squares / PATH_DRAWS)
         curves[f"{axis}_paths_nm"] = xr.DataArray(
-            paths[:PATHS_SHOWN].astype(np.float32), {"time_s": walk.time_s}, ("path", "time_s")
+            np.array(shown, np.float32), {"time_s": walk.time_s}, ("path", "time_s")
         )
     return Findings(columns=columns, curves=curves)
 

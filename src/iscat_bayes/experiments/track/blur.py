@@ -19,19 +19,22 @@ FADE_QUANTILES = (0, 0.04, 0.12, 0.25, 0.45, 0.7, 0.9, 1)
 
 @dataclass(frozen=True)
 class Blur:
-    """A mixture over the errors of a fit's x, y, z and phase, and the factor on its amplitude."""
+    """A mixture over the errors of a fit's x, y, z and phase, and the factor on its amplitude.
+
+    A first axis, if there is one more, is the frame.
+    """
 
     shares: Array
     means: Array
     covariances: Array
 
     @property
-    def fade(self) -> float:
-        return float(self.shares @ self.means[:, 4])
+    def fade(self) -> Array:
+        return np.vecdot(self.shares, self.means[..., p.AMPLITUDE])
 
     def without_faintest(self, share: float) -> "Blur":
         """The mixture among the frames that are left when this share has faded from sight."""
-        order = np.argsort(self.means[:, 4])
+        order = np.argsort(self.means[:, p.AMPLITUDE])
         shares = self.shares.copy()
         shares[order] = np.diff(np.maximum(np.cumsum(shares[order]) - share, 0), prepend=0)
         shares += 0.1 * share * self.shares  # the cut is not sharp
@@ -42,10 +45,12 @@ class Blur:
         return float(self.shares @ (self.covariances[:, 0, 0] + self.covariances[:, 1, 1]) / 2)
 
     @property
-    def fade_sd(self) -> float:
-        return float(
-            np.sqrt(self.shares @ ((self.means[:, 4] - self.fade) ** 2 + self.covariances[:, 4, 4]))
-        )
+    def fade_sd(self) -> Array:
+        squares = self.means[..., p.AMPLITUDE] ** 2 + self.covariances[..., -1, -1]
+        return np.sqrt(np.maximum(np.vecdot(self.shares, squares) - self.fade**2, 0))
+
+    def __getitem__(self, rows: Array) -> "Blur":
+        return Blur(self.shares[rows], self.means[rows], self.covariances[rows])
 
 
 SHARP = Blur(np.ones(1), np.array([[0, 0, 0, 0, 1.0]]), np.zeros((1, 5, 5)))

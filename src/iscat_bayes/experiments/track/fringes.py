@@ -9,11 +9,11 @@ of the whole track weigh them.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
-from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.arrays import Array, spread_over
 from iscat_bayes.experiments.track.blur import Blur
-from iscat_bayes.fitting.fits import FrameFit
+from iscat_bayes.fitting.fits import BLOCK_ROWS, Fits
 from iscat_bayes.following.ties import AMPLITUDE_SPREAD
 from iscat_bayes.inference.modes import square_root
 from iscat_bayes.optics import parameters as p
@@ -23,13 +23,14 @@ ORDERS = 2 * np.pi * np.arange(-2, 3)
 # Real optics may bend the rings, so that their curvature misleads about z by one of these, which
 # is believed only if it gains so much log evidence.
 CURVATURE_ERRORS_NM, CURVATURE_COST = (0, 20, 40, 80, 160), 3
+PHASE_FRAMES = 500  # they give the phase to about 0.02 rad, which is under a nanometre of z
 ABSTAIN = 9  # a frame whose best case is this much below a good one has no say in the phase
 JUMP_SHARE, JUMP_WIDTH = 0.003, 3  # steps in z may be larger than lateral ones
 
 
 @dataclass(frozen=True)
 class Cases:
-    """One frame's position given the phase: a Gaussian for each fringe and kind of blur."""
+    """Each frame's position given the phase: a Gaussian for each fringe, by (frame, case)."""
 
     weights: Array
     means: Array
@@ -38,38 +39,43 @@ class Cases:
 
     @property
     def mean(self) -> Array:
-        return self.weights @ self.means
+        return np.vecmat(self.weights, self.means)
 
     @property
-    def covariance(self) -> Array:
-        offsets = self.means - self.mean
-        return np.tensordot(self.weights, self.covariances, 1) + self.weights * offsets.T @ offsets
+    def variance(self) -> Array:
+        offsets = self.means - self.mean[:, None]
+        return np.vecmat(self.weights, np.linalg.diagonal(self.covariances) + offsets**2)
 
-    def share_within(self, distance_nm: float) -> float:
+    def share_within(self, distance_nm: float) -> Array:
         """Of the mean's depth."""
-        return float(self.weights @ (np.abs(self.means - self.mean)[:, p.Z] < distance_nm))
+        near = np.abs(self.means[..., p.Z] - self.mean[:, [p.Z]]) < distance_nm
+        return np.vecdot(self.weights, near)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        chosen = rng.choice(len(self.weights), n, p=self.weights)
-        draws = rng.standard_normal((n, 3))
+        """(frame, draw, axis)"""
+        chances = rng.random((len(self.weights), n, 1))
+        chosen = np.sum(chances > self.weights.cumsum(axis=1)[:, None, :-1], axis=2)
+        draws = rng.standard_normal((*chosen.shape, 3), np.float32)
         for case in np.unique(chosen):
-            here = chosen == case
-            draws[here] = self.means[case] + draws[here] @ square_root(self.covariances[case]).T
+            rows = np.flatnonzero((chosen == case).any(axis=1))
+            roots = square_root(self.covariances[rows, case])
+            moved = self.means[rows, case, None] + draws[rows] @ roots.mT
+            draws[rows] = np.where(chosen[rows, :, None] == case, moved, draws[rows])
         return draws
 
 
 @dataclass(frozen=True)
 class Mixtures:
-    """By frame, and lobe and blur: Gaussians of x, y, z, phase and the amplitude's surprise."""
+    """By frame, lobe and blur: Gaussians of x, y, z, phase and the amplitude's surprise."""
 
     log_shares: Array
     means: Array
     covariances: Array
 
     def log_evidence(self, phase: float) -> float:
-        each = logsumexp(self._log_weights(phase), axis=(1, 2))
-        floor = -0.5 * np.log(self.covariances[:, -1, p.AMPLITUDE, p.AMPLITUDE]) - ABSTAIN
-        return float(np.logaddexp(each, floor).sum())
+        floor = -0.5 * np.log(self.covariances[:, -1, -1, p.AMPLITUDE, p.AMPLITUDE]) - ABSTAIN
+        each = np.exp(np.maximum(self._log_weights(phase), -100)).sum(axis=(1, 2, 3))
+        return float(np.log(each + np.exp(floor)).sum())
 
     def best_phase(self) -> tuple[float, float]:
         """Mean and sd, on a grid that closes in on the peak until it resolves it."""
@@ -85,28 +91,31 @@ class Mixtures:
             reach /= 4
         return float(p.wrapped(centre)), sd
 
-    def given(self, phase: float) -> list[Cases]:
-        """Each frame's position, without the help of its neighbours."""
+    def given(self, phase: float) -> Cases:
+        """Each frame's position, without the help of its neighbours. The kinds of blur of one
+        fringe differ by far less than a step, so they are merged into one Gaussian."""
         cross = self.covariances[..., PLACE, WAVE]
         gains = cross @ np.linalg.inv(self.covariances[..., WAVE, WAVE])
-        means = self.means[:, :, None, PLACE] - self._surprises(phase) @ gains.mT
+        means = self.means[..., None, PLACE] - self._surprises(phase) @ gains.mT
         covariances = self.covariances[..., PLACE, PLACE] - gains @ cross.mT
-        n_frames = len(means)
-        parts = (
-            softmax(self._log_weights(phase).reshape(n_frames, -1), axis=1),
-            means.reshape(n_frames, -1, 3),
-            np.repeat(covariances, len(ORDERS), axis=1),
-            np.repeat(gains[..., 0], len(ORDERS), axis=1),
-        )
-        return [Cases(*frame) for frame in zip(*parts, strict=True)]
+
+        log_weights = self._log_weights(phase)
+        within = softmax(log_weights, axis=2)  # (frame, lobe, blur, order)
+        mean = np.einsum("flbo,flboi->floi", within, means)
+        offsets = means - mean[:, :, None]
+        covariance = np.einsum("flbo,flbij->floij", within, covariances)
+        covariance += np.einsum("flboi,flboj->floij", within[..., None] * offsets, offsets)
+        weights = softmax(log_weights, axis=(1, 2, 3)).sum(axis=2)
+        parts = weights, mean, covariance, np.einsum("flbo,flbi->floi", within, gains[..., 0])
+        return Cases(*(part.reshape(len(part), -1, *part.shape[3:]) for part in parts))
 
     def _surprises(self, phase: float) -> Array:
-        """(frame, blur, order, 2): how far phase and amplitude are from what each case expects."""
+        """(frame, lobe, blur, order, 2): how far phase and amplitude are from those expected."""
         turn = p.wrapped(self.means[..., p.PHASE, None] - phase) + ORDERS
         return np.stack(np.broadcast_arrays(turn, self.means[..., p.AMPLITUDE, None]), axis=-1)
 
     def _log_weights(self, phase: float) -> Array:
-        (a, b), (_, c) = np.moveaxis(self.covariances[..., WAVE, WAVE, None], (2, 3), (0, 1))
+        (a, b), (_, c) = np.moveaxis(self.covariances[..., WAVE, WAVE, None], (3, 4), (0, 1))
         turn, size = np.moveaxis(self._surprises(phase), -1, 0)
         determinant = a * c - b * b
         distance2 = (c * turn**2 - 2 * b * turn * size + a * size**2) / determinant
@@ -114,24 +123,32 @@ class Mixtures:
 
 
 def impose_phase(
-    fits: list[FrameFit], blurs: list[Blur], amplitude: float, known_phase: float | None
-) -> tuple[float, float, list[Cases]]:
-    """The track's phase and its sd, and each frame's position given that phase."""
-    options = []
+    fits: Fits, blurs: Blur, levels: Array, amplitude: float, known_phase: float | None
+) -> tuple[float, float, Cases]:
+    """The track's phase and its sd, and each frame's position given that phase.
+
+    `levels` names each frame's row of `blurs`.
+    """
+    n_lobes = int(np.count_nonzero(fits.lobe_shares, axis=1).max())
+
+    def mixtures(rows: Array, error_nm: float) -> Mixtures:
+        return _mixtures(fits[rows], n_lobes, blurs[levels[rows]], amplitude, error_nm)
+
+    options, sample = [], np.array(spread_over(range(len(fits)), PHASE_FRAMES))
     for error_nm in CURVATURE_ERRORS_NM:
-        mixtures = _mixtures(fits, blurs, amplitude, error_nm)
-        phase, sd = mixtures.best_phase() if known_phase is None else (known_phase, 0.0)
-        evidence = mixtures.log_evidence(phase) - CURVATURE_COST * bool(error_nm)
-        options.append((evidence, phase, sd, mixtures))
-    _, phase, sd, mixtures = max(options, key=lambda option: option[0])
-    return phase, sd, mixtures.given(phase)
+        few = mixtures(sample, error_nm)
+        phase, sd = few.best_phase() if known_phase is None else (known_phase, 0.0)
+        cost = CURVATURE_COST if error_nm else 0
+        options.append((few.log_evidence(phase) - cost, phase, sd, error_nm))
+    _, phase, sd, error_nm = max(options)
+    blocks = np.array_split(np.arange(len(fits)), len(fits) // BLOCK_ROWS + 1)
+    parts = [vars(mixtures(rows, error_nm).given(phase)).values() for rows in blocks]
+    return phase, sd, Cases(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def along_track(alone: list[Cases], ticks: Array, step_nm: float) -> list[Cases]:
+def along_track(alone: Cases, ticks: Array, step_nm: float) -> Cases:
     """With each frame's weights given all frames, by the forward-backward algorithm."""
-    weights = np.array([cases.weights for cases in alone])
-    z_nm = np.array([cases.means[:, p.Z] for cases in alone])
-    variances = np.array([cases.covariances[:, p.Z, p.Z] for cases in alone])
+    weights, z_nm, variances = alone.weights, alone.means[..., p.Z], alone.covariances[..., -1, -1]
 
     def moves(i: int) -> Array:
         travel = step_nm**2 * (ticks[i + 1] - ticks[i]) + 1
@@ -141,34 +158,25 @@ def along_track(alone: list[Cases], ticks: Array, step_nm: float) -> list[Cases]
         return (np.exp(-squares / 2) + jumps) / np.sqrt(variance)
 
     forward, backward = weights.copy(), np.ones_like(weights)
-    for i in range(len(alone) - 1):
+    for i in range(len(weights) - 1):
         forward[i + 1] *= forward[i] @ moves(i)
         forward[i + 1] /= forward[i + 1].sum()
-    for i in reversed(range(len(alone) - 1)):
+    for i in reversed(range(len(weights) - 1)):
         backward[i] = moves(i) @ (weights[i + 1] * backward[i + 1])
         backward[i] /= backward[i].sum()
-    both = zip(alone, forward * backward, strict=True)
-    return [replace(cases, weights=joint / joint.sum()) for cases, joint in both]
+    joint = forward * backward
+    return replace(alone, weights=joint / joint.sum(axis=1, keepdims=True))
 
 
-def _mixtures(
-    fits: list[FrameFit], blurs: list[Blur], amplitude: float, error_nm: float
-) -> Mixtures:
+def _mixtures(fits: Fits, n_lobes: int, blurs: Blur, amplitude: float, error_nm: float) -> Mixtures:
     units = p.updated(np.ones(len(p.PARTICLE)), [p.AMPLITUDE], amplitude)
-    # Every frame gets as many lobes as any has, the extra ones with no share.
-    count = max(len(fit.lobes) for fit in fits)
-    lobes = [(*fit.lobes, *[replace(fit.lobes[0], share=1e-30)] * count)[:count] for fit in fits]
-    shares, means, own = (
-        np.array([[getattr(lobe, name) for lobe in each] for each in lobes])
-        for name in ("share", "mean", "covariance")
-    )
+    lobes = fits.lobe_shares, fits.lobe_means, fits.lobe_covariances
+    shares, means, own = (each[:, :n_lobes, None] for each in lobes)
     ridge = own[..., p.Z, :] / own[..., p.Z, p.Z, None]
-    own += error_nm**2 * ridge[..., :, None] * ridge[..., None, :]
-    own[..., p.AMPLITUDE, p.AMPLITUDE] += (AMPLITUDE_SPREAD * amplitude * blurs[0].fade) ** 2
-    parts = (
-        np.log(shares[..., None] * np.array([blur.shares for blur in blurs])[:, None]),
-        means[:, :, None] - units * np.array([blur.means for blur in blurs])[:, None],
-        own[:, :, None]
-        + np.outer(units, units) * np.array([b.covariances for b in blurs])[:, None],
+    own = own + error_nm**2 * ridge[..., :, None] * ridge[..., None, :]
+    own[..., -1, -1] += (AMPLITUDE_SPREAD * amplitude * blurs.fade[:, None, None]) ** 2
+    return Mixtures(
+        np.log(shares * blurs.shares[:, None] + 1e-30),
+        means - units * blurs.means[:, None],
+        own + np.outer(units, units) * blurs.covariances[:, None],
     )
-    return Mixtures(*(part.reshape(len(fits), -1, *part.shape[3:]) for part in parts))

@@ -18,7 +18,10 @@ from iscat_bayes.inference.priors import Prior
 from iscat_bayes.summary.particle import SUMMARY_DRAWS
 
 NM2_PER_UM2 = 1e6
-BLOCK_STEPS = 400  # the one covariance between blocks is dropped, which keeps the cost linear
+BLOCK_STEPS = 200  # the one covariance between blocks is dropped, which keeps the cost linear
+FLOOR_SHARE = (
+    0.02  # steps whose floors differ by less are summed, so NUTS costs the same on any track
+)
 
 
 @dataclass(frozen=True)
@@ -81,11 +84,14 @@ def sample_diffusion(
     parts = [walk.independent_steps() for walk in walks]
     values, floors = (np.concatenate(part) for part in zip(*parts, strict=True))
     vertical = np.arange(len(values)) >= 2 * len(parts[0][0])
+    kinds = 2 * np.rint(np.log(floors + 1e-30) / FLOOR_SHARE) + vertical
+    _, first, kind, counts = np.unique_all(kinds)
     data = {
-        "values": values,
-        "floors": floors,
+        "counts": counts.astype(float),
+        "squares": np.bincount(kind, values**2),
+        "floors": np.bincount(kind, floors) / counts,
         "typical_floor": np.array([np.median(floors[vertical == z]) for z in (False, True)]),
-        "vertical": vertical.astype(float),
+        "vertical": vertical[first].astype(float),
         "rough": np.array([np.mean(values[vertical == z] ** 2) + 1e-12 for z in (False, True)]),
         "priors": np.array(
             [(a.mean, a.sd, 0, a.lower, a.upper) if a else (0, 1e6, 2, 0, np.inf) for a in priors]
@@ -128,8 +134,10 @@ def _dense(banded: Array) -> Array:
 @cache
 def _nuts() -> Nuts:
     with pm.Model() as model:
-        names = "values", "floors", "vertical", "rough", "typical_floor"
-        values, floors, vertical, rough, floor = (pm.Data(name, np.ones(2)) for name in names)
+        names = "counts", "squares", "floors", "vertical", "rough", "typical_floor"
+        counts, squares, floors, vertical, rough, floor = (
+            pm.Data(name, np.ones(2)) for name in names
+        )
         priors = pm.Data("priors", np.ones((5, 2)))
         log_ratio = pm.Flat("log_ratio", shape=2)
         d = pm.Deterministic("d_um2_s", rough * pt.exp(log_ratio))
@@ -138,5 +146,5 @@ def _nuts() -> Nuts:
         )
         pm.Potential("prior", pt.switch((d > priors[3]) & (d < priors[4]), prior, -np.inf).sum())
         variance = d[0] + vertical * (d[1] - d[0]) + floors
-        pm.Normal("steps", 0, pt.sqrt(variance), observed=values)
+        pm.Potential("steps", -0.5 * (squares / variance + counts * pt.log(variance)).sum())
     return Nuts(model)
