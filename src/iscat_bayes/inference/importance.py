@@ -7,7 +7,7 @@ al., J. Mach. Learn. Res. 25, 72, 2024). q is then refitted to the draws.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,6 +60,10 @@ def importance_sample(problem: FrameProblem, rng: np.random.Generator) -> Poster
         Component(share, mode.parameters[free], mode.covariance[p.block(problem.free)], 12)
         for share, mode in zip(masses / masses.sum(), problem.modes, strict=True)
     ]
+    if p.Z in free and problem.patch.optics.in_focus(problem.start):  # where ridges bend
+        first = proposal[0]
+        proposal[0] = replace(first, share=first.share * (1 - 2 * WIDE))
+        proposal.append(Component(first.share * 2 * WIDE, first.centre, 3 * first.covariance, 6))
     n, budget = DRAWS, BUDGET_PIXELS / problem.patch.contrast.size
     for _ in range(ROUNDS):
         counts = rng.multinomial(n, [component.share for component in proposal])
@@ -92,7 +96,7 @@ def _refitted(
     rng: np.random.Generator,
 ) -> list[Component]:
     """One step of expectation-maximisation, and new components where the weights were largest."""
-    missed = np.unique(rng.choice(len(x), 4, p=weights**2 / (weights @ weights)))
+    missed = np.unique(rng.choice(len(x), 2, p=weights**2 / (weights @ weights)))
     weights = np.minimum(weights, np.sort(weights)[-10] + 1e-300)
     weights = weights / weights.sum()
     parts = []

@@ -20,6 +20,7 @@ from iscat_bayes.optics import parameters as p
 # Across and along the axis, to be tried in turn. Near the focus only z is poorly known.
 DEGREES = ((2, 2), (2, 5), (3, 8), (5, 8))
 QUADRATIC_RAD = 0.5  # k times the widest sd of z that a parabola can follow
+NODE_SPREAD = 6  # keeps the nodes at about 2 sd, as Gauss and Hermite would, and out of the tails
 CHECKS = 8
 # In chi-squared, rms. It changes a weight by 5 %, and the effective number of draws by 0.25 %.
 TOLERANCE = 0.1
@@ -38,14 +39,16 @@ def interpolated_squares(predict: Predict, data: Array, vectors: Array, k: float
     places = vectors.T[list(varying)]
     places -= places.mean(axis=1, keepdims=True)
     sds = np.sqrt(np.vecdot(places, places) / len(vectors))
+    places /= sds[:, None]
     turning = _turning(predict, vectors[0], 0.1 / k) if varies[p.Z] else 0.0
     deep = varies[p.Z] and k * sds[varying.index(p.Z)] > QUADRATIC_RAD
     for degrees in DEGREES[1:] if deep else DEGREES:
         exponents = _exponents(varying, *degrees)
         if 6 * len(exponents) > len(vectors):  # three images each would save less than half
             return None
-        monomials = _monomials(places / sds[:, None], exponents)
-        squares = _squares(predict, data, vectors, monomials, turning)
+        monomials = _monomials(places, exponents)
+        nodes = _spread_out(monomials * np.exp(-np.sum(places**2, axis=0) / NODE_SPREAD))
+        squares = _squares(predict, data, vectors, monomials, nodes, turning)
         if not varying or _agree(predict, data, vectors, squares):
             return squares
     return None
@@ -62,9 +65,13 @@ def _agree(predict: Predict, data: Array, vectors: Array, squares: Array) -> boo
 
 
 def _squares(
-    predict: Predict, data: Array, vectors: Array, monomials: Array, turning: float
+    predict: Predict,
+    data: Array,
+    vectors: Array,
+    monomials: Array,
+    nodes: list[int],
+    turning: float,
 ) -> Array:
-    nodes = _spread_out(monomials)
     weights = np.linalg.inv(monomials[:, nodes]) @ monomials  # of each node in each draw
     size = np.abs(vectors[:, p.AMPLITUDE]).mean() + 1e-9
     # Each node at three phases, and last an offset alone.

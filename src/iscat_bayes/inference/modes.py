@@ -10,6 +10,7 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.model import FOCUS_RAD
 
 MAX_STEPS, HALVINGS = 40, 6  # far more than a fit that converges takes
 SETTLED_CHI2 = 0.01  # a tenth of a standard deviation
@@ -155,8 +156,7 @@ def all_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
     free, optics = tuple(priors), patch.optics
     if p.PHASE in priors or np.isinf(optics.fringe_nm(start)):
         climbed = [find_mode(patch, start, priors)]
-        mirrors = optics.mirrors(climbed[0].parameters)
-        if any(priors[p.Z].log_density(mirror[p.Z]) > -NEGLIGIBLE for mirror in mirrors):
+        if optics.in_focus(climbed[0].parameters):
             tops = _near_focus(patch, climbed[0].parameters, priors)
             new = [top for top in tops if _distinct(top, climbed[0].parameters, optics.wavenumber)]
             climbed += [find_mode(patch, top, priors) for top in new]
@@ -178,16 +178,15 @@ def all_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
 def _near_focus(patch: Patch, start: Array, priors: Priors) -> Array:
     """The highest peaks of the posterior on a grid of z and phase, each at its best amplitude."""
     optics, noise = patch.optics, start[p.NOISE]
-    shifts_nm = (
-        np.arange(-3, 3.01, SCAN_RAD / (optics.wavenumber * priors[p.Z].sd)) * priors[p.Z].sd
-    )
-    line = np.tile(
-        p.updated(start, [p.AMPLITUDE, p.OFFSET], np.array([FAINT, 0])), (len(shifts_nm), 1)
-    )
-    line[:, p.Z] = priors[p.Z].mean + shifts_nm
+    shifts_nm = np.arange(-2 * FOCUS_RAD, 2 * FOCUS_RAD, SCAN_RAD) / optics.wavenumber
+    faint = p.updated(start, [p.AMPLITUDE, p.OFFSET], np.array([FAINT, 0]))
+    line = np.tile(faint, (len(shifts_nm), 1))
+    line[:, p.Z] += shifts_nm
     line[:, :2] -= np.outer(line[:, p.Z] - start[p.Z], p.lean(start))
-    pair = np.concatenate([line, p.updated(line, [p.PHASE], start[p.PHASE] + np.pi / 2)])
-    cosine, sine = np.split(patch.predict(pair) / (FAINT * noise), 2)
+    pairs = np.repeat(line, 2, axis=0)
+    pairs[1::2, p.PHASE] += np.pi / 2
+    images = patch.predict(pairs) / np.float32(FAINT * noise)
+    cosine, sine = images[::2], images[1::2]
     # Each depth's phases count from the one that its added path brings, so that peaks are upright.
     waves = cosine - 1j * sine
     path = np.append(0, np.cumsum(np.angle(np.vecdot(waves[:-1], waves[1:]))))

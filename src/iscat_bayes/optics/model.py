@@ -13,6 +13,7 @@ from iscat_bayes.optics import parameters as p
 DEGREE = np.pi / 180
 MAX_DEPTH_NM = 25_000.0
 CLEARANCE_NM = 5.0  # from a singularity, so that derivatives can be taken
+FOCUS_RAD = np.pi  # in units of 1/k: the depth of focus, to either side
 RINGS_RAD = 48  # a window reaches at least this far, in units of 1/k: about eight rings
 WINDOW_PX = 100, 200  # fewer pixels measure the noise poorly, and more cost time
 
@@ -162,6 +163,10 @@ class Optics(ABC):
     def mirrors(self, parameters: Array) -> list[Array]:
         """Particles elsewhere that may look much the same."""
         return []
+
+    def in_focus(self, parameters: Array) -> bool:
+        """Whether a particle is so near to its mirror image that one posterior holds both."""
+        return False
 
     def completed(self, parameters: Array) -> Array:
         """With the entries that follow from the others filled in, by a linear map."""

@@ -21,7 +21,7 @@ import numpy as np
 from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics import pupil
-from iscat_bayes.optics.model import MAX_DEPTH_NM, Optics, ladder_nm
+from iscat_bayes.optics.model import FOCUS_RAD, MAX_DEPTH_NM, Optics, ladder_nm
 from iscat_bayes.optics.objective_kernel import fade, fill, ray_terms
 
 # A fit may put a particle a little below the glass, where evanescent waves must not explode.
@@ -170,18 +170,21 @@ class Objective(Optics):
 
     def sharpest_nm(self, parameters: Array) -> float:
         """The z at which the rays are most nearly in step. Aberrations move it from zero."""
-        _, power, phase, slope = self._wavefront(parameters)
-        tilted = power * (slope - power @ slope)
-        return float(parameters[p.Z] - tilted @ phase / (tilted @ slope))
+        return float(parameters[p.Z] - _defocus_nm(*self._wavefront(parameters)[1:]))
 
     def mirrors(self, parameters: Array) -> list[Array]:
         """A camera sees only the field's real part, which reversing the phase of every ray keeps.
         The nearest thing to that is a particle as far to the other side of the sharpest focus."""
         _, power, phase, slope = self._wavefront(parameters)
-        shift_nm = 2 * (self.sharpest_nm(parameters) - parameters[p.Z])
+        shift_nm = -2 * _defocus_nm(power, phase, slope)
         mirror = p.moved_along_beam(parameters, parameters[p.Z] + shift_nm)
         mirror[p.PHASE] = -parameters[p.PHASE] - power @ (2 * phase + shift_nm * slope)
         return [mirror]
+
+    def in_focus(self, parameters: Array) -> bool:
+        sine = min(parameters[p.APERTURE] / self.medium_index, 1)
+        depth_nm = FOCUS_RAD / (self.wavenumber * (1 - math.sqrt(1 - sine**2)))
+        return bool(abs(parameters[p.Z] - self.sharpest_nm(parameters)) < depth_nm)
 
     def rays(self, parameters: Array, window: Window, weight: Array) -> tuple[Array, Array]:
         """Those of the pupil; a window near the focus holds them all."""
@@ -270,6 +273,12 @@ def _recent_tables(
     vectors = np.zeros((len(rows), len(p.NAMES)))
     vectors[:, _RADIAL] = rows
     return optics._tables(vectors, reach_nm, optics._orders)
+
+
+def _defocus_nm(power: Array, phase: Array, slope: Array) -> float:
+    """The change of z that explains most of the rays' phases, by weighted least squares."""
+    centred = power * (slope - power @ slope)
+    return float(centred @ phase / (centred @ slope))
 
 
 def _phasor(size: Array, phase: Array) -> Array:
