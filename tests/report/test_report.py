@@ -66,6 +66,19 @@ def test_a_dataset_has_its_numbers_figures_and_provenance(page):
         assert text in unescape(html)
 
 
+def test_it_opens_with_every_answer_and_its_warnings(page, tmp_path):
+    (tmp_path / "truth.csv").write_text("truth\n1\n")
+    track = replace(made_up("track"), warnings=("Take care.",))
+    html = page(track, made_up(), no_event(), tables={"Truth": tmp_path / "truth.csv"})
+    opening = html[html.index("<body>") : html.index("<table>")]
+    assert "D = 5.00 µm²/s (4.50 to 5.50) laterally" in opening and "Take care." in opening
+    assert "Its amplitude is 0.300 (0.270 to 0.330)." in opening and "No ejection" in opening
+    assert (
+        opening.count("<figure>") == 1
+    )  # of these, only the stuck particle has `fit` as its cover
+    assert "Uncalibrated" not in opening and rows(html)[-2:] == [["truth"], ["1"]]
+
+
 def test_the_page_asks_for_nothing_outside_itself(page):
     html = page(made_up(), made_up("sweep"))
     targets = re.findall('(?:src|href)="(.*?)"', html)
@@ -77,8 +90,9 @@ def test_the_page_asks_for_nothing_outside_itself(page):
 
 def test_many_particles_get_a_row_each(page):
     table = rows(page(replace(made_up(n_particles=2), simulated=False)))
-    assert table[0] == ["Particle", "x (nm)", "Amplitude", "Uncalibrated diameter (nm)"]
-    assert table[2] == ["1", "2250 (2020 to 2480)", "0.300 (0.270 to 0.330)", "120 (108 to 132)"]
+    assert table[0] == ["Particle", "x (nm)", "Amplitude"]
+    assert table[2] == ["1", "2250 (2020 to 2480)", "0.300 (0.270 to 0.330)"]
+    assert "roughly 120" in table[-1] and "Uncalibrated diameter (nm)" in table[-3]
 
 
 def test_nothing_found_is_said_in_words(page):
@@ -100,7 +114,7 @@ def test_users_text_stays_text(page, tmp_path):
     )
     assert "<u " not in html
     assert 'a="b"' not in html
-    assert rows(html)[:2] == [[text, "dataset", "value"], [text, "1.10", "0.12346"]]
+    assert rows(html)[-2:] == [[text, "dataset", "value"], [text, "1.10", "0.12346"]]
 
 
 def test_a_killed_job_is_named_and_an_earlier_runs_failure_is_not(tmp_path):

@@ -390,6 +390,8 @@ class Simulation(SimulatedParticle):
     """Relative variation of the laser power between frames."""
     static_speckle: float = Field(default=0.03, ge=0)
     """Contrast of the speckle that never changes."""
+    stage_drift_nm_s: tuple[float, float] = (0, 0)
+    """The speed in x and y at which that speckle slides across the camera."""
     speckle: float = Field(default=0.005, ge=0)
     """Contrast of the speckle that changes."""
     speckle_memory: float = Field(default=0, ge=0, lt=1)

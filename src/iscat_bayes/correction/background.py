@@ -22,6 +22,21 @@ MEDIAN_FRAMES, BACKGROUND_FRAMES = 64, 1000
 
 
 @dataclass(frozen=True)
+class Changes:
+    """The background's relative change at some frames, and straight lines through them."""
+
+    frames: Array
+    images: Array
+
+    def at(self, frame: int) -> Array:
+        if len(self.frames) == 1:
+            return self.images[0]
+        i = int(np.clip(np.searchsorted(self.frames, frame), 1, len(self.frames) - 1))
+        share = np.float32((frame - self.frames[i - 1]) / (self.frames[i] - self.frames[i - 1]))
+        return self.images[i - 1] + share * (self.images[i] - self.images[i - 1])
+
+
+@dataclass(frozen=True)
 class Correction:
     """Turns one frame of counts into contrast."""
 
@@ -34,6 +49,7 @@ class Correction:
     beam: Beam = field(default_factory=Beam)
     blind_rad_px: float = 0.0  # frequencies below this went into the background
     shared_frames: tuple[int, ...] = ()  # frames of the background that hold the particle
+    changes: Changes | None = None  # where the background drifts
 
     @property
     def lit(self) -> Window:

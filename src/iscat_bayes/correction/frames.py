@@ -20,7 +20,10 @@ class Frames:
     def stream(self, frames: Sequence[int]) -> Iterator[Array]:
         batch = self.movie.frames_within(BATCH_PIXELS, 1)
         for start in range(0, len(frames), batch):
-            yield from map(self.correction, self.movie.read(frames[start : start + batch]))
+            numbers, changes = frames[start : start + batch], self.correction.changes
+            for frame, raw in zip(numbers, self.movie.read(numbers), strict=True):
+                contrast = self.correction(raw)
+                yield (1 + contrast) / (1 + changes.at(frame)) - 1 if changes else contrast
 
     def stack(self, frames: Sequence[int]) -> Array:
         result = np.empty((len(frames), *self.movie.shape), np.float32)

@@ -4,6 +4,7 @@ Every job and the Snakefile read the declarations, so they import nothing heavy.
 modules beside each, which are imported only when `Experiment.own` is asked for a part of them:
 
     analysis.py   analyse(particle); optionally pictures(particle), median_warnings(plan, n_frames)
+    answer.py     answer(results), in words; optionally COVER, if not its first figure
     figures.py    a function for each name in `figures`; optionally population_panels(axes, results)
     scenes.py     SCENARIOS, for the `validate` target
 """

@@ -23,12 +23,12 @@ QUANTITIES = {
     "optical_diameter_nm": ("Optical diameter", "nm"),
     "polarisability_nm3": ("Polarisability", "nm³"),
     "mass_kda": ("Mass", "kDa"),
-    "uncalibrated_diameter_nm": ("Uncalibrated diameter", "nm"),
-    "uncalibrated_polarisability_nm3": ("Uncalibrated polarisability", "nm³"),
     "amplitude_per_nm3": ("Calibration: amplitude per polarisability", "1/nm³"),
     "amplitude_per_kda": ("Calibration: amplitude per mass", "1/kDa"),
     # What follows describes the microscope and the fit, not the particle.
     "phase_rad": ("Phase", "rad"),
+    "uncalibrated_diameter_nm": ("Uncalibrated diameter", "nm"),
+    "uncalibrated_polarisability_nm3": ("Uncalibrated polarisability", "nm³"),
     "theta_deg": ("Tilt θ", "°"),
     "phi_deg": ("Azimuth φ", "°"),
     "scale": ("Scale factor", ""),
@@ -47,10 +47,12 @@ QUANTITIES = {
     "beam_stray": ("Stray light", ""),
     "range_z_absolute_nm": ("Range of absolute z along the sweep", "nm"),
     "range_amplitude": ("Range of the amplitude along the sweep", ""),
+    "range_focal_plane_nm": ("Drift of the focal plane", "nm"),
     "blur_fade": ("Ring contrast left by motion blur", ""),
     "brownian_p": ("p-value of Brownian steps", ""),
     "gain_over_central_spot": ("Noise of the central-spot sum over the fit's", ""),
     "particle_index": ("Refractive index taken for the diameter", ""),
+    "backgrounds": ("Backgrounds that follow the movie", ""),
     "frames_ok": ("Frames used", ""),
 }
 HEADLINE = tuple(QUANTITIES)[: tuple(QUANTITIES).index("phase_rad")]

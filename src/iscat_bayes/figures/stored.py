@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from iscat_bayes.figures.quantities import Estimate
+from iscat_bayes.figures.quantities import Estimate, name_and_unit, stated
 from iscat_bayes.results.stored import Results
 
 
@@ -71,6 +71,12 @@ def estimate(results: Results, quantity: str) -> Estimate | None:
     """The first particle's."""
     rows, particle = estimates(results, quantity), first_particle(results)
     return Estimate(*rows.loc[particle]) if particle in rows.index else None
+
+
+def said(results: Results, quantity: str) -> str:
+    """The first particle's, with its unit and interval."""
+    found = estimate(results, quantity)
+    return stated(found, name_and_unit(quantity)[1]) if found else "(not measured)"
 
 
 def group(results: Results, name: str) -> xr.Dataset:

@@ -10,13 +10,14 @@ from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.clock import clock_of
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.core.settings import Settings
-from iscat_bayes.core.spots import Spot, conforms, painted
+from iscat_bayes.core.spots import painted
 from iscat_bayes.correction.background import STACK_PIXELS, Correction
 from iscat_bayes.correction.frames import Frames, usable
 from iscat_bayes.correction.noise import Noise
 from iscat_bayes.detection.finder import SEARCHES, Finder
 from iscat_bayes.detection.first_guess import first_guess
 from iscat_bayes.detection.settle import Spots, search_round, settle
+from iscat_bayes.following.changing import follow_background
 from iscat_bayes.following.median import Cleared, clear_background, restored, retained
 from iscat_bayes.following.stuck import survey_stuck
 from iscat_bayes.following.surveyed import MovingSurvey, Sharing, Survey
@@ -24,9 +25,10 @@ from iscat_bayes.learning.learn import MOST_SIGHTINGS, Sightings, learn_and_sear
 from iscat_bayes.learning.priors import nominal
 from iscat_bayes.optics import parameters as p
 
-SAMPLE_FRAMES, SAMPLE_PIXELS = 16, 8_000_000
-GUESS_FRAMES = 4
-WANDER_NM = 60  # a `static` particle that strays further is located frame by frame
+# The sample measures the noise to a per cent, and the first guess needs only one good frame.
+SAMPLE_FRAMES, SAMPLE_PIXELS, GUESS_FRAMES = 16, 8_000_000, 4
+DRIFT_RAD = 0.5  # by which a stuck particle's pattern may turn: its fit is linear that far
+STRAY_CHANCE = 1e-3  # that a frame's fit has missed a stuck particle
 
 
 def survey(settings: Settings, frames: Frames) -> Survey:
@@ -65,6 +67,12 @@ def survey(settings: Settings, frames: Frames) -> Survey:
         else:
             cleared, used = _with_more_frames(cleared, frames, settings, searches)
         cleared = _learned(cleared, frames, used, settings)
+    if clears and correction.shared_frames and settings.experiment.diffuses:
+        cleared = follow_background(cleared, frames, used, settings, searches)
+        if cleared.correction.changes and dataset.has_lens:  # which now shows more clearly
+            cleared = _learned(
+                cleared, replace(frames, correction=cleared.correction), used, settings
+            )
     speckle = cleared.microscope.noise.shared * _coherence(cleared.microscope, cleared.spots)
     sharing = Sharing(speckle, cleared.leverage)
     ticks = np.arange(frames.movie.n_frames, dtype=float)  # a stage moves frame by frame
@@ -129,31 +137,28 @@ def _unmeasured(settings: Settings, correction: Correction, region: Window) -> M
 
 
 def _wanders(microscope: Microscope, spots: Spots) -> bool:
-    """Whether the strongest particle, seen in most frames, is somewhere else in many of them."""
+    """Whether the frames favour a strongest particle that moves over one that is stuck.
+
+    Each frame's pattern is compared with the middle frame's by 1 - cos of the angle between them,
+    which holds even in focus, where quite different depths look alike. If the particle is stuck,
+    that is exponentially distributed, as noise and a slight drift make it. If it moves, the
+    patterns are unrelated, and it is anywhere from 0 to 2.
+    """
     inside = ([spot for spot in found if microscope.in_field(spot.parameters)] for found in spots)
     seen = [found for found in inside if found]
     if len(seen) <= len(spots) / 2:
-        return False
-    anchor = seen[len(seen) // 2][0]
-    covariance = anchor.covariance
-    limit_nm = WANDER_NM + 5 * np.sqrt(np.diag(covariance)[:3])
-    phase_per_nm = covariance[p.PHASE, p.Z] / covariance[p.Z, p.Z]
-
+        return False  # too faint to follow
+    anchor = seen.pop(len(seen) // 2)[0]
     patch = microscope.patch(microscope.noise.sd, anchor.parameters)
-
-    def same(spot: Spot) -> bool:
-        change = spot.parameters - anchor.parameters
-        centre_rad = p.wrapped(change[p.PHASE] - phase_per_nm * change[p.Z])
-        if np.all(np.abs(change[:3]) < limit_nm) and abs(centre_rad) < 1:
-            return True
-        # Near the focus, quite different depths and phases give one pattern.
-        pair = p.updated(np.array([anchor.parameters, spot.parameters]), [p.OFFSET], 0)
-        ours, theirs = patch.predict(pair) / anchor.parameters[p.NOISE]
-        excess = ours @ ours - max(ours @ theirs, 0) ** 2 / (theirs @ theirs + 1e-30)
-        return bool(conforms(excess / 2, anchor.snr**2, 2))
-
-    fits = [[fit for spot in found for fit in (spot, spot.rival) if fit] for found in seen]
-    return sum(any(map(same, each)) for each in fits) < 0.75 * len(seen)
+    usual = len(p.GEOMETRY) / anchor.snr**2 + DRIFT_RAD**2 / 2
+    log_odds = 0.0  # for stuck
+    for found in seen:
+        vectors = np.array([spot.parameters for spot in (anchor, *found)])
+        patterns = patch.predict(p.updated(vectors, [p.OFFSET], 0))
+        patterns /= np.linalg.norm(patterns, axis=1, keepdims=True) + 1e-30
+        unlike = 1 - np.max(patterns[1:] @ patterns[0])
+        log_odds += np.log(2 * np.exp(-unlike / usual) / usual + STRAY_CHANCE)
+    return log_odds < 0
 
 
 def _coherence(microscope: Microscope, spots: Spots) -> float:

@@ -11,10 +11,11 @@ from jinja2 import Environment, StrictUndefined
 
 from iscat_bayes.figures import stored
 from iscat_bayes.figures.names import figure_names
+from iscat_bayes.figures.quantities import name_and_unit
 from iscat_bayes.report.failures import Failure
 from iscat_bayes.report.slider import png_uri, slider
 from iscat_bayes.report.tables import counts, csv_table, summary_tables
-from iscat_bayes.results.stored import open_results
+from iscat_bayes.results.stored import Results, open_results
 from iscat_bayes.runtime.files import whole_file
 
 
@@ -50,7 +51,16 @@ def _section(folder: Path, captions: Mapping[str, str]) -> dict[str, Any]:
     # With no particle, the other figures only repeat the warning, and the slider shows the frames.
     names = [name for name in figure_names(dataset) if n_particles or name == "beam"]
     pictures = {name: folder / f"{name}.png" for name in names}
+    own = dataset.experiment.own("answer", "COVER", next(iter(dataset.experiment.figures), "fit"))
+    cover = "population" if n_particles > 1 else own
+    figures = {
+        name: {"name": name, "uri": png_uri(file.read_bytes()), "caption": captions.get(name, "")}
+        for name, file in pictures.items()
+        if file.exists()
+    }
     return {
+        "answer": _answer(results),
+        "cover": figures.pop(cover, None),
         "name": dataset.name,
         "title": dataset.experiment.title,
         "method": dataset.method,
@@ -62,14 +72,29 @@ def _section(folder: Path, captions: Mapping[str, str]) -> dict[str, Any]:
         "uncalibrated": results.summary.quantity.str.startswith("uncalibrated_").any(),
         "statuses": counts(results, "status"),
         "samplers": counts(results, "sampler"),
-        "figures": [
-            {"name": name, "uri": png_uri(file.read_bytes()), "caption": captions.get(name, "")}
-            for name, file in pictures.items()
-            if file.exists()
-        ],
+        "figures": list(figures.values()),
         "slider": slider(results),
         "config": yaml.safe_dump(json.loads(attrs["config"]), sort_keys=False, allow_unicode=True),
         "checksums": results.checksums,
         "versions": json.loads(attrs["versions"]),
         "format_version": attrs["format_version"],
     }
+
+
+def _answer(results: Results) -> str:
+    """What the dataset shows, for someone who will read no further."""
+    count, answer = (
+        len(stored.particles(results)),
+        results.dataset.experiment.own("answer", "answer"),
+    )
+    if not count:
+        return stored.why_no_particle(results)
+    if not (answer and (results.frames.status == "ok").any()):
+        return "No result stands: see the warnings and the tables."
+    sentences = [f"{count} particles were found. Of the first:"] if count > 1 else []
+    sentences.append(answer(results))
+    for quantity in ("optical_diameter_nm", "mass_kda"):
+        if stored.estimate(results, quantity):
+            name = name_and_unit(quantity)[0].lower()
+            sentences.append(f"Its {name} is {stored.said(results, quantity)}.")
+    return " ".join(sentences)

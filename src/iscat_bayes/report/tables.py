@@ -50,7 +50,9 @@ def _by_quantity(own: dict[str, Estimate], quantities: list[str]) -> Table:
     rows: list[tuple[str, ...]] = []
     for quantity in quantities:
         name, unit = name_and_unit(quantity)
-        if reason := _missing(own, quantity):
+        if rough := _rough(own, quantity):
+            rows.append((name, rough, "", unit))
+        elif reason := _missing(own, quantity):
             rows.append((name, reason, "", ""))
         else:
             value, interval = rounded(own[quantity])
@@ -68,7 +70,15 @@ def _by_particle(values: dict[int, dict[str, Estimate]], quantities: list[str]) 
 
 def _cell(own: dict[str, Estimate], quantity: str) -> str:
     """The interval goes under the value, so that the sizes are not pushed out of sight."""
-    return _missing(own, quantity) or stated(own[quantity]).replace(" (", "\n(")
+    words = _rough(own, quantity) or _missing(own, quantity)
+    return words or stated(own[quantity]).replace(" (", "\n(")
+
+
+def _rough(own: dict[str, Estimate], quantity: str) -> str:
+    """An uncalibrated size rests on optics without loss, whose error no interval holds."""
+    if not quantity.startswith("uncalibrated_") or _missing(own, quantity):
+        return ""
+    return f"roughly {number(float(f'{own[quantity].mean:.2g}'))}"
 
 
 def _missing(own: dict[str, Estimate], quantity: str) -> str:

@@ -89,7 +89,7 @@ def _true_values(
     values |= {f"beam_{key}": value for key, value in s.beam or ()}
     if s.objective:
         values |= {key: value for key, value in s.objective if value is not None}
-        values["focus_nm"] = own.focus_nm.iloc[0]
+        values["focus_nm"] = own.focus_nm.iloc[: None if dataset.experiment.diffuses else 1].mean()
     if dataset.experiment.diffuses:
         d = particle.d_um2_s
         values |= {"d_xy_um2_s": d, "amplitude": particle.amplitude}

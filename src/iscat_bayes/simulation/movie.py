@@ -91,7 +91,7 @@ def record(simulation: Simulation, particles: list[Scatterer]) -> Iterator[Array
     changing = _speckle(s, rng)
     for frame in range(s.n_frames if particles else EMPTY_FRAMES):
         changing = s.speckle_memory * changing + np.sqrt(1 - s.speckle_memory**2) * _speckle(s, rng)
-        light = intensity(s, particles, frame) * fixed * (1 + s.speckle * changing)
+        light = intensity(s, particles, frame) * _slid(s, fixed, frame) * (1 + s.speckle * changing)
         counts = rng.poisson(np.maximum(light * s.counts * (1 + s.flicker * rng.normal()), 0))
         counts = counts + s.dark + s.read_noise * rng.standard_normal(s.shape)
         yield np.clip(np.round(counts), 0, 65535).astype(np.uint16)
@@ -147,6 +147,13 @@ def _beam(s: Simulation, x: Array, y: Array) -> Array:
     if s.beam is None:
         return np.ones_like(x + y)
     return np.exp(-((x - s.beam.x_nm) ** 2 + (y - s.beam.y_nm) ** 2) / s.beam.width_nm**2)
+
+
+def _slid(s: Simulation, image: Array, frame: int) -> Array:
+    if not any(s.stage_drift_nm_s):
+        return image
+    shift_px = np.array(s.stage_drift_nm_s[::-1]) * frame * s.frame_interval_ms / 1e3 / s.pixel_nm
+    return np.fft.ifft2(ndimage.fourier_shift(np.fft.fft2(image), shift_px)).real
 
 
 def _speckle(s: Simulation, rng: np.random.Generator) -> Array:

@@ -25,6 +25,8 @@ def _microscope(particle: Particle) -> Estimates:
         found |= {p.NAMES[i]: particle.average(i) for i in (p.THETA, p.PHI)}
     if p.PHI not in plan.settings.fixed:
         found["phi_deg"] -= 360 * np.floor(np.mean(found["phi_deg"]) / 360)
+    if changes := plan.correction.changes:
+        found["backgrounds"] = float(len(changes.frames))
     beam = plan.correction.beam
     if beam.covariance.any():
         errors = particle.xi[:, -len(p.BEAM) :] @ square_root(beam.covariance).T

@@ -32,7 +32,7 @@ def analyse(particle: Particle) -> Findings:
     dataset, settings = particle.dataset, particle.plan.settings
     if not settings.method.models_blur or p.Z in settings.fixed:
         positions, sds = np.swapaxes([particle.values(i) for i in p.POSITION], 0, 1)
-        phase = Findings(particle.constants((p.PHASE,)))
+        phase, drift_nm = Findings(particle.constants((p.PHASE,))), np.zeros(len(particle.ok))
     else:
         sharp = sharpen(particle)
         particle, positions, sds = sharp.particle, sharp.positions_nm, sharp.sds_nm
@@ -40,7 +40,8 @@ def analyse(particle: Particle) -> Findings:
             {"phase_rad": sharp.phase_rad, "blur_fade": sharp.fade},
             {"fringe_probability": sharp.fringe_probability},
             warnings=list(_blur_warnings(sharp.fade)),
-        )
+        ) | _focus_drift(drift_nm := sharp.drift_nm)
+    positions[p.Z] += drift_nm  # the particle diffuses, and not the focal plane
 
     exposure_s = known(dataset.exposure_ms) / 1e3 if settings.method.models_blur else 0
     walks = [Walk(particle.time_s, *axis, exposure_s) for axis in zip(positions, sds, strict=True)]
@@ -54,16 +55,31 @@ def analyse(particle: Particle) -> Findings:
         warnings=list(_fit_warnings(walks, priors[0], r_hat)),
     )
     paths = _paths(walks, d_um2_s, particle.rng)
-    if dataset.has_lens:
-        paths |= _above_glass(particle, paths.columns["z_path_nm"])
+    paths |= _heights(particle, paths.columns["z_path_nm"], drift_nm)
     return diffusion | amplitude | phase | paths | checks | Findings(revised=particle.completed())
 
 
-def _above_glass(particle: Particle, z_nm: Array) -> Findings:
-    """The signed path as a height above the glass, and as a distance from the focus."""
-    microscope = particle.plan.microscope
-    plane_nm = microscope.parameters[p.FOCUS] * microscope.optics.z_per_travel
-    return Findings(columns={"z_path_nm": np.abs(z_nm), "above_glass_path_nm": z_nm + plane_nm})
+def _focus_drift(drift_nm: Array) -> Findings:
+    span_nm = float(np.ptp(drift_nm))
+    warning = (
+        f"The focal plane drifts over {span_nm:.0f} nm, and was followed. `z_nm` is the distance "
+        "from where it is in each frame; D_z is free of the drift."
+    )
+    return Findings(
+        {"range_focal_plane_nm": span_nm},
+        {"focal_drift_nm": drift_nm},
+        warnings=[warning] if span_nm else [],
+    )
+
+
+def _heights(particle: Particle, path_nm: Array, drift_nm: Array) -> Findings:
+    """The path about the mean focal plane, as a distance from the plane of the moment, and with an
+    objective as a height above the glass."""
+    microscope, columns = particle.plan.microscope, {"z_path_nm": np.abs(path_nm - drift_nm)}
+    if particle.dataset.has_lens:
+        plane_nm = microscope.parameters[p.FOCUS] * microscope.optics.z_per_travel
+        columns["above_glass_path_nm"] = path_nm + plane_nm
+    return Findings(columns=columns)
 
 
 def _priors(settings: Settings) -> list[Prior | None]:

@@ -129,7 +129,7 @@ def impose_phase(
 
     `levels` names each frame's row of `blurs`.
     """
-    n_lobes = int(np.count_nonzero(fits.lobe_shares, axis=1).max())
+    n_lobes = _lobes_used(fits)
 
     def mixtures(rows: Array, error_nm: float) -> Mixtures:
         return _mixtures(fits[rows], n_lobes, blurs[levels[rows]], amplitude, error_nm)
@@ -144,6 +144,16 @@ def impose_phase(
     blocks = np.array_split(np.arange(len(fits)), len(fits) // BLOCK_ROWS + 1)
     parts = [vars(mixtures(rows, error_nm).given(phase)).values() for rows in blocks]
     return phase, sd, Cases(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def phases_of(
+    fits: Fits, blurs: Blur, levels: Array, amplitude: float, stretches: list[Array]
+) -> Array:
+    """The phase of each stretch of a track by itself, and their sds."""
+    n_lobes = _lobes_used(fits)
+    samples = [rows[spread_over(range(len(rows)), PHASE_FRAMES // 4)] for rows in stretches]
+    parts = [_mixtures(fits[rows], n_lobes, blurs[levels[rows]], amplitude, 0) for rows in samples]
+    return np.transpose([part.best_phase() for part in parts])
 
 
 def along_track(alone: Cases, ticks: Array, step_nm: float) -> Cases:
@@ -166,6 +176,10 @@ def along_track(alone: Cases, ticks: Array, step_nm: float) -> Cases:
         backward[i] /= backward[i].sum()
     joint = forward * backward
     return replace(alone, weights=joint / joint.sum(axis=1, keepdims=True))
+
+
+def _lobes_used(fits: Fits) -> int:
+    return int(np.count_nonzero(fits.lobe_shares, axis=1).max())
 
 
 def _mixtures(fits: Fits, n_lobes: int, blurs: Blur, amplitude: float, error_nm: float) -> Mixtures:

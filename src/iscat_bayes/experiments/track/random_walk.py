@@ -19,9 +19,8 @@ from iscat_bayes.summary.particle import SUMMARY_DRAWS
 
 NM2_PER_UM2 = 1e6
 BLOCK_STEPS = 200  # the one covariance between blocks is dropped, which keeps the cost linear
-FLOOR_SHARE = (
-    0.02  # steps whose floors differ by less are summed, so NUTS costs the same on any track
-)
+# Steps whose floors differ by less are summed, so that NUTS costs the same on any track.
+FLOOR_SHARE = 0.02
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,27 @@ def track(rng: np.random.Generator, exposure_ms: float = 0.0) -> Case:
     return simulation, dataset | timing | {"background": "median"}
 
 
+def drifting(rng: np.random.Generator, lens: bool) -> Case:
+    """As over a long recording: the glass's speckle slides by a pixel or two, and the focus moves
+    by a few hundred nanometres."""
+    simulation, dataset = objectives.crossing(rng) if lens else track(rng)
+    n_frames, angle = 400, rng.uniform(0, 2 * np.pi)
+    duration_s = n_frames * simulation["frame_interval_ms"] / 1e3
+    speed_nm_s = rng.uniform(1, 2) * simulation["pixel_nm"] / duration_s
+    simulation |= {
+        "n_frames": n_frames,
+        "d_um2_s": 0.4 / duration_s,  # so that it stays in view
+        "stage_drift_nm_s": (speed_nm_s * np.cos(angle), speed_nm_s * np.sin(angle)),
+        "focus_step_nm": rng.choice([-1, 1]) * rng.uniform(150, 400) / n_frames,
+    }
+    return simulation, dataset
+
+
 SCENARIOS = {
     "track_sharp": Scenario(track, 8, paper_cases=4),
     "track_blurred": Scenario(lambda rng: track(rng, 2.0), 24, paper_cases=4),
+    "track_drifting": Scenario(lambda rng: drifting(rng, False), 6, paper_cases=0),
+    "objective_drifting": Scenario(lambda rng: drifting(rng, True), 4, paper_cases=0),
     "objective_crossing": Scenario(objectives.crossing, 20, paper_cases=0),
     "objective_membrane": Scenario(objectives.membrane, 20, paper_cases=0),
 }

@@ -7,12 +7,14 @@ from scipy.optimize import brentq
 
 from iscat_bayes.common.arrays import Array, robust_sd
 from iscat_bayes.experiments.track.blur import Blur, blur_of
+from iscat_bayes.experiments.track.focus import phase_drift, stretches_of
 from iscat_bayes.experiments.track.fringes import (
     PHASE_FRAMES,
     PLACE,
     Cases,
     along_track,
     impose_phase,
+    phases_of,
 )
 from iscat_bayes.fitting.fits import Fits
 from iscat_bayes.following.paths import MovingPath
@@ -31,6 +33,7 @@ class Sharpened:
     phase_rad: Array  # draws
     fringe_probability: Array
     fade: float
+    drift_nm: Array  # of the focal plane in each frame, from its mean
     # By axis, each frame's position without the help of its neighbours, for the diffusion fit.
     positions_nm: Array
     sds_nm: Array
@@ -41,6 +44,7 @@ def sharpen(particle: Particle) -> Sharpened:
     blurs, levels = _blurs(particle, step_nm)
     fades = blurs.fade[levels]
     amplitude = float(fits.mean[:, p.AMPLITUDE].sum() / fades.sum())
+    fits, drift_rad = _steadied(particle, blurs, levels, amplitude)
     phase, phase_sd, alone = impose_phase(fits, blurs, levels, amplitude, _known_phase(particle))
     seen_step_nm = step_nm * np.sqrt(1 - particle.dataset.duty / 3)
     together = along_track(alone, particle.ticks, seen_step_nm)
@@ -49,12 +53,21 @@ def sharpen(particle: Particle) -> Sharpened:
     fits = _with_phase(fits, together, phase, phase_root, particle.rng)
     _add_side_doubt(fits, particle)
     _unfade(fits, fades, blurs.fade_sd[levels], amplitude, particle.rng)
-    half_fringe_nm = particle.plan.microscope.optics.fringe_nm(particle.typical) / 2
+    optics = particle.plan.microscope.optics
+    fringe_nm = optics.fringe_nm(particle.typical)
+    drift_nm = drift_rad * fringe_nm / (2 * np.pi)
+    # An objective has a focus of its own. Without one, the phase stands for it.
+    index, change = p.PHASE, drift_rad
+    if particle.dataset.has_lens:
+        index, change = p.FOCUS, drift_nm / optics.z_per_travel
+    fits.mean[:, index] += change
+    fits.draws[..., index] += change[:, None]
     return Sharpened(
         replace(particle, ok=fits),
         phase + particle.shared(phase_root),
-        together.share_within(half_fringe_nm),
+        together.share_within(fringe_nm / 2),
         float(fades.mean()),
+        drift_nm,
         alone.mean.T,
         np.sqrt(alone.variance).T,
     )
@@ -93,6 +106,21 @@ def _blurs(particle: Particle, step_nm: float) -> tuple[Blur, Array]:
         blur = blur_of(particle.plan.microscope, vector, travel_nm)
         blurs.append(astuple(blur.without_faintest(faded / (faded + len(levels)))))
     return Blur(*map(np.array, zip(*blurs, strict=True))), nearest
+
+
+def _steadied(
+    particle: Particle, blurs: Blur, levels: Array, amplitude: float
+) -> tuple[Fits, Array]:
+    """The fits with the drift of the focus taken out of their phases, and that drift."""
+    fits, stretches = particle.ok, stretches_of(len(particle.ok))
+    if not stretches or _known_phase(particle) is not None:
+        return fits, np.zeros(len(fits))
+    phases, sds = phases_of(fits, blurs, levels, amplitude, stretches)
+    drift, sd = phase_drift(stretches, phases, sds, particle.ticks, fits.mean[:, p.Z])
+    means, covariances = fits.lobe_means.copy(), fits.lobe_covariances.copy()
+    means[..., p.PHASE] -= drift[:, None]
+    covariances[..., p.PHASE, p.PHASE] += sd[:, None] ** 2
+    return replace(fits, lobe_means=means, lobe_covariances=covariances), drift
 
 
 def _known_phase(particle: Particle) -> float | None:
