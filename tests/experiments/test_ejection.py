@@ -80,13 +80,13 @@ def test_a_bright_phage_is_not_taken_for_noise_when_its_amplitude_changes():
     assert summary(results)["mean"].half_time_s == pytest.approx(1.0, abs=0.05)
 
 
-@pytest.mark.parametrize(("z_nm", "warned"), [(15, True), (200, False)])
-def test_a_depth_that_cannot_be_told_from_zero_draws_a_warning(tmp_path, z_nm, warned):
-    particle = {"position_nm": (1400, 1500, z_nm), "amplitude": 0.012}
+@pytest.mark.parametrize(("z_nm", "warned"), [(15, True), (900, False)])
+def test_a_phage_near_the_focus_is_advised_an_objective(tmp_path, z_nm, warned):
+    particle = {"position_nm": (1400, 1500, z_nm), "amplitude": 0.012 + 5e-5 * z_nm}
     frames, _, settings = with_empty(tmp_path, n_frames=40, shape=(40, 44), **particle, **TIMING)
     results = iscat_bayes.analyse(frames, analysis="ejection", **settings | TIMING)
     assert (results.frames.status == "ok").all()
-    assert any("told from zero" in warning for warning in results.warnings) == warned
+    assert any("near the focus" in warning for warning in results.warnings) == warned
 
 
 @pytest.mark.parametrize("curve", [[], [(4, 0.3), (5, 1)]], ids=["constant", "rising"])

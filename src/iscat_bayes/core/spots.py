@@ -1,4 +1,9 @@
-"""One particle's best fit in one image, and putting it into or taking it out of an image."""
+"""One particle's best fit in one image, and putting it into or taking it out of an image.
+
+A spot is the maximum of the likelihood near some start, with the Gaussian approximation around it.
+Through an objective a particle looks much like its mirror image on the other side of the focus, so
+that is climbed too, and kept as a rival where it fits nearly as well.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

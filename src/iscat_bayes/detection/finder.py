@@ -1,4 +1,10 @@
-"""Every particle in one image: search, fit, subtract, and search again."""
+"""Every particle in one image: search, fit, subtract, and search again.
+
+The matched filter proposes places. Each is fitted, and kept if its signal-to-noise ratio passes a
+threshold that noise alone exceeds `false_alarms` times per image. Taking it out reveals weaker ones
+(as in radio astronomy's CLEAN). Rings overlap, so each is then fitted again with the others taken
+out, until none moves: that is the joint optimum.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,10 +27,10 @@ SEARCHES = 10  # each goes down by that factor, so these span a thousandfold
 PEAK_SHARE, START_SHARE = 0.8, 0.75
 MOST_FAILURES = 15  # peaks to try before an image is taken to hold nothing more
 TRIALS_PER_RAD2 = 6.0  # independent places for noise, per depth and 1/k^2; from blank fields
-REFITS, SETTLED_SD = 6, 0.5
+REFITS, SETTLED_SD = 6, 0.5  # rounds, and the move of a neighbour that is worth another
 # Within these lateral distances, in units of 1/k, a second spot is taken for a part of the first.
 SHARP_RAD, BLURRED_RAD, BLURRED_WEAK_RAD = 2, 4.5, 6
-DISTINCT_DEPTH_NM, DISTINCT_DEPTH_SHARE = 300, 0.05
+DISTINCT_PLANES = 1.5  # of the ladder of depths, over which the outer rings turn by half a period
 LEFTOVER_RAD = 2 * np.pi  # within one ring, a spot may hold half of a neighbour's misfit
 LEAST_LEFTOVER = 0.03  # of a particle's snr: what its model may miss without the misfit showing
 
@@ -43,11 +49,15 @@ class Finder:
         return NearbyFilter(self.microscope, self.filter.templates)
 
     @cached_property
+    def depths_nm(self) -> Array:
+        microscope = self.microscope
+        return microscope.optics.depths_nm(microscope.parameters, microscope.search_nm / 2)
+
+    @cached_property
     def threshold(self) -> float:
         microscope = self.microscope
         area_nm2 = np.prod(microscope.region.shape) * microscope.optics.pixel_nm**2
-        depths = microscope.optics.depths_nm(microscope.parameters, microscope.search_nm / 2)
-        return self._threshold(area_nm2, len(depths), self.false_alarms)
+        return self._threshold(area_nm2, len(self.depths_nm), self.false_alarms)
 
     def find(
         self, image: Array, earlier: Sequence[Spot] = (), searches: int = SEARCHES
@@ -181,11 +191,9 @@ class Finder:
         if self.microscope.blurred:
             reach_rad = BLURRED_WEAK_RAD if weak else BLURRED_RAD
         near = self.microscope.k * p.apart_nm(spot.parameters, other.parameters) < reach_rad
-        z_nm = other.parameters[p.Z]
-        level = abs(spot.parameters[p.Z] - z_nm) < DISTINCT_DEPTH_NM + DISTINCT_DEPTH_SHARE * abs(
-            z_nm
-        )
-        return near and (weak or level)
+        depths_nm = [each.parameters[p.Z] for each in (spot, other)]
+        planes = np.interp(depths_nm, self.depths_nm, range(len(self.depths_nm)))
+        return near and (weak or np.ptp(planes) < DISTINCT_PLANES)
 
     def _leftover_snr(self, spot: Spot, other: Spot) -> float:
         """How strong a false particle the other's imperfect model could leave at the spot."""

@@ -1,4 +1,9 @@
-"""A first estimate of unknown angles and scale, from a search over a grid of them."""
+"""A first estimate of unknown angles and scale, from a search over a grid of them.
+
+A tilted beam makes the rings lopsided and a wrong scale spaces them wrongly, so a search with plain
+optics can miss a faint particle altogether. A few frames are therefore searched at each point of a
+coarse grid, and the best matches are fitted with the angles and the scale free.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,8 +22,9 @@ from iscat_bayes.optics import parameters as p
 
 # Rings of tilts as (theta in degrees, azimuths), close enough for a fit to climb from the nearest.
 TILTS = ((1, 1), (7, 6), (14, 12))
+# Steps of 12 %, which move the third ring by a third of a period.
 SCALES = (0.8, 0.9, 1.0, 1.12, 1.25)
-CLEAR_SNR, CLEAR_MISFIT = 20, 0.2
+CLEAR_SNR, CLEAR_MISFIT = 20, 0.2  # a fit so strong and so good needs no finer grid
 UPRIGHT_DEG = 0.01  # not zero, at which the azimuth would have no effect
 WORTHWHILE = 0.8  # of a poor fit's snr: if plain optics reach this, they stand
 

@@ -13,7 +13,7 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.correction.noise import Noise
 from iscat_bayes.detection.templates import Templates
 
-APART_PX = 20  # of two peaks that are nearer, only the higher counts
+APART_STEPS = 13  # three rings. Of two peaks that are nearer, the lower waits for the next search
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,8 @@ class MatchedFilter:
         best = snr.max(axis=0)
         if best.max() <= least_snr:
             return []
-        size = [2 * round(APART_PX / (axis[1] - axis[0])) + 1 for axis in self.templates.grid_px]
+        apart_px = APART_STEPS * self.templates.step_px
+        size = [2 * round(apart_px / (axis[1] - axis[0])) + 1 for axis in self.templates.grid_px]
         tops = np.argwhere((best == ndimage.maximum_filter(best, size)) & (best > least_snr))
         found = [self._peak(snr, (snr[:, i, j].argmax(), i, j)) for i, j in tops]
         return sorted(found, key=lambda peak: -peak.snr)

@@ -15,7 +15,7 @@ from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
 
 _SHAPING = [*p.RINGS, *p.LENS]
-MOST_BOOST = 3
+MOST_BOOST = 3  # a still weaker quadrature holds mostly the error of the model
 GRID_RAD = 1.4  # the search's step; a peak between its points reads up to 15 % low
 
 

@@ -1,4 +1,9 @@
-"""Particles, optics and noise, each of which needs the others, estimated in turn."""
+"""Particles, optics and noise, each of which needs the others, estimated in turn.
+
+Noise that is measured with the particles still in the image hides them. So the best fit is first
+taken out on trial, the noise is measured in what is left, and the search is repeated against that,
+until no more particles emerge. Each round also fits the angles and the scale to all spots.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,7 +23,7 @@ from iscat_bayes.optics import parameters as p
 
 Spots = list[list[Spot]]  # of each image
 Preferred = dict[int, tuple[float, float]]  # mean and sd, by parameter
-ROUNDS = 5
+ROUNDS = 5  # a cap: the count of particles stops rising after two or three
 
 
 def settle(

@@ -18,8 +18,8 @@ from iscat_bayes.optics.model import Optics
 LOBES = 3  # near the focus a frame may have a mirror image, and a mode between the two
 FEWEST_IN_LOBE = 20  # draws; fewer give no covariance
 STORED_DRAWS = 250_000  # per quantity and dataset, which is a megabyte
-BLOCK_ROWS = 1000
-UNIFORM_AZIMUTH_SD = 360 / np.sqrt(12)
+BLOCK_ROWS = 1000  # their blur mixtures take about 30 MB
+UNIFORM_AZIMUTH_SD = 360 / np.sqrt(12)  # no azimuth is less certain than that
 DIAGNOSTICS = ("ess", "pareto_k", "r_hat", "divergences", "snr", "misfit")
 _N, _OWN = p.N_REPORTED, len(p.PARTICLE)
 

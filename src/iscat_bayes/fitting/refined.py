@@ -20,7 +20,7 @@ from iscat_bayes.inference.sampling import sample
 from iscat_bayes.optics import parameters as p
 
 FEWEST_SIGMAS = 4.5  # a stuck particle that is weaker than this in a frame of its own has gone
-NOTABLE_INFLATION = 1.02
+NOTABLE_INFLATION = 1.02  # less widens an interval by under 1 %, which is not worth another climb
 CROSSTALK_RAD = 25  # neighbours nearer than this, in units of 1/k, add to each other's uncertainty
 
 

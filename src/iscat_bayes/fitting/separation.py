@@ -1,4 +1,8 @@
-"""Taking every particle out of one frame, so that each can be fitted as if it were alone."""
+"""Taking every particle out of one frame, so that each can be fitted as if it were alone.
+
+Subtracting the neighbours at their best fits is exact at the joint optimum. What their own errors
+add to a particle's is put back by the fitter.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,14 +13,13 @@ import numpy as np
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.core.spots import paint, refine
-from iscat_bayes.detection.finder import Finder
+from iscat_bayes.detection.finder import REFITS, Finder
 from iscat_bayes.following.paths import ParticlePath, StuckPath
 from iscat_bayes.inference.misfit import Misfit
 from iscat_bayes.inference.modes import find_mode
 from iscat_bayes.optics import parameters as p
 
 Source = tuple[Array, Misfit]
-LATE_REFITS = 3
 GAP_FALSE_ALARMS = 0.1  # generous, since the track's other frames vouch for the particle
 
 
@@ -51,7 +54,7 @@ def separate(
     # A stuck neighbour's amplitude may have changed since its bin of time, and moving ones were
     # fitted without any that has only now been found.
     stale = [i for i in sources if len(sources) > 1 and (late or isinstance(paths[i], StuckPath))]
-    for i in stale * (LATE_REFITS if late else 1):
+    for i in stale * (REFITS // 2 if late else 1):
         paint(residual, microscope, *sources[i])
         sources[i] = _refitted(microscope, residual, sources[i], paths[i])
         paint(residual, microscope, *sources[i], -1)

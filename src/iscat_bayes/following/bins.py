@@ -9,7 +9,7 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.runtime.progress import progress
 
-BINS, BIN_PIXELS = 24, 12_000_000
+BINS, BIN_PIXELS = 24, 12_000_000  # enough for a cubic drift or an ejection, in 50 MB
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""A stuck particle's geometry over time: the simplest polynomial that its bins demand."""
+"""A stuck particle's geometry over time: the simplest polynomial that its bins demand.
+
+Each bin's likelihood is a Gaussian in x, y, z and phase, so a polynomial in time is a linear fit. A
+further power is accepted only if it lowers chi-squared by more than noise would.
+"""
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -8,7 +12,7 @@ from iscat_bayes.inference.modes import TRUST, inverse, square_root
 from iscat_bayes.inference.pooling import Expansion
 from iscat_bayes.optics import parameters as p
 
-MAX_ORDER = 3
+MAX_ORDER = 3  # a stage creeps smoothly, and higher powers swing at the ends
 ORDER_CHI2 = 20  # what one more power of time must gain; noise does so once in 2,000 times
 VISIBLE = 0.02  # of the largest weight
 

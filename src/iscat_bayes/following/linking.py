@@ -1,4 +1,9 @@
-"""Spots in separate frames, joined into the tracks of particles."""
+"""Spots in separate frames, joined into the tracks of particles.
+
+A diffusing particle's step is Gaussian, so joining two spots costs its squared length over its
+variance, plus the same for their amplitudes. Frame by frame, the Hungarian algorithm finds the
+assignment of least total cost (Crocker and Grier, J. Colloid Interface Sci. 179, 298, 1996).
+"""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -12,7 +17,7 @@ from iscat_bayes.optics import parameters as p
 Track = dict[int, Spot]  # by frame, in order
 
 GATE_CHI2 = 40
-MEMORY_FRAMES = 12
+MEMORY_FRAMES = 12  # over a longer gap, another particle is as likely as the same one
 # A track that was just seen outbids a lost one, and one with a history a possible false alarm.
 GAP_CHI2, YOUNG_CHI2 = 4, 6
 

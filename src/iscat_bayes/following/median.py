@@ -22,10 +22,10 @@ from iscat_bayes.detection.finder import Finder
 from iscat_bayes.detection.settle import Spots, search_round
 from iscat_bayes.optics import parameters as p
 
-ROUNDS, MEMORY = 14, 5
+ROUNDS, MEMORY = 14, 5  # a cap, and the past steps that Anderson's method mixes
 SEARCH_ROUNDS, MOSTLY_FOUND = 4, 0.8  # particles that the background hid emerge as it clears
-BANDS = 64
-SLOWEST_RATE = 0.95
+BANDS = 64  # of spatial frequency, each a few modes of a window wide
+SLOWEST_RATE = 0.95  # a slower approach cannot be told from none within ROUNDS
 SETTLED_SD = 0.15  # how far the fits may still have to go
 
 

@@ -1,4 +1,9 @@
-"""Finding stuck particles in averages of the movie, and fitting them to it jointly."""
+"""Finding stuck particles in averages of the movie, and fitting them to it jointly.
+
+Averaging n frames shows a particle that is sqrt(n) times fainter. The movie is averaged into a few
+bins of time, so that drift and a changing amplitude still show. Particles are found in the mean of
+those, and then take turns at a Gauss-Newton step on all bins, each with the others taken out.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,7 +27,7 @@ from iscat_bayes.following.surveyed import Sharing, StuckSurvey
 from iscat_bayes.learning.learn import Sightings, learn_and_search, refitted
 from iscat_bayes.optics import parameters as p
 
-ROUNDS = 30
+ROUNDS = 30  # a cap, which only unresolved neighbours reach
 OWN_GEOMETRY_SNR = 8  # a particle that is fainter in one frame takes the movie's position
 # Close neighbours converge slowly, so for them small steps do not yet mean the end.
 SLOW_RAD, SETTLED_CHI2, CLOSE_SETTLED_CHI2 = 8, 0.1, 0.01

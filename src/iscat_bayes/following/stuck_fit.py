@@ -20,7 +20,7 @@ from iscat_bayes.inference.pooling import expand
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import CLEARANCE_NM
 
-HALVINGS = 4
+HALVINGS = 4  # of a step; one that is still too long is dropped
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""A first look at a movie, which decides whether its particles are stuck or must be followed."""
+"""A first look at a movie, which decides whether its particles are stuck or must be followed.
+
+A sample of frames gives the noise, the angles and scale, and any objective. Those are what a search
+needs, so that afterwards every chunk of frames can be treated by itself.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

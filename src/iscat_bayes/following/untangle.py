@@ -12,7 +12,7 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.following.linking import GATE_CHI2, Track
 from iscat_bayes.optics import parameters as p
 
-FEWEST_FRAMES, ROUNDS = 5, 20
+FEWEST_FRAMES, ROUNDS = 5, 20  # a shorter track has no spread to compare; and a cap
 LENGTHS = (1, 2, 3, np.inf)  # of the part to exchange: a few frames, or all from there on
 # No spread is believed to be smaller, or one constant quantity would outweigh the others.
 LEAST_STEP_NM2, LEAST_AMPLITUDE_SD, LEAST_PHASE_SD = 1, 0.03, 0.2

@@ -21,7 +21,7 @@ from iscat_bayes.optics import parameters as p
 MIN_ESS = 500  # a mean is then good to 5 % of its sd
 MAX_PARETO_K = 0.7  # beyond it, weighted means converge too slowly to trust
 BUDGET_PIXELS = 2e8  # model pixels to spend on a hard frame, about 0.3 s, before giving it up
-ROUNDS, MAX_DRAWS = 12, 32_000
+ROUNDS, MAX_DRAWS = 12, 32_000  # beyond these, PyMC is quicker
 # A refitted proposal's shares: for the old components together, a missed point, a wide component,
 # and the least for any. They affect how soon the checks pass, and not the posterior.
 KEPT, MISSED, WIDE, FLOOR = 0.6, 0.03, 0.15, 0.02

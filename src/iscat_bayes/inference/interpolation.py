@@ -21,7 +21,7 @@ from iscat_bayes.optics import parameters as p
 DEGREES = ((2, 2), (2, 5), (3, 8), (5, 8))
 QUADRATIC_RAD = 0.5  # k times the widest sd of z that a parabola can follow
 NODE_SPREAD = 6  # keeps the nodes at about 2 sd, as Gauss and Hermite would, and out of the tails
-CHECKS = 8
+CHECKS = 8  # exact draws, which measure the error to a quarter
 # In chi-squared, rms. It changes a weight by 5 %, and the effective number of draws by 0.25 %.
 TOLERANCE = 0.1
 MATTERS_CHI2 = 25  # draws that are this much worse than the best have no weight

@@ -1,4 +1,9 @@
-"""The Gaussian likelihood of one window of one frame."""
+"""The Gaussian likelihood of one window of one frame.
+
+The noise is correlated between pixels, so data and model are both whitened by one linear map W:
+
+    log L = -|W (data - model)|^2 / (2 noise^2) - n log(noise)
+"""
 
 import math
 from dataclasses import dataclass, replace

@@ -15,7 +15,7 @@ from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
 
-KNOTS = 7
+KNOTS = 7  # about one for each ring that a window holds
 CROWDING = 1.7  # the knots crowd towards the centre, where a pattern holds most of its power
 RADII = np.linspace(0, 1, KNOTS) ** CROWDING
 LOOKUP = 64  # steps between two knots at which an envelope is tabulated

@@ -16,6 +16,7 @@ MAX_STEPS, HALVINGS = 40, 6  # far more than a fit that converges takes
 SETTLED_CHI2 = 0.01  # a tenth of a standard deviation
 UNSEEN = 0.005  # in focus one quadrature all but vanishes, and noise must not fill it
 NEGLIGIBLE = 12  # in log mass, for a mode
+# A grid finer than any mode is wide, and the modes: a particle, its mirror image, and one between.
 SCAN_RAD, SCAN_PHASES, MOST_PEAKS = 0.7, 32, 3
 FAINT = 1e-4  # an amplitude whose square does not show
 TRUST = 0.7  # the largest change of the pattern in one step, as a share of the pattern

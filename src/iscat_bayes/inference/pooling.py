@@ -1,4 +1,9 @@
-"""Parameters that many fits share, inferred from the Gaussian approximation of each."""
+"""Parameters that many fits share, inferred from the Gaussian approximation of each.
+
+To second order, a fit's log-likelihood is a slope g and an information matrix H. Letting its own
+parameters follow leaves a g and an H for the shared ones alone. Those add up over the fits, and the
+best step is the inverse of the summed H times the summed g.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -11,7 +11,7 @@ from iscat_bayes.inference.modes import Mode, all_modes
 from iscat_bayes.inference.priors import Priors, log_prior
 from iscat_bayes.optics import parameters as p
 
-DRAWS = 1000
+DRAWS = 1000  # their mean is good to 4 % of an sd
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from iscat_bayes.inference.posterior import DRAWS, FrameProblem, Posterior
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
 
-MIN_ESS, MAX_R_HAT = 200, 1.05
+MIN_ESS, MAX_R_HAT = 200, 1.05  # a mean is then good to 7 % of an sd
 
 type Tensors = dict[str, TensorVariable]
 

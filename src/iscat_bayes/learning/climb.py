@@ -25,8 +25,9 @@ GLASS_SD_NM = 30  # how far below the glass a frame's noise may seem to put a pa
 # of the power takes a finely tuned phase, which is that much less probable.
 HIDDEN_POWER = 10
 MOST_SQUARE = 0.25  # half of |field|^2, beyond which that iteration would diverge
-Z_STEP_RAD = 0.02
+Z_STEP_RAD = 0.02  # for derivatives, in units of 1/k
 STEP_SD = 2e-3  # for derivatives, of each prior's width; well above float32's rounding
+# Where a prior is narrow, steps that float32 still resolves.
 LEAST_STEPS = {p.APERTURE: 2e-4, p.FOCUS: 2.0, p.ABOVE_GLASS: 0.5}
 LEAST_STEP = 1e-3
 

@@ -1,4 +1,10 @@
-"""The objective and the particles that are seen through it, each refined by the other."""
+"""The objective and the particles that are seen through it, each refined by the other.
+
+Each sighting is reduced to its radial field (`rings`), and pupils are fitted to all of them from
+many starts (`optimum`). If the sightings differ in depth they fix the pupil well. If all show one
+pattern, as particles on the glass do, that fixes only a combination of pupil, focus, phase and
+amplitude, and the whole range of combinations is carried on as error that the particles share.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -24,9 +30,9 @@ from iscat_bayes.optics.objective import Objective
 type Depths = dict[tuple[int, int], float]  # by image and spot
 
 SHAPE = (p.Z, p.PHASE)  # what particles of one pattern have in common
-MOST_SIGHTINGS = 64
+MOST_SIGHTINGS = 64  # the objective's error is then an eighth of what one gives
 PASSES = 2  # the first finds the pupil, and with it fainter particles and a truer noise and tilt
-MOST_CONFORM = 2 / 3
+MOST_CONFORM = 2 / 3  # the share of sightings that make one pattern the rule
 LEAST_CHANCE = 0.01  # below which the side of the focus counts as measured
 # A stage's direction is given rightly as a rule, but the patterns may overrule it. `side` only
 # breaks a tie.

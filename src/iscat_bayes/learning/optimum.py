@@ -17,6 +17,8 @@ from iscat_bayes.learning.climb import SETTLED_CHI2, Guesses, PupilFit
 from iscat_bayes.learning.priors import TILT
 from iscat_bayes.optics import parameters as p
 
+# One pattern has more optima and is cheaper to try, so it gets more starts. These numbers trade
+# time against the chance of missing the best optimum.
 STARTS, ONE_PATTERN_STARTS, DRAWS, FINALISTS = 24, 96, 128, 4
 SEARCHED_SIGHTINGS = 10  # the others join once the optima are found
 # Stronger data are tempered to this for the search, which widens the optima's basins. One pattern
@@ -24,7 +26,7 @@ SEARCHED_SIGHTINGS = 10  # the others join once the optima are found
 SEARCH_SNR = 100
 TRIAL_DEPTHS = np.linspace(-1.2, 1.2, 7)  # about each side's depth, in steps of the search's ladder
 HOPELESS_CHI2 = 40  # a gap that more sightings only widen
-MASKED_SHARE = 1 / 3
+MASKED_SHARE = 1 / 3  # of the starts, since most objectives have no mask
 
 
 @dataclass(frozen=True)

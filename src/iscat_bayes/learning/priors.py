@@ -15,7 +15,7 @@ from iscat_bayes.optics.objective import Objective
 
 # While an objective is learned, these two hold `parameters.lean`, which has no pole at zero.
 TILT = (p.THETA, p.PHI)
-HELD_FAST = 100
+HELD_FAST = 100  # a calibrated pupil's prior is narrowed so; its error is added afterwards
 FOCUS_SD_NM = 1500  # people focus near the glass, or else near what they want to see
 PUPIL = {
     p.FALLOFF: Prior("normal", 0.3, 0.7, -2, 5),

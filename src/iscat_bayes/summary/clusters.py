@@ -16,9 +16,9 @@ WIDTHS = np.geomspace(0.02, 0.5, 8)  # of single particles' log amplitude
 PAIRED = np.array([1, 1.5, 0.1, 0.1])
 # Relative numbers with each of MEMBERS: from a clean sample to a clumped one, and one of pairs.
 ABUNDANCES = (*(ratio ** (MEMBERS - 1) for ratio in (0.001, 0.01, 0.03, 0.1, 0.3, 0.7)), PAIRED)
-STRAY_SHARE = 0.05
+STRAY_SHARE = 0.05  # dirt and other species, so that one cannot move the unit
 STRAY_RANGE = np.log(100)  # strays lie anywhere within a factor of 100
-UNIT_STEP = 0.01
+UNIT_STEP = 0.01  # of the grid of log amplitudes: half the narrowest of WIDTHS
 AMBIGUOUS_RATIO = 1.4  # half way, on a log scale, between a single particle and a pair
 DOUBT = 0.05  # the share of draws, or of particles, that may point to another unit
 

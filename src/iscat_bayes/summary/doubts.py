@@ -13,7 +13,7 @@ from iscat_bayes.following.plan import Plan
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.summary.particle import Particle
 
-NOTABLE_MISFIT = 0.1
+NOTABLE_MISFIT = 0.1  # the amplitude's error is then beyond that of a usual calibration
 MISFIT_PER_RAD, MOST_BLUR_MISFIT = 0.2, 0.4  # what motion blur alone leaves
 CLEAR_MISFIT = 2  # a reduced chi-squared that noise does not reach in most frames
 # The rings contradict a fixed value if they differ by this many sd, and by enough to matter.
@@ -42,11 +42,6 @@ def particle_warnings(particle: Particle) -> Iterator[str]:
             )
     if isinstance(particle.path, StuckPath) and particle.nearest_rad < RESOLVED_RAD:
         yield "A neighbour is closer than the optics resolve, so the errors may be understated."
-    if _at_focus(particle):
-        yield (
-            "z cannot be told from zero, where the pattern hardly depends on it. Its interval, and "
-            "that of the phase, are only rough."
-        )
     share = _misfit_share(particle)
     expected = min(MISFIT_PER_RAD * particle.plan.microscope.blur_rad, MOST_BLUR_MISFIT)
     if share > NOTABLE_MISFIT + expected and particle.plan.settings.method.keeps_rings:
@@ -83,15 +78,6 @@ def focus_warnings(plan: Plan) -> Iterator[str]:
             "A particle comes near the focus, where the model without a lens gets z and the "
             f"amplitude wrong. {_objective_advice(plan)}"
         )
-
-
-def _at_focus(particle: Particle) -> bool:
-    """A position fitted to the whole movie has a Gaussian error, which fails at this limit."""
-    path = particle.path
-    if not isinstance(path, StuckPath) or path.own_geometry or particle.dataset.has_lens:
-        return False
-    z_nm, z_root = path.parameters[:, p.Z].mean(), path.roots[:, p.Z].mean(axis=0)
-    return bool(z_nm < 2 * np.linalg.norm(z_root))
 
 
 def _misfit_share(particle: Particle) -> float:

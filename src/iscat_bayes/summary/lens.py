@@ -9,7 +9,7 @@ from iscat_bayes.following.plan import Plan
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.summary.particle import SUMMARY_DRAWS, Estimates, Particle
 
-NOTABLE_FACTOR_SD = 0.05
+NOTABLE_FACTOR_SD = 0.05  # it then outweighs the error of a plain particle
 SIDED = {"height_nm": p.Z, "z_absolute_nm": p.Z} | {
     p.NAMES[i]: i for i in (p.ABOVE_GLASS, p.FOCUS, p.PHI, p.SPHERICAL)
 }

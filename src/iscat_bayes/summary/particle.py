@@ -19,7 +19,7 @@ from iscat_bayes.following.paths import ParticlePath, StuckPath
 from iscat_bayes.following.plan import Plan
 from iscat_bayes.optics import parameters as p
 
-SUMMARY_DRAWS = 2000
+SUMMARY_DRAWS = 2000  # they give a 95 % interval's ends to 6 % of an sd
 MAX_SHARED = 96  # sources of error that frames can share
 OVERLAP_RAD = 10  # in units of 1/k: nearer neighbours share much of their rings
 ANALYSIS_KEY = 2**31  # in place of a frame number, for the random numbers of an analysis

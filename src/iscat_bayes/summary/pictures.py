@@ -13,10 +13,10 @@ from iscat_bayes.following.plan import Plan
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.summary.particle import Particle
 
-EXAMPLES, EXAMPLE_PIXELS = 12, 600_000
+EXAMPLES, EXAMPLE_PIXELS = 12, 600_000  # so that the report stays at a few megabytes
 VIEW_PX = 256  # around a single particle
 WHOLE_PX = 1024  # a larger frame is cut to the pixels in use
-MEAN_FRAMES = 100
+MEAN_FRAMES = 100  # which show a particle ten times fainter
 BRIGHT = 0.6  # of the largest amplitude
 
 ByFrame = dict[int, list[Array]]  # the likeliest parameters of each particle

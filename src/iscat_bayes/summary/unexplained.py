@@ -10,7 +10,7 @@ from iscat_bayes.core.structure import loudness, spiky, take_out_rings
 from iscat_bayes.correction.frames import Frames, usable
 from iscat_bayes.following.plan import Plan
 
-FRAMES = 4
+FRAMES = 4  # dirt and clusters last, so a few frames show them
 PLAIN = 20  # times the median power, which speckle reaches once in a million grains
 OWN_RAD = 4 * np.pi  # within two rings of a particle, what is left counts as its own misfit
 

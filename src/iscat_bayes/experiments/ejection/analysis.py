@@ -1,4 +1,8 @@
-"""A phage that ejects its DNA: whether it does, when, and how fast."""
+"""A phage that ejects its DNA: whether it does, when, and how fast.
+
+The amplitude is proportional to the DNA that is left. The best of all ramps decides whether it
+falls at all, and `kinetics` then samples a falling curve of any shape.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,8 +21,8 @@ from iscat_bayes.summary.particle import SUMMARY_DRAWS, Estimates, Findings, Par
 
 EVENT_SIGMAS = 5.5  # noise alone, searched over all times and durations, does not reach it
 SMALLEST_FALL = 0.1  # of the amplitude: slow changes of focus or illumination can fake less
-FEWEST_FRAMES = 6
-MAX_R_HAT = 1.1
+FEWEST_FRAMES = 6  # a ramp has four parameters
+MAX_R_HAT = 1.1  # Gelman and Rubin's limit
 END_SHARE = 0.03  # of the movie: an ejection that comes this near to an end may go beyond it
 CURVE_POINTS, PERCENTILES = 400, [2.5, 16.5, 50, 83.5, 97.5]
 NO_EVENT: Estimates = {"event_detected": 0.0, "half_time_s": np.nan, "duration_s": np.nan}

@@ -7,8 +7,8 @@ from iscat_bayes.common.arrays import Array, spread_over
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.summary.particle import Findings, Particle
 
-RADII_PX = (0.75, 1.2, 1.6, 2.0, 2.5, 3.0, 4.0)
-MOST_FRAMES = 500
+RADII_PX = (0.75, 1.2, 1.6, 2.0, 2.5, 3.0, 4.0)  # from one pixel to beyond the first ring
+MOST_FRAMES = 500  # they give the ratio to 5 %
 
 
 def against_central_spot(particle: Particle, curve: Array) -> Findings:

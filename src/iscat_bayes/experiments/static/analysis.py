@@ -7,6 +7,7 @@ from iscat_bayes.optics import parameters as p
 from iscat_bayes.summary.particle import Findings, Particle
 from iscat_bayes.summary.steadiness import parts_of, range_of_means, scatter
 
+# More than optics vary, and safe for a field of 100 particles.
 NOTABLE_CHANGE, CHANGE_P = 0.15, 1e-4
 
 

@@ -17,8 +17,10 @@ from iscat_bayes.optics.physics import stokes_einstein_diameter_nm
 from iscat_bayes.summary.particle import Findings, Particle
 
 TABLE_S2, WIDE = Prior("normal", 5.0, 1.0, 0), Prior("normal", 0, 1e6, 0)
-FEWEST_FRAMES = 4
-PATH_DRAWS, PATHS_SHOWN = 200, 20
+FEWEST_FRAMES = 4  # with fewer steps, the posterior of D has no mean
+PATH_DRAWS, PATHS_SHOWN = 200, 20  # the first give a path's sd to 5 %
+# When to warn: of one Brownian track in 200, of chains that disagree, and of blur that leaves too
+# little.
 NOT_BROWNIAN_P, MAX_R_HAT, STRONG_FADE = 0.005, 1.05, 0.3
 WALL_DRAG = 0.5  # D_z over D_xy, for a sphere within a third of its radius of a wall
 PLANE_OF_AXIS = [0, 0, 1]  # which of (D_xy, D_z) belongs to x, y and z

@@ -13,8 +13,8 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.optics import parameters as p
 
-PATHS, MOMENTS, DIRECTIONS = 2000, 16, 48
-FADE_QUANTILES = (0, 0.04, 0.12, 0.25, 0.45, 0.7, 0.9, 1)
+PATHS, MOMENTS, DIRECTIONS = 2000, 16, 48  # a quadrature that is good to about 1 %
+FADE_QUANTILES = (0, 0.04, 0.12, 0.25, 0.45, 0.7, 0.9, 1)  # finer where frames fade most
 
 
 @dataclass(frozen=True)

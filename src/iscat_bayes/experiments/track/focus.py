@@ -13,7 +13,7 @@ from iscat_bayes.common.arrays import Array
 
 FEWEST_FRAMES = 60  # in a stretch, whose phase is then good to about 0.1 rad
 STRETCHES = 4, 64  # fewer cannot tell drift from a trend with z, and more only cost time
-DRIFT_P = 1e-4
+DRIFT_P = 1e-4  # the chance that a steady focus is taken to drift
 NOTABLE_RAD = 0.5  # about 20 nm; real rings bend enough to fake less
 
 

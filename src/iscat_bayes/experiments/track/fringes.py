@@ -19,6 +19,7 @@ from iscat_bayes.inference.modes import square_root
 from iscat_bayes.optics import parameters as p
 
 PLACE, WAVE = slice(0, p.PHASE), slice(p.PHASE, p.THETA)
+# Two fringes to either side: beyond a faint frame's error in z.
 ORDERS = 2 * np.pi * np.arange(-2, 3)
 # Real optics may bend the rings, so that their curvature misleads about z by one of these, which
 # is believed only if it gains so much log evidence.

@@ -1,4 +1,8 @@
-"""A track's fits, revised with its one phase imposed and the effects of blur taken out."""
+"""A track's fits, revised with its one phase imposed and the effects of blur taken out.
+
+Each frame was fitted as a sharp pattern with a phase of its own. `blur` says how motion spoils such
+a fit, `focus` how the phase drifts, and `fringes` what follows for z once the phase is known.
+"""
 
 from dataclasses import astuple, dataclass, replace
 
