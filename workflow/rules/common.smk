@@ -110,6 +110,13 @@ def urgency(wildcards):
     return 1 + any(name in dataset.calibrations.values() for dataset in DATASETS.values())
 
 
+def chunk_length(n_frames, experiment):
+    """A job takes seconds to start, so by default a long movie gets longer chunks as well as more."""
+    if CONFIG.chunk_frames:
+        return CONFIG.chunk_frames * experiment.chunk_factor
+    return max(250 * experiment.chunk_factor, 16 * n_frames**0.5)
+
+
 def chunks(step):
     def files(wildcards):
         dataset = DATASETS[dataset_name(wildcards)]
@@ -117,7 +124,7 @@ def chunks(step):
         if step == "locate" and dataset.experiment.fades:
             return []  # the survey has found every particle
         # Of equal length, so that they end together.
-        count = math.ceil((last - first) / (CONFIG.chunk_frames * dataset.experiment.chunk_factor))
+        count = math.ceil((last - first) / chunk_length(last - first, dataset.experiment))
         edges = [first + (last - first) * i // count for i in range(count + 1)]
         return [f"work/{wildcards.name}/{step}-{a}-{b}.step" for a, b in pairwise(edges)]
 

@@ -29,24 +29,26 @@ def take_out_rings(residual: Array, optics: Optics, parameters: Array, window: W
     """
     inside = window.cut(residual)
     good = np.isfinite(inside)
-    dx, dy = (d.astype(np.float32) for d in window.offsets_nm(parameters, optics.pixel_nm))
-    ring = (np.hypot(dx, dy)[good] * (optics.ring_wavenumber(parameters) / RING_RAD)).astype(int)
-    carrier = optics.carrier(parameters, window)[good]
-    parts = carrier.real, carrier.imag
-    gram = np.array([[np.bincount(ring, a * b) for a in parts] for b in parts], float).T
-    if not gram.size:
+    if not good.any():
         return
-    gram += np.eye(2) * (1e-3 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-30)
+    dx, dy = (d.astype(np.float32) for d in window.offsets_nm(parameters, optics.pixel_nm))
+    per_nm = optics.ring_wavenumber(parameters) / RING_RAD
+    ring = (np.sqrt(dx**2 + dy**2) * np.float32(per_nm)).astype(int)
+    carrier = optics.carrier(parameters, window) * good
+    real, imaginary = carrier.real, carrier.imag
 
-    def fitted(values: Array) -> Array:
-        sums = np.array([np.bincount(ring, part * values) for part in parts]).T
-        real, imaginary = np.linalg.solve(gram, sums[..., None])[ring, :, 0].T
-        return real * parts[0] + imaginary * parts[1]
+    def by_ring(*images: Array) -> Array:
+        return np.array([np.bincount(ring.ravel(), image.ravel()) for image in images]).T
 
-    values = inside[good] - inside[good].mean()
-    rings, control = fitted(values), fitted(values * np.sign(dx * dy * (dx**2 - dy**2))[good])
-    if rings @ rings > ROUND_EXCESS * control @ control:
-        inside[good] -= rings
+    gram = by_ring(real**2, real * imaginary, imaginary**2)[:, [[0, 1], [1, 2]]]
+    gram += np.eye(2) * (1e-3 * np.linalg.trace(gram)[:, None, None] + 1e-30)
+    values = np.where(good, inside - inside[good].mean(), 0)
+    control = values * np.sign(dx * dy * (dx**2 - dy**2))
+    sums = np.dstack([by_ring(real * each, imaginary * each) for each in (values, control)])
+    fits = np.linalg.solve(gram, sums)
+    power, control_power = np.sum(fits * sums, axis=(0, 1))
+    if power > ROUND_EXCESS * control_power:
+        inside -= fits[:, 0, 0][ring] * real + fits[:, 1, 0][ring] * imaginary
 
 
 def loudness(image: Array, k_rad_px: float) -> Array:

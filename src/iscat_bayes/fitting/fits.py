@@ -102,8 +102,9 @@ class Fits:
 
 
 Outcome = Fits | Unfitted
-_SHAPES = (), (), (), (len(p.NAMES),), (_N,), (0, _N), (_N, 0), (_OWN, _OWN), (4,), ()
-_SHAPES += (len(DIAGNOSTICS),), (LOBES,), (LOBES, _OWN), (LOBES, _OWN, _OWN)
+# Of one row of each column, for a table that has no rows.
+_SHAPES = [(), (), (), (len(p.NAMES),), (_N,), (0, _N), (_N, 0), (_OWN, _OWN), (4,), ()]
+_SHAPES += [(len(DIAGNOSTICS),), (LOBES,), (LOBES, _OWN), (LOBES, _OWN, _OWN)]
 
 
 def joined(parts: Sequence[Fits]) -> Fits:

@@ -79,5 +79,5 @@ def _stretches(cleared: Cleared, images: Array, most: int) -> int:
         return 1
     # Between two knots, a line misses a random walk by a sixth of the walk's squared step.
     misses = 2 * (covariance[1] - covariance[2:]) / 6
-    lags = 1 + np.count_nonzero(np.maximum.accumulate(misses) < allowed / 2)
-    return int(np.clip(np.ceil(len(gram) / max(lags - 1, 1)), 2, most))
+    lags = int(np.count_nonzero(np.maximum.accumulate(misses) < allowed / 2))
+    return int(np.clip(np.ceil(len(gram) / max(lags, 1)), 2, most))

@@ -14,7 +14,7 @@ from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.clock import clock_of
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.core.settings import Settings
-from iscat_bayes.core.spots import painted
+from iscat_bayes.core.spots import Spot, painted, refine
 from iscat_bayes.correction.background import STACK_PIXELS, Correction
 from iscat_bayes.correction.frames import Frames, usable
 from iscat_bayes.correction.noise import Noise
@@ -47,10 +47,12 @@ def survey(settings: Settings, frames: Frames) -> Survey:
 
     few = images[spread_over(range(len(images)), GUESS_FRAMES)]
     microscope = first_guess(microscope, few, settings)
+    if at_rest:  # one frame is then enough to start from, as the mean image will show the rest
+        middle = images[[len(images) // 2]]
+        settled, (found,) = settle(microscope, middle, settings, settings.survey_false_alarms)
+        if not _wanders(Finder(settled, settings.survey_false_alarms), images, found):
+            return survey_stuck(settings, frames, sample, settled, found)
     microscope, spots = settle(microscope, images, settings, settings.survey_false_alarms)
-    if at_rest and not _wanders(microscope, spots):
-        usual = sorted(spots, key=len)[len(spots) // 2]
-        return survey_stuck(settings, frames, sample, microscope, usual)
 
     # Searching the residual again finds weak neighbours, which the paper's method ignores.
     crowded = sum(len(found) > 1 for found in spots) > 1 and method.subtracts_neighbours
@@ -140,19 +142,22 @@ def _unmeasured(settings: Settings, correction: Correction, region: Window) -> M
     )
 
 
-def _wanders(microscope: Microscope, spots: Spots) -> bool:
-    """Whether the frames favour a strongest particle that moves over one that is stuck.
+def _wanders(finder: Finder, images: Array, middle: list[Spot]) -> bool:
+    """Whether the middle frame's strongest particle is likelier to move than to be stuck.
 
-    Each frame's pattern is compared with the middle frame's by 1 - cos of the angle between them,
+    Each frame's patterns are compared with that one by 1 - cos of the angle between them,
     which holds even in focus, where quite different depths look alike. If the particle is stuck,
     that is exponentially distributed, as noise and a slight drift make it. If it moves, the
     patterns are unrelated, and it is anywhere from 0 to 2.
     """
-    inside = ([spot for spot in found if microscope.in_field(spot.parameters)] for found in spots)
-    seen = [found for found in inside if found]
-    if len(seen) <= len(spots) / 2:
+    microscope = finder.microscope
+    if not middle or not microscope.in_field((anchor := middle[0]).parameters):
+        return False
+    images = np.delete(images, len(images) // 2, axis=0)
+    fits = ([refine(microscope, a, anchor.parameters), *finder.best_fits(a)] for a in images)
+    seen = [found for each in fits if (found := [a for a in each if finder.real(a, [])])]
+    if len(seen) < len(images) / 2:
         return False  # too faint to follow
-    anchor = seen.pop(len(seen) // 2)[0]
     patch = microscope.patch(microscope.noise.sd, anchor.parameters)
     usual = len(p.GEOMETRY) / anchor.snr**2 + DRIFT_RAD**2 / 2
     log_odds = 0.0  # for stuck

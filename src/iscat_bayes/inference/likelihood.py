@@ -62,7 +62,7 @@ class Patch:
     def sum_of_squares(self, parameters: Array) -> Array:
         if parameters.ndim == 1:
             residual = self.predict(parameters) - self.data
-            return np.float64(residual @ residual) + self.floor
+            return np.asarray(float(residual @ residual) + self.floor)
         block = max(1, BLOCK_PIXELS // self.contrast.size)
         total = np.empty(len(parameters))
         for start in range(0, len(parameters), block):

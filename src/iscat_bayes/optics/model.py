@@ -180,7 +180,9 @@ class Optics(ABC):
     def window_px(self, z_nm: float) -> int:
         """The side of the square that holds most of what a pattern tells."""
         radius_nm = max(RINGS_RAD / self.wavenumber, 0.75 * abs(z_nm))
-        return int(np.clip(20 * round(radius_nm / self.pixel_nm / 10), *WINDOW_PX))
+        return min(
+            max(20 * round(float(radius_nm) / self.pixel_nm / 10), WINDOW_PX[0]), WINDOW_PX[1]
+        )
 
 
 def ladder_nm(k: float, radius_nm: float, first_nm: float) -> Array:

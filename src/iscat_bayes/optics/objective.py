@@ -111,9 +111,10 @@ class Objective(Optics):
         # Derivatives and draws repeat few fields, and a fit asks for the same ones many times.
         keys = list(map(tuple, vectors[:, _RADIAL].tolist()))
         rows = {key: row for row, key in enumerate(dict.fromkeys(keys))}
-        tables = _recent_tables(self, reach_nm, tuple(rows)), np.array([rows[key] for key in keys])
+        tables, which = _recent_tables(self, reach_nm, tuple(rows)), [rows[key] for key in keys]
         facts = self.wavenumber, self.scattered_intensity, self._axis
-        fill(vectors, *tables, self._knot_nm(vectors), x_nm, y_nm, *facts, weight, images)
+        knots_nm = self._knot_nm(vectors)
+        fill(vectors, tables, np.array(which), knots_nm, x_nm, y_nm, *facts, weight, images)
 
     def profile(self, vectors: Array, radii_nm: Array) -> Array:
         """The round part of the field, I_0, for unit amplitude and zero phase: (vector, radius)."""

@@ -50,5 +50,5 @@ def _found(survey: Survey, movie: Movie, frames: list[int]) -> dict[int, list[tu
     """By frame, each particle's parameters and signal-to-noise ratio."""
     if isinstance(survey, StuckSurvey):
         return {frame: [(path.at(frame), path.snr) for path in survey.paths] for frame in frames}
-    spots = locate(survey, movie, frames)
+    spots = {frame: locate(survey, movie, range(frame, frame + 1))[frame] for frame in frames}
     return {frame: [(spot.parameters, spot.snr) for spot in spots[frame]] for frame in frames}
