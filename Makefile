@@ -26,7 +26,8 @@ validate: $(READY)
 
 benchmark: $(READY)
 	$(PY) benchmarks/speed.py
-	$(PY) benchmarks/objective.py
+	$(PY) benchmarks/tracking.py
+	$(PY) benchmarks/long_track.py
 	$(PY) benchmarks/workload.py
 	$(PY) benchmarks/scaling.py
 

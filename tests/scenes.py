@@ -64,9 +64,9 @@ def errors(results, truth, quantity):
     return rows[quantity] - rows[f"{quantity}_true"], rows[f"{quantity}_sd"]
 
 
-def coverage(results, truth, quantities=("x_nm", "y_nm", "z_nm", "amplitude")):
-    pairs = [errors(results, truth, quantity) for quantity in quantities]
-    return np.mean([error.abs() < 1.96 * sd for error, sd in pairs])
+def coverage(results, truth, quantity):
+    error, sd = errors(results, truth, quantity)
+    return np.mean(error.abs() < 1.96 * sd)
 
 
 def rms(values):

@@ -34,11 +34,7 @@ def test_kinetics_of_any_shape(times, levels):
     gone = (1 - np.array(levels)) / (1 - levels[-1])
     for share in (0.1, 0.5, 0.9):
         draws = kinetics.time_s(share)
-        assert (
-            abs(draws.mean() - np.interp(share, gone, times))
-            < 3 * draws.std()
-            < 0.3 * (times[-1] - times[0]) + 0.15
-        )
+        assert abs(draws.mean() - np.interp(share, gone, times)) < 3 * draws.std() < 0.6
     assert kinetics.empty.mean() == pytest.approx(levels[-1], abs=0.02)
 
 

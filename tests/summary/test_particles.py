@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import OPTICS, RAW, contrast, sigmas, summary, with_empty
+from scenes import OPTICS, RAW, contrast, rms, sigmas, summary, with_empty
 
 import iscat_bayes
 from iscat_bayes.optics.physics import amplitude_per_nm3, clausius_mossotti
@@ -172,7 +172,8 @@ def test_five_crossing_tracks_each_give_their_d():
     )
     rows = compare_frames(results, truth).query("quantity == 'x_nm'")
     assert len(rows) > 0.95 * len(truth)
-    assert np.mean(np.abs(rows["mean"] - rows.truth) < 50) > 0.97  # all but the closest encounters
+    assert np.mean(np.abs(rows["mean"] - rows.truth) < 50) > 0.97
+    assert rms(rows["mean"] - rows.truth) < 20
 
 
 def test_tracks_begin_and_end_as_particles_enter_and_leave():

@@ -1,5 +1,7 @@
 """The real frame and the independently simulated movies, with their configs as given."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,11 +44,20 @@ def test_real_rings_are_one_particle_even_with_the_scale_unknown(index):
     assert summary(results)["mean"]["scale"] == pytest.approx(0.923, abs=0.02)
 
 
+@cache
+def sweep():
+    return practice("sweep-speckle")
+
+
+@pytest.mark.parametrize("quantity", ["x_nm", "y_nm", "z_nm", "amplitude"])
+def test_coverage_in_the_sweep(quantity):
+    assert 0.9 <= coverage(*sweep(), quantity) <= 0.99
+
+
 def test_sweep_in_speckle():
-    results, truth = practice("sweep-speckle")
+    results, truth = sweep()
     paper, _ = practice("sweep-speckle", method="paper")
-    assert 0.9 <= coverage(results, truth) <= 0.99
-    assert coverage(paper, truth) < 0.8
+    assert coverage(paper, truth, "z_nm") < 0.8 and coverage(paper, truth, "amplitude") < 0.8
     assert abs(errors(results, truth, "amplitude")[0].mean()) < 0.02 * 0.3
     assert sigmas(results, "z_slope", 1) < 3
     for quantity in ("z_nm", "amplitude"):
@@ -69,14 +80,14 @@ def test_blurred_track():
     results, truth = practice("track-blurred")
     on_fringe = errors(results, truth, "z_nm")[0].abs() < 635 / 1.33 / 4
     assert on_fringe.sum() >= 0.9 * len(truth)
-    assert min(coverage(results, truth, [q]) for q in ("x_nm", "y_nm", "z_nm")) >= 0.88
+    assert min(coverage(results, truth, q) for q in ("x_nm", "y_nm", "z_nm")) >= 0.88
     assert sigmas(results, "d_xy_um2_s", 5.4) < 3
 
 
 def test_ejection():
     results, truth = practice("ejection")
     assert summary(results)["mean"]["gain_over_central_spot"] >= 1.6
-    assert 0.9 <= coverage(results, truth, ["amplitude"]) <= 0.99
+    assert 0.9 <= coverage(results, truth, "amplitude") <= 0.99
     for quantity, value in (("amplitude_empty", 0), ("half_time_s", 8.5), ("duration_s", 4)):
         assert sigmas(results, quantity, value) < 2.5
 
@@ -92,4 +103,4 @@ def test_crowd():
     error = means[columns] - truth.loc[nearest, columns].values
     assert np.hypot(error.x_nm, error.y_nm).max() < 15
     assert (error.amplitude / means.amplitude).abs().max() < 0.08
-    assert (error.abs() < 1.96 * sds[columns]).values.mean() >= 0.8
+    assert (error.abs() < 1.96 * sds[columns]).mean().min() >= 0.75

@@ -1,0 +1,55 @@
+"""Following a particle from frame to frame, and a background and a focus that drift."""
+
+import numpy as np
+import pytest
+from scenes import RAW, coverage, errors, rms, sigmas, summary
+
+import iscat_bayes.api
+from iscat_bayes.core.settings import Settings
+from iscat_bayes.correction.background import estimate_correction
+from iscat_bayes.correction.frames import Frames
+from iscat_bayes.detection.finder import Finder
+from iscat_bayes.experiments.track.focus import phase_drift, stretches_of
+from iscat_bayes.following.locate import locate
+from iscat_bayes.following.survey import survey
+
+TIMING = {"frame_interval_ms": 1, "exposure_ms": 0}
+SCENE = {"shape": (64, 72), "position_nm": (2600, 2300, 1500), "amplitude": 0.25, "counts": 10_000}
+SCENE |= TIMING | {"speckle": 0.002}
+
+
+def test_following_gives_what_a_whole_search_does_in_any_chunks():
+    frames, _ = iscat_bayes.simulate(n_frames=60, d_um2_s=3, **SCENE)
+    frames[30:], _ = iscat_bayes.simulate(  # it jumps, beyond the box in which it is followed
+        n_frames=30, d_um2_s=3, **SCENE | {"position_nm": (1200, 3300, 2800)}
+    )
+    dataset, movie = iscat_bayes.api._resolved(frames, RAW | TIMING | {"analysis": "track"})
+    surveyed = survey(Settings(dataset, {}), Frames(movie, estimate_correction(dataset, movie)))
+    followed, finder = locate(surveyed, movie, range(60)), Finder(surveyed.microscope, 0.01)
+    for frame, image in enumerate(Frames(movie, surveyed.correction).stream(range(60))):
+        assert followed[frame][0].sigmas_from(finder.find(image, searches=1)[0]) < 0.5
+    for frame, (spot, *_) in locate(surveyed, movie, range(43, 55)).items():
+        np.testing.assert_array_equal(spot.parameters, followed[frame][0].parameters)
+
+
+@pytest.mark.parametrize("drifts", [False, True])
+def test_background_and_focus_are_followed_only_if_they_drift(drifts):
+    drift = {"stage_drift_nm_s": (300, -200), "focus_step_nm": 1} if drifts else {}
+    frames, truth = iscat_bayes.simulate(n_frames=260, d_um2_s=1.5, **SCENE | drift)
+    results = iscat_bayes.analyse(frames, analysis="track", **RAW | TIMING)
+    assert ("backgrounds" in summary(results).index) == drifts
+    travel_nm = drifts * (truth.frame - truth.frame.mean())
+    assert rms(results.frames.focal_drift_nm - travel_nm) < 5
+    assert sigmas(results, "d_z_um2_s", 1.5) < 3
+    assert summary(results)["mean"].amplitude == pytest.approx(0.25, rel=0.02)  # none is taken in
+    for quantity in ("x_nm", "y_nm", "z_nm"):
+        assert coverage(results, truth, quantity) > 0.88
+    assert rms(errors(results, truth, "x_nm")[0]) < 4
+
+
+def test_a_phase_that_only_follows_the_depth_is_no_drift():
+    ticks, stretches = np.arange(600.0), stretches_of(600)
+    z_nm, sds = 1000 * np.sin(ticks / 100), np.full(len(stretches), 0.02)
+    phases = np.array([z_nm[rows].mean() / 1000 for rows in stretches])
+    assert not phase_drift(stretches, phases, sds, ticks, z_nm)[0].any()
+    assert np.ptp(phase_drift(stretches, phases, sds, ticks, z_nm[::-1] ** 2)[0]) > 1.5
