@@ -34,11 +34,7 @@ def test_kinetics_of_any_shape(times, levels):
     gone = (1 - np.array(levels)) / (1 - levels[-1])
     for share in (0.1, 0.5, 0.9):
         draws = kinetics.time_s(share)
-        assert (
-            abs(draws.mean() - np.interp(share, gone, times))
-            < 3 * draws.std()
-            < 0.3 * (times[-1] - times[0]) + 0.15
-        )
+        assert abs(draws.mean() - np.interp(share, gone, times)) < 3 * draws.std() < 0.6
     assert kinetics.empty.mean() == pytest.approx(levels[-1], abs=0.02)
 
 
@@ -80,13 +76,13 @@ def test_a_bright_phage_is_not_taken_for_noise_when_its_amplitude_changes():
     assert summary(results)["mean"].half_time_s == pytest.approx(1.0, abs=0.05)
 
 
-@pytest.mark.parametrize(("z_nm", "warned"), [(15, True), (200, False)])
-def test_a_depth_that_cannot_be_told_from_zero_draws_a_warning(tmp_path, z_nm, warned):
-    particle = {"position_nm": (1400, 1500, z_nm), "amplitude": 0.012}
+@pytest.mark.parametrize(("z_nm", "warned"), [(15, True), (900, False)])
+def test_a_phage_near_the_focus_is_advised_an_objective(tmp_path, z_nm, warned):
+    particle = {"position_nm": (1400, 1500, z_nm), "amplitude": 0.012 + 5e-5 * z_nm}
     frames, _, settings = with_empty(tmp_path, n_frames=40, shape=(40, 44), **particle, **TIMING)
     results = iscat_bayes.analyse(frames, analysis="ejection", **settings | TIMING)
     assert (results.frames.status == "ok").all()
-    assert any("told from zero" in warning for warning in results.warnings) == warned
+    assert any("near the focus" in warning for warning in results.warnings) == warned
 
 
 @pytest.mark.parametrize("curve", [[], [(4, 0.3), (5, 1)]], ids=["constant", "rising"])

@@ -432,6 +432,8 @@ class Simulation(SimulatedParticle):
     """Relative variation of the laser power between frames."""
     static_speckle: float = Field(default=0.03, ge=0)
     """Contrast of the speckle that never changes."""
+    stage_drift_nm_s: tuple[float, float] = (0, 0)
+    """The speed in x and y at which that speckle slides across the camera."""
     speckle: float = Field(default=0.005, ge=0)
     """Contrast of the speckle that changes."""
     speckle_memory: float = Field(default=0, ge=0, lt=1)
@@ -494,5 +496,6 @@ class Config(Section):
     validation_frame: str = "data/ps120-contrast.tif"
     """The paper's real frame, in whose residual the `validate` target plants particles. Where the
     file is absent, that one scenario is left out."""
-    chunk_frames: int = Field(default=250, ge=1)
-    """Frames per job, at most; for `landing`, 24 times as many. It changes no result."""
+    chunk_frames: int | None = Field(default=None, ge=1)
+    """Frames per job, at most; for `landing`, 24 times as many. It changes no result. Default: 250,
+    or for a long movie 16 times the root of its length."""

@@ -11,7 +11,7 @@ from iscat_bayes.inference.modes import Mode, all_modes
 from iscat_bayes.inference.priors import Priors, log_prior
 from iscat_bayes.optics import parameters as p
 
-DRAWS = 1000
+DRAWS = 1000  # their mean is good to 4 % of an sd
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ class FrameProblem:
         off_ridge = np.abs(parameters[:, p.PHASE] - self.ridge(parameters[:, p.Z])) > np.pi
         possible = np.isfinite(density) & ~off_ridge
         possible &= parameters[:, p.Z] > self.patch.optics.z_floor_nm
-        density[possible] += self.patch.log_likelihood(parameters[possible])
+        chosen = slice(None) if possible.all() else possible  # a slice copies nothing
+        density[chosen] += self.patch.log_likelihood(parameters[chosen])
         return np.where(possible & np.isfinite(density), density, -np.inf)
 
 

@@ -29,10 +29,8 @@ def find_files(source: str | Path) -> tuple[list[Path], list[str]]:
     path = Path(source).expanduser()
     if path.is_file():
         return [path], []
-    if (
-        not (matches := list(path.iterdir()) if path.is_dir() else _matches(path))
-        and not path.is_dir()
-    ):
+    matches = list(path.iterdir()) if path.is_dir() else _matches(path)
+    if not matches and not path.is_dir():
         cause = "matches no file" if set("*?") & set(str(path)) else "does not exist"
         raise InputError(f"{path} {cause}. Check the path; a relative one starts at {Path.cwd()}.")
     candidates = _movie_files(path, matches)
@@ -91,7 +89,12 @@ def _order_notes(source: Path, files: list[Path]) -> Iterator[str]:
     numbers = file_numbers(files)
     # Folders may each number their own files.
     repeated = len(set(numbers)) < len(numbers) or 1 < len(set(stems)) < len(stems)
-    if len(decimals) > 1 or len(signs) > 1 or repeated:
+    # A time of day or a stage position may come before the number that counts the files.
+    shuffled = not numbers and any(
+        sorted(counter) == list(range(min(counter), min(counter) + len(files)))
+        for counter in _counters(files)
+    )
+    if len(decimals) > 1 or len(signs) > 1 or repeated or shuffled:
         yield (
             f"The names in {source} leave their order in doubt. They are read as "
             f"{', '.join(file.name for file in files[:4])} and so on. If that is wrong, "

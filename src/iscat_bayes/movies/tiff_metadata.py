@@ -125,11 +125,8 @@ def _imagej(tif: TiffFile) -> Stated:
         for density, unit in zip(tif.pages.first.resolution, units, strict=True)
     )
     # `fps` is only the playback speed.
-    return (
-        width,
-        height,
-        _convert(metadata.get("finterval"), metadata.get("tunit", "s"), MS_PER_UNIT),
-    )
+    interval = _convert(metadata.get("finterval"), metadata.get("tunit", "s"), MS_PER_UNIT)
+    return width, height, interval
 
 
 def _micromanager(tif: TiffFile) -> Stated:
@@ -148,15 +145,20 @@ def _vendor(tif: TiffFile) -> Stated:
         x, y, unit = (stk.get(key) for key in ("XCalibration", "YCalibration", "CalibrationUnits"))
     else:
         stated = dict(METAMORPH_SIZE.findall(tif.pages.first.description))
-        x, y, unit = map((stated if stated.get("state") == "on" else {}).get, ("x", "y", "units"))
+        if stated.get("state") != "on":
+            return None, None, None
+        x, y, unit = (stated.get(key) for key in ("x", "y", "units"))
     return _convert(x, unit, NM), _convert(y, unit, NM), None
 
 
 def _density(page: TiffPage) -> Stated:
-    """TIFF's own resolution. Pixels of a micrometre or more are a sensor's or a printer's."""
+    """TIFF's own resolution. Pixels of a micrometre or more are a sensor's or a printer's.
+
+    Where it has no calibration, Micro-Manager writes the largest number that fits.
+    """
     unit_nm = NM_PER_RESOLUTION_UNIT.get(page.resolutionunit, 0)
     width, height = (unit_nm / density if density else 0 for density in page.resolution)
-    return (width, height, None) if max(width, height) < 1000 else (None, None, None)
+    return (width, height, None) if 1 < max(width, height) < 1000 else (None, None, None)
 
 
 def _convert(value: Any, unit: object, factors: dict[str, float]) -> float | None:

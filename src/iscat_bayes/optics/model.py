@@ -13,6 +13,7 @@ from iscat_bayes.optics import parameters as p
 DEGREE = np.pi / 180
 MAX_DEPTH_NM = 25_000.0
 CLEARANCE_NM = 5.0  # from a singularity, so that derivatives can be taken
+FOCUS_RAD = np.pi  # in units of 1/k: the depth of focus, to either side
 RINGS_RAD = 48  # a window reaches at least this far, in units of 1/k: about eight rings
 WINDOW_PX = 100, 200  # fewer pixels measure the noise poorly, and more cost time
 
@@ -65,7 +66,7 @@ class Optics(ABC):
         The scattered field beats with a tilted reference wave, and a Gaussian beam lights both.
         """
         x0, y0, _, phase, amplitude, theta_deg, phi_deg, scale = (parameters[i] for i in range(8))
-        beam_x, beam_y, beam_width, stray, offset = (parameters[i] for i in range(8, 13))
+        beam_x, beam_y, beam_width, stray, offset = (parameters[i] for i in (*p.BEAM, p.OFFSET))
 
         def beam(x: Any, y: Any) -> Any:
             return xp.exp(-(((x - beam_x) / beam_width) ** 2)) * xp.exp(
@@ -163,14 +164,25 @@ class Optics(ABC):
         """Particles elsewhere that may look much the same."""
         return []
 
+    def in_focus(self, parameters: Array) -> bool:
+        """Whether a particle is so near to its mirror image that one posterior holds both."""
+        return False
+
     def completed(self, parameters: Array) -> Array:
         """With the entries that follow from the others filled in, by a linear map."""
         return parameters
 
+    @property
+    def search_px(self) -> int:
+        """The side of the square in which a search looks at a pattern, whatever its depth."""
+        return Optics.window_px(self, 0)
+
     def window_px(self, z_nm: float) -> int:
         """The side of the square that holds most of what a pattern tells."""
         radius_nm = max(RINGS_RAD / self.wavenumber, 0.75 * abs(z_nm))
-        return int(np.clip(20 * round(radius_nm / self.pixel_nm / 10), *WINDOW_PX))
+        return min(
+            max(20 * round(float(radius_nm) / self.pixel_nm / 10), WINDOW_PX[0]), WINDOW_PX[1]
+        )
 
 
 def ladder_nm(k: float, radius_nm: float, first_nm: float) -> Array:

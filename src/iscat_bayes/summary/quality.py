@@ -25,6 +25,8 @@ def _microscope(particle: Particle) -> Estimates:
         found |= {p.NAMES[i]: particle.average(i) for i in (p.THETA, p.PHI)}
     if p.PHI not in plan.settings.fixed:
         found["phi_deg"] -= 360 * np.floor(np.mean(found["phi_deg"]) / 360)
+    if changes := plan.correction.changes:
+        found["backgrounds"] = float(len(changes.frames))
     beam = plan.correction.beam
     if beam.covariance.any():
         errors = particle.xi[:, -len(p.BEAM) :] @ square_root(beam.covariance).T
@@ -35,8 +37,8 @@ def _microscope(particle: Particle) -> Estimates:
 
 def _precision(particle: Particle) -> Estimates:
     """Medians over the good frames: the posterior sd beside its Cramér-Rao bound."""
-    reached = np.median([fit.sd for fit in particle.ok], axis=0)
-    bound = np.median([fit.bound_sd for fit in particle.ok], axis=0)
+    reached = np.median(particle.ok.sd, axis=0)
+    bound = np.median(particle.ok.bound_sd, axis=0)
     found: Estimates = {}
     for i in BOUNDED:
         found |= {f"precision_{p.NAMES[i]}": reached[i], f"bound_{p.NAMES[i]}": bound[i]}

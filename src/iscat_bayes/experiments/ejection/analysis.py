@@ -1,4 +1,8 @@
-"""A phage that ejects its DNA: whether it does, when, and how fast."""
+"""A phage that ejects its DNA: whether it does, when, and how fast.
+
+The amplitude is proportional to the DNA that is left. The best of all ramps decides whether it
+falls at all, and `kinetics` then samples a falling curve of any shape.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,15 +14,15 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.config.model import BackgroundMovie
 from iscat_bayes.experiments.ejection.central_spot import against_central_spot
 from iscat_bayes.experiments.ejection.kinetics import Kinetics, best_ramp, sample_kinetics, stalls
-from iscat_bayes.fitting.fits import FrameFit
+from iscat_bayes.fitting.fits import Fits
 from iscat_bayes.following.plan import Plan
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.summary.particle import SUMMARY_DRAWS, Estimates, Findings, Particle
 
 EVENT_SIGMAS = 5.5  # noise alone, searched over all times and durations, does not reach it
 SMALLEST_FALL = 0.1  # of the amplitude: slow changes of focus or illumination can fake less
-FEWEST_FRAMES = 6
-MAX_R_HAT = 1.1
+FEWEST_FRAMES = 6  # a ramp has four parameters
+MAX_R_HAT = 1.1  # Gelman and Rubin's limit
 END_SHARE = 0.03  # of the movie: an ejection that comes this near to an end may go beyond it
 CURVE_POINTS, PERCENTILES = 400, [2.5, 16.5, 50, 83.5, 97.5]
 NO_EVENT: Estimates = {"event_detected": 0.0, "half_time_s": np.nan, "duration_s": np.nan}
@@ -110,12 +114,12 @@ def _negated(particle: Particle) -> Particle:
     sign = p.updated(np.ones(len(p.NAMES)), [p.AMPLITUDE], -1)
     turn = p.updated(np.zeros(len(p.NAMES)), [p.PHASE], np.pi)
 
-    def negated(fit: FrameFit) -> FrameFit:
-        mean, draws = fit.mean * sign + turn, fit.draws * sign + turn
-        return replace(fit, mean=mean, draws=draws, shared=sign[:, None] * fit.shared)
+    def negated(fits: Fits) -> Fits:
+        n = p.N_REPORTED
+        mean, draws = fits.mean * sign + turn, fits.draws * sign[:n] + turn[:n]
+        return replace(fits, mean=mean, draws=draws, shared=sign[:n, None] * fits.shared)
 
-    fits = [negated(fit) if isinstance(fit, FrameFit) else fit for fit in particle.fits]
-    return replace(particle, fits=fits)
+    return replace(particle, ok=negated(particle.ok), doubtful=negated(particle.doubtful))
 
 
 def median_warnings(plan: Plan, n_frames: int) -> Iterator[str]:
