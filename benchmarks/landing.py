@@ -1,4 +1,4 @@
-"""Mass photometry on simulated movies: a full one from file to report, and a short one beside PiSCAT.
+"""Mass photometry on simulated movies: a full one to its report, a short one beside PiSCAT.
 
 PiSCAT needs Python 3.10. Its environment is built on first use, in the folder that PISCAT_ENV names
 or else in the user's cache. `--cores N` sets the workflow's cores, and `--only` runs one part.
@@ -36,7 +36,7 @@ PHOTOMETER = CAMERA | {
     "static_speckle": 0.1,
     "speckle": 0.0014,
     "speckle_memory": 0.999,
-    "drift_nm_s": (1, 0.5, 0),
+    "stage_drift_nm_s": (1, 0.5),
     "landings": {
         "masses_kda": (40, 66, 132, 198),
         "shares": (1, 4, 2, 1),
@@ -47,8 +47,9 @@ PHOTOMETER = CAMERA | {
 }
 # What the steps used here import. PiSCAT's own list pins versions that no longer install.
 PISCAT_NEEDS = (
-    "astropy flifile h5py imageio ipywidgets joblib matplotlib numba numpy<2 opencv-python-headless "
-    "pandas<2 pyside6-essentials pywavelets scikit-image scikit-learn scipy tifffile tqdm trackpy wget"
+    "astropy flifile h5py imageio ipywidgets joblib matplotlib numba numpy<2 pandas<2 pywavelets "
+    "opencv-python-headless pyside6-essentials scikit-image scikit-learn scipy tifffile tqdm "
+    "trackpy wget"
 )
 
 

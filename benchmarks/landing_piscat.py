@@ -1,4 +1,4 @@
-"""PiSCAT's steps for landing events, as in its tutorials. landing.py runs this with PiSCAT's Python.
+"""PiSCAT's steps for landing events, as in its tutorials. landing.py runs this in its Python.
 
 Arguments: the movie, its dark level, the window in frames, and the table to write.
 """

@@ -9,6 +9,7 @@ dependencies:
   - pip
   - pip:
       - annotated-types==0.8.0
+      - argcomplete==3.9.1
       - argparse-dataclass==2.0.0
       - arro3-core==0.9.1
       - arviz==1.3.0
@@ -23,17 +24,20 @@ dependencies:
       - cachetools==7.3.6
       - certifi==2026.10.19.post1
       - charset-normalizer==3.5.3
+      - choreographer==1.4.0
       - click==8.5.1
       - cloudpickle==3.1.3
       - conda-inject==1.3.2
       - configargparse==1.10.2
       - connection-pool==0.0.3
       - contourpy==1.4.0
+      - coverage==7.18.0
       - cycler==0.12.1
       - dask==2026.11.0
       - docutils==0.22.4
       - donfig==0.8.1.post1
       - dpath==2.2.0
+      - elementpath==5.1.4
       - execnet==2.1.2
       - fastjsonschema==2.22.3
       - filelock==4.6.2
@@ -57,18 +61,22 @@ dependencies:
       - jsonschema==4.26.0
       - jsonschema-specifications==2025.9.1
       - jupyter-core==5.9.1
+      - kaleido==1.5.2
       - kiwisolver==1.5.1
       - lazy-loader==0.6
       - librt==0.17.0
       - llvmlite==0.50.0
       - locket==1.0.0
+      - logistro==2.0.1
       - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
       - mdurl==0.1.2
+      - mock==5.2.0
       - msgspec==0.23.0
       - mypy==2.5.0
       - mypy-extensions==1.2.0
+      - narwhals==2.31.0
       - nbformat==5.11.1
       - nd2==0.12.0
       - nptdms==1.14.0
@@ -82,10 +90,13 @@ dependencies:
       - pandas==3.1.2
       - partd==1.4.2
       - pathspec==1.1.1
+      - pexpect==4.9.0
       - pillow==13.0.0
       - platformdirs==4.16.0
+      - plotly==7.2.0
       - pluggy==1.7.0
       - psutil==7.2.2
+      - ptyprocess==0.7.0
       - pulp==3.3.2
       - pyarrow==26.0.1
       - pydantic==2.14.4
@@ -94,6 +105,7 @@ dependencies:
       - pygments==2.21.0
       - pymc==6.5.0
       - pyparsing==3.3.4
+      - pyphotomol==1.0.1
       - pytensor==3.4.1
       - pytest==9.2.0
       - pytest-xdist==3.9.0
@@ -109,6 +121,7 @@ dependencies:
       - scipy==1.18.1
       - setuptools==84.2.1
       - shfmt-py==4.2.0
+      - simplejson==4.3.0
       - smart-open==7.7.1
       - smmap==5.0.3
       - snakefmt==2.1.0
@@ -141,6 +154,7 @@ dependencies:
       - wrapt==2.5.2
       - xarray==2026.12.0
       - xarray-einstats==0.11.0
+      - xmlschema==4.3.2
       - xsdata==26.12
       - yte==1.9.4
       - zarr==3.4.2

@@ -375,7 +375,7 @@ class SimulatedLandings(Section):
     stripes: tuple[float, float] = (0, 0)
     """Relative noise that a row shares in each frame, and that a column does."""
     jitter_nm: float = Field(default=0, ge=0)
-    """Vibration of the sample in each frame, on top of `drift_nm_s`."""
+    """Vibration of the sample in each frame, on top of `stage_drift_nm_s`."""
     coupling: float = Field(default=0.5, ge=0, le=1)
     """A contrast goes as the static speckle's brightness to minus this power."""
     electrons_per_count: float = Field(default=20, gt=0)
@@ -418,8 +418,8 @@ class Simulation(SimulatedParticle):
     others: tuple[SimulatedParticle, ...] = ()
     """More particles."""
     landings: SimulatedLandings | None = None
-    """In place of particles. They need an `objective`, which also shapes the speckle; `drift_nm_s`
-    moves the glass, and `phase_rad` turns the pattern from its darkest."""
+    """In place of particles. They need an `objective`, which also shapes the speckle.
+    `phase_rad` turns the pattern from its darkest."""
     focus_step_nm: float = 0.0
     """Stage travel per frame."""
     counts: float = Field(default=4000, gt=0)

@@ -39,7 +39,7 @@ def landings(s: Simulation) -> pd.DataFrame:
     gone = events[events.fate == "left again"].assign(kind="leaving")
     dwell_ms = rng.exponential(keys.dwell_ms, len(gone))
     gone["frame"] += dwell_ms / s.frame_interval_ms
-    gone[["x_nm", "y_nm"]] += np.outer(dwell_ms / 1e3, s.drift_nm_s[:2])
+    gone[["x_nm", "y_nm"]] += np.outer(dwell_ms / 1e3, s.stage_drift_nm_s)
     events = pd.concat([events, gone[gone.frame < s.n_frames]])
     return events.sort_values("frame", ignore_index=True)
 
@@ -75,7 +75,7 @@ def record_landings(s: Simulation, events: pd.DataFrame, n_frames: int) -> Itera
     wander, bound = speckle(rng), np.zeros(len(grain), complex)
     steps, layers = _steps(s, events), np.zeros((2, *spot.shape), np.complex64)
     for frame in range(n_frames):
-        drift_nm = np.array(s.drift_nm_s[:2]) * frame * s.frame_interval_ms / 1e3
+        drift_nm = np.array(s.stage_drift_nm_s) * frame * s.frame_interval_ms / 1e3
         shown = bound.copy()
         while steps and steps[-1][0] < frame + 1:
             moment, x0, y0, contrast = steps.pop()

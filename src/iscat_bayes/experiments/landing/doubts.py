@@ -9,6 +9,7 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.common.errors import known
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.experiments.landing.instrument import Instrument
+from iscat_bayes.experiments.landing.pattern import CURVATURE
 from iscat_bayes.experiments.landing.species import Line, Species
 from iscat_bayes.results.calibrations import Calibrations
 
@@ -44,6 +45,13 @@ def of_movie(
         yield (
             "Most events are bright, and these are taken to be the landings. If molecules were "
             "mostly leaving, as in a rinse, `kind` is reversed; a `calibration` would settle it."
+        )
+    spot_px2 = np.pi * (instrument.pattern.width_rad / instrument.view.cutoff_rad_px) ** 2
+    occupied = len(events) / len(frames) * 2 * instrument.memory * spot_px2
+    if (merged := occupied / instrument.view.good.sum()) > 2 * NOTABLE:
+        yield (
+            f"About {merged:.0%} of the molecules land on the spot and at the time of another. "
+            "Such pairs may read as one heavier molecule, and counts are low. Dilute the sample."
         )
     counts = events.status.value_counts()
     if len(events) >= 20 and counts.get("ok", 0) < MOSTLY_OK * len(events):
@@ -83,6 +91,11 @@ def of_masses(
                 f"Only about {found:.0%} of species {number} is above the detection limit. Its "
                 "mass and count are inferred from that tail, assuming that it is one pure species."
             )
+    if CURVATURE * (strongest := species.contrast.mean(axis=0).max()) > NOTABLE / 5:
+        yield (
+            f"At a contrast of {strongest:.0%} the signal is not quite linear, so the heaviest "
+            f"species may be off by {CURVATURE * strongest:.0%} more than its interval says."
+        )
     for number, width in enumerate(np.percentile(species.width, 2.5, axis=0), 1):
         if width > NOTABLE:
             yield (

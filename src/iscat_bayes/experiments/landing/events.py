@@ -9,14 +9,15 @@ from scipy import spatial, stats
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.experiments.landing.instrument import Instrument
-from iscat_bayes.experiments.landing.scan import COLUMNS, NEAR_RAD, Scanned
+from iscat_bayes.experiments.landing.scan import COLUMNS, Scanned
 from iscat_bayes.experiments.landing.search import PATTERN_ERROR
 from iscat_bayes.experiments.landing.view import View
 
 EDGE_RAD = 1.5  # nearer to the edge, the central spot is cut where it is above half its height
+HOP_RAD = 4.5  # the furthest hop that is put down to one molecule: a little over the spot's width
 CROWDED = 1.5  # a neighbour that raises the error by this factor is barely resolved
-# Noise exceeds these for about one event in a thousand.
-LEFT_SNR, MOTION_SNR = 4.8, 4.6
+# Noise exceeds these for about one event in a few hundred.
+LEFT_SNR, MOTION_SNR, SECOND_SNR = 4.8, 4.6, 3.8
 SAME_CHI2 = 14  # of x, y and the contrast: one molecule exceeds it once in 300 times
 COINCIDENCE = 0.02  # the most chance that a leaving is put down to another molecule's landing
 SURE_OF_SIGN = 0.01  # the p-value of an excess of one sign
@@ -59,12 +60,15 @@ def statuses(events: pd.DataFrame, instrument: Instrument, pixel_nm: float) -> A
     nm_per_rad = pixel_nm / instrument.view.cutoff_rad_px
     allowed = PATTERN_ERROR * events.snr
     area_nm2 = instrument.view.good.sum() * pixel_nm**2
-    left, moved = _paired(events, NEAR_RAD * nm_per_rad, 2 * instrument.memory, area_nm2)
+    left, moved = _paired(events, HOP_RAD * nm_per_rad, instrument.memory, area_nm2)
+    # Most of what a wrong pattern leaves is unlike motion or a second molecule.
+    moves = events.motion_snr > np.hypot(MOTION_SNR, allowed / 2)
+    double = events.second_snr > np.hypot(SECOND_SNR, allowed / 2)
     reasons = {
         "edge": events.from_edge_nm < EDGE_RAD * nm_per_rad,
-        "moved": moved | (events.motion_snr > np.hypot(MOTION_SNR, allowed)),
+        "moved": moved | (moves & ~left & (events.motion_snr > events.second_snr)),
         "left again": left,
-        "crowded": events.crowding > CROWDED,
+        "crowded": moves | double | (events.crowding > CROWDED),
         "poor fit": events.left_snr > np.hypot(LEFT_SNR, allowed),
     }
     return np.select(list(reasons.values()), list(reasons), "ok")

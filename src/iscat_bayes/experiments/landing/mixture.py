@@ -27,6 +27,8 @@ from iscat_bayes.inference.nuts import Nuts
 MOST_SPECIES = 10
 N_FREE = 1 + 3 * MOST_SPECIES
 LOG_BAYES_FACTOR = 3  # twenty to one, for one more species
+LOOK_AHEAD = 3
+FEWEST_SEEN = 5  # events of a species at the threshold: fewer may all be false
 WIDTH = np.log(0.015), 0.9  # log-normal: a species' own sd is 0.3 to 9 % of its contrast
 INFLATION_SD = 0.1  # of the logarithm of a factor on all stated errors
 FAINTEST = 0.5  # of the threshold. Of a species there, under one event in 200 is seen
@@ -83,12 +85,13 @@ def _chosen(
     best: Optimum, contrasts: Array, sds: Array, least_snr: float, walls: Array
 ) -> tuple[Optimum, int]:
     """The model, and the number of its species to report, from the brightest down."""
-    while len(best.parameters) < N_FREE:
-        trials = [_optimum(start, walls) for start in _starts(best.parameters, contrasts, sds)]
-        trial = max(trials, key=lambda optimum: optimum.log_evidence)
-        if not trial.log_evidence > best.log_evidence + LOG_BAYES_FACTOR:
-            break
-        best = trial
+    trial, added = best, 0
+    # One species may explain little until the next is there too, so the search looks ahead.
+    while len(trial.parameters) < N_FREE and added < LOOK_AHEAD:
+        trials = [_optimum(start, walls) for start in _starts(trial.parameters, contrasts, sds)]
+        trial, added = max(trials, key=lambda optimum: optimum.log_evidence), added + 1
+        if trial.log_evidence > best.log_evidence + added * LOG_BAYES_FACTOR:
+            best, added = trial, 0
     known = best.parameters[1:].reshape(3, -1)
     count, near_limit = known.shape[1], np.log(least_snr + 1.5)
     if 0 < count < MOST_SPECIES and known[0].min() > near_limit:
@@ -96,7 +99,9 @@ def _chosen(
         trial = _optimum(np.r_[0, start.ravel()], walls)
         gain = trial.log_evidence - best.log_evidence
         if trial.parameters[1 + count] < near_limit and gain > -LOG_BAYES_FACTOR:
-            return trial, count + int(gain > 0)
+            weights = np.exp(trial.parameters[-count - 1 :])
+            seen = len(contrasts) * weights[-1] / (1 + weights.sum())
+            return trial, count + int(gain > 0 and seen > FEWEST_SEEN)
     return best, count
 
 

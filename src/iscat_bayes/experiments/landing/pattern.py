@@ -14,6 +14,9 @@ KNOT_RAD, KNOTS = 0.8, 31
 RADII_RAD = KNOT_RAD * np.arange(KNOTS)
 REACH_RAD = KNOT_RAD * KNOTS
 TABLE = 4096  # entries out to the reach, so that the nearest is within 0.003 rad
+# The logarithm of an image is linear in a contrast c only to within about this times c^2. The
+# scattered light's own intensity cancels part of that, so it is an error and not a correction.
+CURVATURE = 0.3
 BATCH = 64  # events drawn at once, which keeps their images in the processor's cache
 
 

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iscat_bayes.common.arrays import Array, Window
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.common.errors import known
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.experiments.landing import search
 from iscat_bayes.experiments.landing.fit import CONTRAST, TIME, Problem, X, Y
 from iscat_bayes.experiments.landing.instrument import SHORTEST, Instrument
+from iscat_bayes.experiments.landing.misfit import around, left_snr, motion_snr, second_snr, span_of
 from iscat_bayes.experiments.landing.noise import weights_for
 from iscat_bayes.experiments.landing.view import read_block
 from iscat_bayes.movies import Movie
@@ -17,10 +18,9 @@ from iscat_bayes.runtime.progress import progress
 
 EXAMPLES = 4  # from each block, spread over its range of contrasts
 EXAMPLE_RAD = 12  # the radius shown: two fringes
-NEAR_RAD = 6  # the radius in which a poor fit would leave something: one fringe
 COLUMNS = (
     *(name + end for name in ("frame", "x_nm", "y_nm", "contrast") for end in ("", "_sd")),
-    *("snr", "from_edge_nm", "crowding", "glass", "left_snr", "motion_snr"),
+    *("snr", "from_edge_nm", "crowding", "glass", "left_snr", "motion_snr", "second_snr"),
 )
 
 
@@ -64,6 +64,7 @@ def scan_block(
     best, means, scatter = found.fit.events, found.fit.means, found.scatter.of(found.fit.events)
     sds, own = found.fit.sds * scatter[:, None], problem.signatures(best)
     residual = problem.residual(best, own)
+    scores = weights(residual)
 
     # A blip wholly in difference i is a step as the exposure of `frames[i + 1]` begins. It may
     # also have come while the shutter was closed, or during frames that are missing.
@@ -84,8 +85,9 @@ def scan_block(
         "from_edge_nm": view.from_edge_px(means[:, X], means[:, Y]) * dataset.pixel,
         "crowding": found.fit.crowding,
         "glass": _glass(problem, best, own[:, 0]),
-        "left_snr": np.array([_left(problem, found.left, event) for event in best]),
-        "motion_snr": _motion(problem, best, own, weights(residual)) / scatter,
+        "left_snr": np.array([left_snr(problem, found.left, event) for event in best]),
+        "motion_snr": motion_snr(problem, best, own, scores) / scatter,
+        "second_snr": second_snr(problem, best, own, scores) / scatter,
     }
     inside = (frame >= core.start) & (frame < core.stop) & (found.snr > instrument.least_snr)
     ranked = np.flatnonzero(inside)[np.argsort(found.snr[inside])]
@@ -96,22 +98,6 @@ def scan_block(
     return Scanned(core, block.frames[kept], unrest[kept], events, examples)
 
 
-def _around(problem: Problem, event: Array, radius_rad: float) -> Window:
-    size = 2 * round(radius_rad / problem.view.cutoff_rad_px) + 1
-    return Window.whole(problem.view.window.shape).around(event[Y], event[X], size)
-
-
-def _span(problem: Problem, event: Array, frames: int) -> slice:
-    middle = round(event[TIME])
-    return slice(max(0, middle - frames), min(problem.length, middle + frames + 1))
-
-
-def _left(problem: Problem, left: Array, event: Array) -> float:
-    """The largest signal-to-noise ratio that remains close by."""
-    near = _around(problem, event, NEAR_RAD).cut(left[_span(problem, event, problem.memory // 2)])
-    return float(np.abs(near).max())
-
-
 def _glass(problem: Problem, events: Array, own: Array) -> Array:
     """The speckle under each event, as its pattern weighs it."""
     view, weight = problem.view, problem.view.good * problem.block.glass
@@ -119,26 +105,15 @@ def _glass(problem: Problem, events: Array, own: Array) -> Array:
     return np.array([np.sum(shape * weight) / shape.sum() for shape in shapes])
 
 
-def _motion(problem: Problem, events: Array, own: Array, scores: Array) -> Array:
-    """A molecule that shifts adds the slope of its pattern, as a step of its own. This is the
-    largest signal-to-noise ratio of such a step, at about the time of each event."""
-    information = own[:, 1:] ** 2 @ (problem.weights.lagged[0] - problem.weights.lagged[-1])
-    largest = []
-    for event, slopes, scale in zip(events, own[:, 1:], information, strict=True):
-        pulls = scores[_span(problem, event, 2 * problem.memory)] @ slopes.T
-        largest.append(np.sqrt((pulls**2 / scale).sum(axis=1).max()))
-    return np.array(largest)
-
-
 def _example(problem: Problem, residual: Array, row: int, event: Array, own: Array) -> Example:
-    view, near = problem.view, _span(problem, event, 3 * problem.memory)
+    view, near = problem.view, span_of(problem, event, 3 * problem.memory)
     blip = problem.blips(event[None]).toarray()[0, near]
     changes = residual[near] + np.outer(blip, event[CONTRAST] * own)
     # The same weights in time for every mode, so that the picture is one of plain contrast.
     lags = np.abs(np.arange(near.start, near.stop) - event[TIME])
     weights = np.exp(-lags / problem.memory)
     modes = np.array([weights @ changes / (weights @ blip), event[CONTRAST] * own])
-    data, fit = _around(problem, event, EXAMPLE_RAD).cut(view.images(modes) / view.light)
+    data, fit = around(problem, event, EXAMPLE_RAD).cut(view.images(modes) / view.light)
     reader = own * problem.weights.gains[-1]  # each mode by its fast noise
     trace = np.r_[0, np.cumsum(changes @ reader / (own @ reader))]
     return Example(row, data, fit, trace, int(problem.block.frames[near.start]))

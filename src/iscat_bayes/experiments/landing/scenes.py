@@ -51,7 +51,7 @@ def photometer(
         "static_speckle": rng.uniform(0.03, 0.12),
         "speckle": shot / memory / 2 / np.sqrt(1 - speckle_memory**2),
         "speckle_memory": speckle_memory,
-        "drift_nm_s": (*drift_nm_s, 0),
+        "stage_drift_nm_s": tuple(drift_nm_s),
         "landings": {
             "masses_kda": MASSES_KDA,
             "shares": SHARES,

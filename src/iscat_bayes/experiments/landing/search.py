@@ -72,8 +72,9 @@ def threshold(problem: Problem, n_frames: int, false_alarms: float) -> float:
         new = min(1, pace**2 / 2 * np.exp(-0.583 * min(pace, 4)))
         return float(np.log(n_frames * per_frame * new / false_alarms) - peak**2 / 2)
 
-    # Averaging over x, y and the time takes about 1 each from the square of a peak.
-    return float(np.sqrt(optimize.brentq(log_excess, 2, 20) ** 2 - 3))
+    # Averaging over x, y and the time takes at least 2 from the square of a peak, and mostly 3. So
+    # the stated rate errs on the safe side, which allows for the error of the measured noise.
+    return float(np.sqrt(optimize.brentq(log_excess, 2, 20) ** 2 - 2))
 
 
 def snr_maps(problem: Problem, scores: Array, every: int = 1) -> tuple[Array, Array]:
@@ -188,16 +189,18 @@ def _new_events(problem: Problem, found: Found, least: float, tried: Array) -> A
 def _doubt(problem: Problem, places: Array, found: Found) -> Array:
     """The ratio that an imperfect pattern of any known event could leave at some places."""
     shares = echo(problem, places[:, None], found.fit.events)
-    return PATTERN_ERROR * (shares * found.snr).max(axis=1, initial=0)
+    return PATTERN_ERROR * (shares * found.snr * found.fit.crowding).max(axis=1, initial=0)
 
 
 def _worth_keeping(problem: Problem, found: Found, least: float) -> Array:
     """Of two neighbours that fail only the weaker goes, as the other may then pass."""
     events, snr = found.fit.events, found.snr
-    passes = snr > np.hypot(least, _doubt(problem, events, found) * (snr < snr.max(initial=0)))
+    alone = snr * found.fit.crowding
+    shares = echo(problem, events[:, None], events) * (alone > alone[:, None])  # of stronger ones
+    passes = snr > np.hypot(least, PATTERN_ERROR * (shares * alone).max(axis=1, initial=0))
     a, b = neighbours(events, 4 / problem.view.cutoff_rad_px, problem.memory)
     both = ~passes[a] & ~passes[b]
-    passes[np.where(snr[a] > snr[b], a, b)[both]] = True
+    passes[np.where(alone[a] > alone[b], a, b)[both]] = True
     return passes
 
 

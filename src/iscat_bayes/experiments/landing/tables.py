@@ -11,6 +11,7 @@ from iscat_bayes.common.errors import known
 from iscat_bayes.config.clock import Clock
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.experiments.landing.instrument import Lens
+from iscat_bayes.experiments.landing.pattern import CURVATURE
 from iscat_bayes.experiments.landing.scan import Scanned
 from iscat_bayes.experiments.landing.species import DRAWS, Line
 
@@ -27,6 +28,7 @@ def event_table(
     interval_s = known(dataset.frame_interval_ms) / 1e3
     ticks = np.r_[clock.ticks, clock.ticks[-1] + 1]
     own_sd = np.hypot(table.contrast_sd, table.contrast * table.glass * lens.coupling_sd)
+    own_sd = np.hypot(own_sd, CURVATURE * table.contrast**2)
     slope, slope_sd = (np.nan, np.nan) if per_kda is None else (per_kda.mean(), per_kda.std())
     table = table.assign(
         time_s=np.interp(table.frame, np.arange(len(ticks)), ticks) * interval_s,
