@@ -109,9 +109,14 @@ class Finder:
         any_depth = len(centre_nm) < 3
         planes = len(self.filter.templates.depths_nm) if any_depth else 1 + sd_nm * microscope.k / 2
         threshold = self._threshold(2 * np.pi * sd_nm**2, planes, false_alarms)
-        distance2 = np.sum((spot.parameters[: len(centre_nm)] - centre_nm) ** 2) / sd_nm**2
-        believed = spot.snr**2 - distance2 > threshold**2
-        return spot if believed and microscope.in_field(spot.parameters) else None
+
+        def score(fit: Spot) -> float:
+            """Twice the log of its odds against noise, given where it is expected."""
+            distance2 = np.sum((fit.parameters[: len(centre_nm)] - centre_nm) ** 2) / sd_nm**2
+            return spot.snr**2 - (fit.chi2 - spot.chi2) - distance2
+
+        best = max(spot, spot.rival or spot, key=score)
+        return best if score(best) > threshold**2 and microscope.in_field(best.parameters) else None
 
     def real(self, spot: Spot, others: Sequence[Spot]) -> bool:
         """Above the noise, near the field, and more than what a neighbour's model left behind."""

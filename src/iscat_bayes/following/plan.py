@@ -16,7 +16,7 @@ from iscat_bayes.correction.background import Correction
 from iscat_bayes.detection.settle import Preferred, pooled, preferred
 from iscat_bayes.following import linking
 from iscat_bayes.following.paths import LISTED_NM, MovingPath, ParticlePath
-from iscat_bayes.following.sides import on_best_sides, with_the_stage
+from iscat_bayes.following.sides import on_best_sides, with_the_stage, without_strays
 from iscat_bayes.following.surveyed import Sharing, StuckSurvey, Survey
 from iscat_bayes.following.ties import tie_of
 from iscat_bayes.following.untangle import untangle
@@ -84,6 +84,8 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
     sided = [
         on_best_sides(track, microscope, survey.ticks, step_nm[p.Z], drift_nm) for track in credible
     ]
+    if dataset.has_lens and dataset.experiment.diffuses:
+        sided = [(without_strays(track, step_nm[p.Z]), doubts) for track, doubts in sided]
     seen = [spot for track, _ in sided for spot in track.values()]
     share = min(POOLED_SPOTS / max(len(seen), 1), 1)
     seen = [seen[i] for i in spread_over(range(len(seen)), POOLED_SPOTS)]
@@ -99,7 +101,7 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
             replace(a, parameters=with_the_stage(a.parameters, a.frames, microscope.k))
             for a in paths
         ]
-    rest = [_path(track, step_nm, survey.ticks, np.zeros(len(track))) for track in others]
+    rest = [_path(track, step_nm, survey.ticks, {}) for track in others]
     rings = preferred(microscope, seen, redundancy)
     return _plan(
         replace(survey, microscope=microscope),
@@ -192,7 +194,9 @@ def _tracks(
     return tracks[:count], tracks[count:]
 
 
-def _path(track: linking.Track, step_nm: Array, ticks: Array, side_doubts_nm: Array) -> MovingPath:
+def _path(
+    track: linking.Track, step_nm: Array, ticks: Array, side_doubts_nm: Mapping[int, float]
+) -> MovingPath:
     frames = np.array(list(track))
     misfits = [spot.misfit for spot in track.values()]
     new = np.flatnonzero(np.diff([misfit.chi2 for misfit in misfits], prepend=-1))  # most are lent
@@ -204,6 +208,6 @@ def _path(track: linking.Track, step_nm: Array, ticks: Array, side_doubts_nm: Ar
         misfits=tuple(misfits[i] for i in new),
         misfit_frames=frames[new],
         step_nm=float(step_nm.max()),
-        side_doubts_nm=side_doubts_nm,
+        side_doubts_nm=np.array([side_doubts_nm.get(frame, 0) for frame in track]),
         ticks=ticks,
     )

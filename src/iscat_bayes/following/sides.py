@@ -15,18 +15,19 @@ from iscat_bayes.following.linking import Track
 from iscat_bayes.optics import parameters as p
 
 LINE_FRAMES = 200  # a robust slope costs the square of their number
+MEDIAN_FRAMES = 7  # their median outvotes three strays in a row
 BELOW_GLASS_CHI2 = 4  # per frame; no more, since the focus is known only so well
 
 
 def on_best_sides(
     track: Track, microscope: Microscope, ticks: Array, step_nm: float, drift_nm: float
-) -> tuple[Track, Array]:
+) -> tuple[Track, dict[int, float]]:
     """The track by Viterbi's most probable chain, and each frame's rms doubt of that in z.
 
     `drift_nm` is the known change of z per frame, as in a sweep.
     """
     if not any(spot.rival for spot in track.values()):
-        return track, np.zeros(len(track))
+        return track, {}
     pairs = [(spot, spot.rival or spot) for spot in track.values()]
     vectors = microscope.optics.completed(np.array([[s.parameters for s in a] for a in pairs]))
     z_nm, height_nm = vectors[..., p.Z], vectors[..., p.ABOVE_GLASS]
@@ -51,7 +52,18 @@ def on_best_sides(
 
     other = softmax(forward + backward, axis=1)[np.arange(len(sides)), 1 - np.array(sides)]
     chosen = {frame: pair[side] for frame, pair, side in zip(track, pairs, sides, strict=True)}
-    return chosen, np.sqrt(other) * np.ptp(z_nm, axis=1)
+    return chosen, dict(zip(track, np.sqrt(other) * np.ptp(z_nm, axis=1), strict=True))
+
+
+def without_strays(track: Track, step_nm: float) -> Track:
+    """Without the frames whose z is three steps off that of the frames around them.
+
+    A pattern that is dark in the focus can fit a false depth better, while its amplitude is still
+    free. Such a frame is searched again where the track leads.
+    """
+    z_nm = np.array([spot.parameters[p.Z] for spot in track.values()])
+    strays = np.abs(z_nm - ndimage.median_filter(z_nm, MEDIAN_FRAMES, mode="mirror")) > 3 * step_nm
+    return {frame: track[frame] for frame, stray in zip(track, strays, strict=True) if not stray}
 
 
 def with_the_stage(parameters: Array, frames: Array, k: float) -> Array:
@@ -67,7 +79,7 @@ def with_the_stage(parameters: Array, frames: Array, k: float) -> Array:
     slope, _ = siegelslopes(parameters[sample, p.Z], frames[sample])
     # A running median, since a real stage may creep.
     offsets_nm = parameters[:, p.Z] - slope * frames
-    line_nm = slope * frames + ndimage.median_filter(offsets_nm, 7, mode="mirror")
+    line_nm = slope * frames + ndimage.median_filter(offsets_nm, MEDIAN_FRAMES, mode="mirror")
     off = k * np.abs(parameters[:, p.Z] - line_nm) > np.pi / 2
     pairs = zip(parameters, line_nm, off, strict=True)
     return np.array([p.moved_along_beam(v, z_nm) if far else v for v, z_nm, far in pairs])

@@ -43,7 +43,6 @@ def analyse(particle: Particle) -> Findings:
             {"fringe_probability": sharp.fringe_probability},
             warnings=list(_blur_warnings(sharp.fade)),
         ) | _focus_drift(drift_nm := sharp.drift_nm)
-    positions[p.Z] += drift_nm  # the particle diffuses, and not the focal plane
 
     exposure_s = known(dataset.exposure_ms) / 1e3 if settings.method.models_blur else 0
     walks = [Walk(particle.time_s, *axis, exposure_s) for axis in zip(positions, sds, strict=True)]

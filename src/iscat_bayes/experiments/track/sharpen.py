@@ -39,6 +39,7 @@ class Sharpened:
     fade: float
     drift_nm: Array  # of the focal plane in each frame, from its mean
     # By axis, each frame's position without the help of its neighbours, for the diffusion fit.
+    # z is counted from the mean focal plane.
     positions_nm: Array
     sds_nm: Array
 
@@ -57,22 +58,17 @@ def sharpen(particle: Particle) -> Sharpened:
     fits = _with_phase(fits, together, phase, phase_root, particle.rng)
     _add_side_doubt(fits, particle)
     _unfade(fits, fades, blurs.fade_sd[levels], amplitude, particle.rng)
-    optics = particle.plan.microscope.optics
-    fringe_nm = optics.fringe_nm(particle.typical)
-    drift_nm = drift_rad * fringe_nm / (2 * np.pi)
-    # An objective has a focus of its own. Without one, the phase stands for it.
-    index, change = p.PHASE, drift_rad
-    if particle.dataset.has_lens:
-        index, change = p.FOCUS, drift_nm / optics.z_per_travel
-    fits.mean[:, index] += change
-    fits.draws[..., index] += change[:, None]
+    fringe_nm = particle.plan.microscope.optics.fringe_nm(particle.typical)
+    sharp_drift_nm = drift_rad * fringe_nm / (2 * np.pi)
+    drift_nm = _add_drift(fits, particle, drift_rad, sharp_drift_nm)
+    positions_nm = alone.mean + np.outer(sharp_drift_nm, [0, 0, 1])
     return Sharpened(
         replace(particle, ok=fits),
         phase + particle.shared(phase_root),
         together.share_within(fringe_nm / 2),
         float(fades.mean()),
         drift_nm,
-        alone.mean.T,
+        positions_nm.T,
         np.sqrt(alone.variance).T,
     )
 
@@ -163,6 +159,24 @@ def _with_phase(
     row = fits.bound[:, [p.PHASE]]
     bound = fits.bound - row.mT * row / row[..., [p.PHASE]]
     return replace(fits, mean=mean, variance=variance, draws=draws, shared=shared, bound=bound)
+
+
+def _add_drift(fits: Fits, particle: Particle, drift_rad: Array, sharp_nm: Array) -> Array:
+    """Put the drift into an objective's focus, or else back into the phase. Returns that of the
+    paraxial plane, from which z counts: steep rays make the sharpest plane move by less."""
+    optics, changes = particle.plan.microscope.optics, {p.PHASE: drift_rad}
+    drift_nm = sharp_nm
+    if particle.dataset.has_lens:
+        here = particle.typical
+        further = p.updated(here, [p.FOCUS], here[p.FOCUS] + 1)
+        lag = optics.sharpest_nm(further) - optics.sharpest_nm(here)
+        travel_nm = sharp_nm / (optics.z_per_travel + lag)
+        drift_nm = travel_nm * optics.z_per_travel
+        changes = {p.FOCUS: travel_nm, p.Z: sharp_nm - drift_nm}
+    for index, change in changes.items():
+        fits.mean[:, index] += change
+        fits.draws[..., index] += change[:, None]
+    return drift_nm
 
 
 def _add_side_doubt(fits: Fits, particle: Particle) -> None:
