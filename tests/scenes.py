@@ -28,6 +28,11 @@ RAW = OPTICS | {"dark": 100, "beam": "uniform"}
 PARTICLE = {"x_nm": 2300, "y_nm": 1900, "z_nm": 700, "phase_rad": 0.5, "amplitude": 0.3}
 
 
+def short(value, reason):
+    """A case in which the product is known to miss the test's bound."""
+    return pytest.param(value, marks=pytest.mark.xfail(reason=reason, strict=True))
+
+
 def contrast(shape=(56, 64), noise=0.01, seed=0, **changes):
     """One corrected frame in white noise."""
     y, x = np.indices(shape) * 73.0

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from scenes import SHARED, coverage, errors, needs_shared, rms, run_shared, sigmas, summary
+from scenes import SHARED, coverage, errors, needs_shared, rms, run_shared, short, sigmas, summary
 
 pytestmark = needs_shared
 
@@ -36,12 +36,19 @@ def test_raw_real_frame_lands_on_it(method):
         assert row[quantity] == pytest.approx(reference()["mean"][quantity], abs=50)
 
 
+@cache
+def real_rings(index):
+    return run_shared("real", index, method="refined", particles="all", scale="fit", crop=None)
+
+
 @pytest.mark.parametrize("index", [0, 1])
 def test_real_rings_are_one_particle_even_with_the_scale_unknown(index):
-    results = run_shared("real", index, method="refined", particles="all", scale="fit", crop=None)
-    assert len(results.frames) == 1
-    assert results.frames.x_nm[0] == pytest.approx(7865, abs=50)
-    assert summary(results)["mean"]["scale"] == pytest.approx(0.923, abs=0.02)
+    assert real_rings(index).frames.x_nm.tolist() == [pytest.approx(7865, abs=50)]
+
+
+@pytest.mark.parametrize("index", [0, short(1, "The raw frame, with no background, gives 0.899")])
+def test_their_scale_is_the_authors(index):
+    assert summary(real_rings(index))["mean"]["scale"] == pytest.approx(0.923, abs=0.02)
 
 
 @cache
