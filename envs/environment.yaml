@@ -62,6 +62,7 @@ dependencies:
       - librt==0.17.0
       - llvmlite==0.50.0
       - locket==1.0.0
+      - looseversion==1.3.0
       - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
@@ -131,6 +132,7 @@ dependencies:
       - throttler==1.2.3
       - tifffile==2026.12.12
       - toolz==1.2.0
+      - trackpy==0.7
       - traitlets==5.16.1
       - types-pyyaml==6.0.12.20261217
       - typing-extensions==4.16.0
