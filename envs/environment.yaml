@@ -68,6 +68,7 @@ dependencies:
       - llvmlite==0.50.0
       - locket==1.0.0
       - logistro==2.0.1
+      - looseversion==1.3.0
       - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
@@ -144,6 +145,7 @@ dependencies:
       - throttler==1.2.3
       - tifffile==2026.12.12
       - toolz==1.2.0
+      - trackpy==0.7
       - traitlets==5.16.1
       - types-pyyaml==6.0.12.20261217
       - typing-extensions==4.16.0
