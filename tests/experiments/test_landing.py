@@ -13,6 +13,7 @@ from iscat_bayes.experiments.landing.answer import answer
 from iscat_bayes.experiments.landing.scenes import buffer, photometer
 from iscat_bayes.figures.canvas import canvas
 from iscat_bayes.figures.draw import draw
+from iscat_bayes.report.page import write_report
 from iscat_bayes.results.stored import save_results
 from iscat_bayes.simulation.compare_events import PER_EVENT, compare_events, matched
 from iscat_bayes.validation.rolling_ratio import rolling_noise
@@ -121,7 +122,10 @@ def test_stored_results_open_and_are_drawn(ladder):
     *_, results, _, folder = ladder
     stored = iscat_bayes.open_results(folder / "results" / "ladder")
     pd.testing.assert_frame_equal(stored.events, results.events, check_dtype=False, rtol=1e-6)
-    assert f"{(stored.events.kind == 'landing').sum()} molecules landed" in answer(stored)
+    write_report([folder / "results" / "ladder"], folder / "report.html")
+    page = (folder / "report.html").read_text("utf-8")
+    assert f"{(stored.events.kind == 'landing').sum()} molecules landed" in page
+    assert "Species 2: mass" in page
     for name in stored.dataset.experiment.figures:
         with canvas() as figure:
             draw(figure, name, stored)

@@ -3,7 +3,7 @@
 from contextlib import chdir
 
 import pandas as pd
-from workflow_runs import command, snakemake, started
+from workflow_runs import command, snakemake
 
 import iscat_bayes
 
@@ -18,14 +18,15 @@ SIMULATION = CAMERA | {
     "speckle": 0.001,
     "speckle_memory": 0.999,
     "landings": {"masses_kda": [200], "rate_per_s": 1.2},
+    "seed": 1,
 }
 
 
 def test_chunks_give_the_events_of_one_process(tmp_path):
     dataset = KEYS | {"name": "few", "movie": "few.tif"}
     config = {"simulations": [SIMULATION], "datasets": [dataset], "chunk_frames": 25}
-    jobs = started(snakemake(command(tmp_path, config, "results/report.html", "--cores=2")))
-    assert {"few/scan-0-600", "few/scan-600-1200"} <= set(jobs)
+    terminal = snakemake(command(tmp_path, config, "results/few/events.csv", "--cores=2"))
+    assert "few/scan-0-600" in terminal and "few/scan-600-1200" in terminal
 
     stored = iscat_bayes.open_results(tmp_path / "results" / "few")
     with chdir(tmp_path):
@@ -34,5 +35,3 @@ def test_chunks_give_the_events_of_one_process(tmp_path):
     truth = pd.read_csv(tmp_path / "few-truth.csv")
     assert len(stored.events) == len(truth) and truth.frame.min() < 600 < truth.frame.max()
     assert stored.simulated and stored.events.mass_kda.isna().all()
-    page = (tmp_path / "results" / "report.html").read_text("utf-8")
-    assert f"{len(truth)} molecules landed" in page

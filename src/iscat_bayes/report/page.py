@@ -64,6 +64,7 @@ def _section(folder: Path, captions: Mapping[str, str]) -> dict[str, Any]:
         "name": dataset.name,
         "title": dataset.experiment.title,
         "method": dataset.method,
+        "scans": dataset.experiment.scans,
         "simulated": results.simulated,
         "n_particles": n_particles,
         "warnings": results.warnings,

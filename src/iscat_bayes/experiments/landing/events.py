@@ -102,7 +102,9 @@ def _paired(
         alike = np.abs(np.log(values[near, 2] / values[i, 2])) < np.log(2)
         onward = near[alike & (np.abs(wait) < soon) & ~np.isin(near, origin)]
         if len(onward):
-            moved[[i, *origin, *onward]] = True
+            # A slow slide is fitted as a hop from somewhere along its way.
+            start = near[(wait > 0) & (wait < 4 * soon)]
+            moved[[i, *origin, *start, *onward]] = True
         elif len(origin):
             left[[i, *origin]] = True
     return left, moved

@@ -1,5 +1,7 @@
 """Masses, their calibration, and the events behind them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -94,7 +96,12 @@ def landings(figure: Figure, results: Results) -> str:
     size = 5 if len(events) < 1000 else 2.5
     for status, own in events.groupby("status"):
         colour, marker = STATUSES[str(status)]
-        style = {"color": colour, "marker": marker, "ls": "", "mew": 0.6 * (marker == "x")}
+        style: dict[str, Any] = {
+            "color": colour,
+            "marker": marker,
+            "ls": "",
+            "mew": 0.6 * (marker == "x"),
+        }
         style |= {"ms": size if marker == "." else 3, "rasterized": True}
         signed = own.contrast * scale * np.where(own.kind == "landing", 1, -1)
         by_time.plot(own.time_s, signed, label=f"{status}: {len(own):,}", **style)

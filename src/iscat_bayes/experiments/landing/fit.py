@@ -68,7 +68,7 @@ class Problem:
     @cached_property
     def memory(self) -> int:
         """The frames over which that overlap falls to 1/e: in effect, the window."""
-        return int(np.argmax(self.likeness < 1 / np.e))
+        return int(np.argmax(self.likeness < np.exp(-1)))
 
     @cached_property
     def independent(self) -> float:

@@ -33,7 +33,7 @@ def preview(figure: Figure, dataset: Dataset, movie: Movie, instrument: Instrume
     if seen.any():
         x_um, y_um = events["x_nm"][seen] / 1e3, events["y_nm"][seen] / 1e3
         percent = 100 * events["contrast"][seen]
-        edges = np.linspace(0, 1.2 * np.percentile(np.abs(percent), 99), 80)
+        edges = np.linspace(0, 1.2 * np.percentile(np.abs(percent), 99), 80).tolist()
         for name, own, colour in (("Dark", percent > 0, BLUE), ("Bright", percent < 0, ORANGE)):
             places.plot(x_um[own], y_um[own], ".", ms=2, color=colour)
             histogram.hist(np.abs(percent[own]), edges, histtype="step", color=colour, label=name)

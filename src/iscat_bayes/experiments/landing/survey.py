@@ -118,8 +118,8 @@ def _scatter(problems: list[Problem], events: list[Array]) -> tuple[Array, Array
     width_px = np.sqrt(SCATTER_SAMPLES / independent * grain_px2 / (4 * np.pi))
     blurred = [ndimage.gaussian_filter(image, width_px) for image in (variance * good, good)]
     smooth = np.where(view.good, blurred[0] / np.maximum(blurred[1], 1e-9), 1)
-    rows, columns = np.indices(good.shape)
-    depth = view.from_edge_px(columns, rows).astype(int)
+    rows, columns = map(np.arange, good.shape)
+    depth = view.from_edge_px(columns, rows[:, None]).astype(int)
     depth = np.minimum(depth, int(2 * np.pi / view.cutoff_rad_px))
     sums = [np.bincount(depth.ravel(), (a * good).ravel()) + 1e-9 for a in (variance, smooth)]
     by_pixel = np.sqrt(smooth * (sums[0] / sums[1])[depth]).astype(np.float32)
