@@ -21,10 +21,11 @@ from iscat_bayes.simulation.files import write_simulation
 from iscat_bayes.simulation.landing import landings
 from iscat_bayes.simulation.movie import intensity, scatterers, truth
 from iscat_bayes.validation.instruments import Keys
+from iscat_bayes.validation.rolling_ratio import rolling_noise
 from iscat_bayes.validation.scenarios import SCENARIOS
 
 METHODS = ("paper", "refined")
-CLEAR = 1.4  # times the detection limit: two errors above it
+CLEAR_KDA = 66  # from which landings should be found; the scenes' lighter species is at the limit
 
 
 def run_case(
@@ -70,16 +71,19 @@ def _tables(simulation: Simulation, settings: Keys, method: str) -> Iterator[pd.
 
 
 def _event_tables(results: Results, simulation: Simulation) -> Iterator[pd.DataFrame]:
-    """An event counts as a frame, and is possible if it is well above the detection limit."""
+    """An event counts as a frame. The `bound` of its contrast is an ideal rolling ratio's noise."""
     true = landings(simulation)
-    yield compare_events(results, true).assign(level="frame")
+    rows = compare_events(results, true)
+    if len(rows):
+        rows["bound"] = np.where(rows.quantity == "contrast", rolling_noise(simulation)[0], np.nan)
+    yield rows.assign(level="frame")
     yield compare_species(results, simulation).assign(level="summary")
-    limit = CLEAR * results.summary.set_index("quantity")["mean"]["detection_limit_contrast"]
     events = matched(results.events, true)
     counts = {
-        "frames_possible": int((true.contrast > limit).sum()),
-        "frames_ok": int((events.contrast_true > limit).sum()),
-        "false_particles": int((events.frame_true.isna() & (events.status == "ok")).sum()),
+        "frames_possible": int((true.mass_kda >= CLEAR_KDA).sum()),
+        "frames_ok": int((events.mass_kda_true >= CLEAR_KDA).sum()),
+        # The truth lists a slide once, and not the hops as which it is fitted.
+        "false_particles": int((events.frame_true.isna() & (events.status != "moved")).sum()),
     }
     yield _count_table(counts)
 

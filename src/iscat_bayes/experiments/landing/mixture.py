@@ -30,6 +30,10 @@ LOG_BAYES_FACTOR = 3  # twenty to one, for one more species
 LOOK_AHEAD = 3
 FEWEST_SEEN = 5  # events of a species at the threshold: fewer may all be false
 WIDTH = np.log(0.015), 0.9  # log-normal: a species' own sd is 0.3 to 9 % of its contrast
+# A peak has a core and a shoulder, of the few events to which a neighbour has added that was too
+# close or faint to be fitted. These are their shares, and their shifts and widths in errors.
+PARTS, SHIFTS, SPREADS = np.array([[0.96, 0.04], [0, 1.5], [1, 1.5]])
+RESOLVED = 2  # errors: two peaks that are nearer have one maximum, and count as one wide species
 INFLATION_SD = 0.1  # of the logarithm of a factor on all stated errors
 FAINTEST = 0.5  # of the threshold. Of a species there, under one event in 200 is seen
 WALL = 0.03  # the softness of the limits on a log contrast, which NUTS needs
@@ -39,11 +43,16 @@ ERROR_STEP, CELL = 0.06, 0.3  # events this alike, in log error and in errors, a
 @dataclass(frozen=True)
 class Optimum:
     """The parameters are the log of the errors' factor and then, for each species, the logs of its
-    contrast, its width and its seen events over the floor's."""
+    contrast in typical errors, of its width, and of its seen events over the floor's."""
 
     parameters: Array
     root: Array  # of their covariance
     log_evidence: float
+
+    @property
+    def resolved(self) -> bool:
+        centres = np.sort(np.exp(self.parameters[1:].reshape(3, -1)[0]))
+        return bool((np.diff(centres) > RESOLVED).all())
 
 
 def fit_species(
@@ -70,7 +79,8 @@ def fit_species(
 
     # Each event stands for itself and for those like it that were missed.
     spread = np.hypot(inflation[:, None, None] * data["sd"][:, None], (centres * widths)[:, None])
-    seen = special.ndtr((centres[:, None] - least_snr * data["sd"][:, None]) / spread)
+    above = centres[:, None, :, None] + (SHIFTS - least_snr) * data["sd"][:, None, None]
+    seen = special.ndtr(above / (spread[..., None] * SPREADS)) @ PARTS
     overall = (seen * shares[:, None]).sum(axis=2) + 1 - shares.sum(axis=1, keepdims=True)
     landed = np.bincount(data["group"], data["count"]) / overall
     found = (landed[..., None] * seen).sum(axis=1) / landed.sum(axis=1, keepdims=True)
@@ -89,6 +99,8 @@ def _chosen(
     # One species may explain little until the next is there too, so the search looks ahead.
     while len(trial.parameters) < N_FREE and added < LOOK_AHEAD:
         trials = [_optimum(start, walls) for start in _starts(trial.parameters, contrasts, sds)]
+        if not (trials := [trial for trial in trials if trial.resolved]):
+            break
         trial, added = max(trials, key=lambda optimum: optimum.log_evidence), added + 1
         if trial.log_evidence > best.log_evidence + added * LOG_BAYES_FACTOR:
             best, added = trial, 0
@@ -192,7 +204,9 @@ def _nuts() -> Nuts:
         )
         centre, width = pt.exp(log_centre), pt.exp(log_width)
         spread = pt.sqrt((pt.exp(log_inflation) * sd[:, None]) ** 2 + (centre * width) ** 2)
-        seen = pt.erfc((least_snr * sd[:, None] - centre) / spread / np.sqrt(2)) / 2
+        # The axes are now (error, species, part of the peak).
+        middle, spread = centre[:, None] + SHIFTS * sd[:, None, None], spread[..., None] * SPREADS
+        seen = pt.erfc((least_snr * sd[:, None, None] - middle) / spread / np.sqrt(2)) / 2
         # The data fix the number seen, so sampling that and not the number landed is far easier.
         weight = pt.exp(log_seen) / (pt.erfc((least_snr - centre) / np.sqrt(2)) / 2)
         floor = 1 / (1 + weight.sum())
@@ -205,10 +219,12 @@ def _nuts() -> Nuts:
         pm.Potential("errors", pm.logp(pm.Normal.dist(0, INFLATION_SD), log_inflation))
         pm.Potential("shares", pt.log(share).sum() + pt.log(floor))  # uniform over all that add up
 
-        own = spread[group]
-        peaks = pt.exp(-0.5 * ((contrast[:, None] - centre) / own) ** 2) / own / np.sqrt(2 * np.pi)
-        density = pt.sum(peaks * share, axis=1) + floor / (contrast * span)
-        chance_seen = pt.sum(seen * share, axis=1) + floor
+        own, parts = spread[group], share[:, None] * PARTS
+        peaks = pt.exp(-0.5 * ((contrast[:, None, None] - middle[group]) / own) ** 2) / own
+        density = pt.sum(peaks * parts, axis=(1, 2)) / np.sqrt(2 * np.pi) + floor / (
+            contrast * span
+        )
+        chance_seen = pt.sum(seen * parts, axis=(1, 2)) + floor
         pm.Potential("events", pt.sum(count * pt.log(density / chance_seen[group])))
         pm.Deterministic(
             "species", pt.concatenate([pt.exp(log_inflation)[None], centre, width, share])

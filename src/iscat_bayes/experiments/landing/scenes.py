@@ -85,6 +85,6 @@ def restless(rng: np.random.Generator) -> Case:
 
 SCENARIOS = {
     "landing": Scenario(photometer, 12, paper_cases=0),
-    "landing_buffer": Scenario(buffer, 6, paper_cases=0),
-    "landing_restless": Scenario(restless, 4, False, paper_cases=0),
+    "landing_buffer": Scenario(buffer, 8, paper_cases=0),
+    "landing_restless": Scenario(restless, 3, False, paper_cases=0),
 }
