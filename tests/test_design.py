@@ -38,7 +38,8 @@ def imported(package):
 @pytest.mark.parametrize("package", FLOW)
 def test_data_flows_one_way_and_no_analysis_sees_a_simulation(package):
     later = {*FLOW[FLOW.index(package) + 1 :], "simulation", "validation", "api"}
-    assert imported(package) and not imported(package) & later
+    assert imported(package) or package == FLOW[0]
+    assert not imported(package) & later
 
 
 def test_only_experiments_ask_which_analysis_or_method_is_running():

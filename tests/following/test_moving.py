@@ -27,7 +27,10 @@ def test_following_gives_what_a_whole_search_does_in_any_chunks():
     surveyed = survey(Settings(dataset, {}), Frames(movie, estimate_correction(dataset, movie)))
     followed, finder = locate(surveyed, movie, range(60)), Finder(surveyed.microscope, 0.01)
     for frame, image in enumerate(Frames(movie, surveyed.correction).stream(range(60))):
-        assert followed[frame][0].sigmas_from(finder.find(image, searches=1)[0]) < 0.5
+        ours, whole = followed[frame][0], finder.find(image, searches=1)[0]
+        assert np.all(
+            abs(ours.parameters - whole.parameters)[:3] < np.diag(whole.covariance)[:3] ** 0.5 / 2
+        )
     for frame, (spot, *_) in locate(surveyed, movie, range(43, 55)).items():
         np.testing.assert_array_equal(spot.parameters, followed[frame][0].parameters)
 

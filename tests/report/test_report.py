@@ -72,7 +72,7 @@ def test_it_opens_with_every_answer_and_its_warnings(page, tmp_path):
     html = page(track, made_up(), no_event(), tables={"Truth": tmp_path / "truth.csv"})
     opening = html[html.index("<body>") : html.index("<table>")]
     assert "D = 5.00 µm²/s (4.50 to 5.50) laterally" in opening and "Take care." in opening
-    assert "Its amplitude is 0.300 (0.270 to 0.330)." in opening and "No ejection" in opening
+    assert "Its amplitude is 0.200 (0.180 to 0.220)." in opening and "No ejection" in opening
     assert (
         opening.count("<figure>") == 1
     )  # of these, only the stuck particle has `fit` as its cover

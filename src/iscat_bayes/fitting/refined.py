@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from iscat_bayes.common.arrays import Array
+from iscat_bayes.core.spots import conforms
 from iscat_bayes.fitting.fits import Outcome, Unfitted, frame_fit
 from iscat_bayes.fitting.separation import Sighting
 from iscat_bayes.fitting.verdict import judge
@@ -13,7 +14,7 @@ from iscat_bayes.following.paths import MovingPath, ParticlePath, StuckPath
 from iscat_bayes.following.plan import Plan
 from iscat_bayes.following.ties import Tie
 from iscat_bayes.inference.likelihood import Patch
-from iscat_bayes.inference.modes import inverse, square_root
+from iscat_bayes.inference.modes import find_mode, inverse, square_root
 from iscat_bayes.inference.posterior import DRAWS, FrameProblem, Posterior
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.inference.sampling import sample
@@ -21,6 +22,7 @@ from iscat_bayes.optics import parameters as p
 
 FEWEST_SIGMAS = 4.5  # a stuck particle that is weaker than this in a frame of its own has gone
 NOTABLE_INFLATION = 1.02  # less widens an interval by under 1 %, which is not worth another climb
+KNOWN_PHASE_SD = 0.15  # wider than slight blur, and narrow enough that the posterior is Gaussian
 CROSSTALK_RAD = 25  # neighbours nearer than this, in units of 1/k, add to each other's uncertainty
 
 
@@ -31,7 +33,7 @@ class RefinedFitter:
 
     def fit(self, seen: Sighting) -> Outcome:
         plan, path, microscope = self.plan, self.path, self.plan.microscope
-        problem = self._problem(seen)
+        problem = self._in_pattern(seen) or FrameProblem.climbed(*self._posed(seen, seen.start))
         verdict = judge(plan, problem.patch, problem, lenient=microscope.blurred)
         if isinstance(path, StuckPath) and path.own_geometry and verdict.snr < FEWEST_SIGMAS:
             return Unfitted(path.number, seen.frame, "not found")
@@ -39,9 +41,7 @@ class RefinedFitter:
         # In a track, blur misshapes the rings, and the analysis accounts for that itself.
         widening = 1 if microscope.blurred else verdict.misfit.inflation
         if (inflation := widening * (1 + plan.sharing.leverage)) > NOTABLE_INFLATION:
-            problem = FrameProblem.climbed(
-                problem.patch.tempered(inflation), problem.priors, problem.start
-            )
+            problem = problem.tempered(inflation)
         rng = plan.settings.generator(path.number, seen.frame)
         posterior = sample(problem, plan.settings.dataset.sampler, rng)
         posterior = replace(posterior, draws=self._with_crosstalk(posterior, problem, seen, rng))
@@ -52,9 +52,33 @@ class RefinedFitter:
     def _tie(self) -> Tie | None:
         return self.path.tie if isinstance(self.path, MovingPath) else None
 
-    def _problem(self, seen: Sighting) -> FrameProblem:
+    def _in_pattern(self, seen: Sighting) -> FrameProblem | None:
+        """Where a track's frames show one pattern, as in a membrane, a frame that conforms to it
+        stays near its z and phase. Left free, it would now and then prefer the mirror image."""
+        microscope, settings = self.plan.microscope, self.plan.settings
+        if (
+            microscope.lens.pattern is None
+            or microscope.blurred
+            or not settings.experiment.diffuses
+        ):
+            return None
+        z_nm, phase = microscope.parameters[[p.Z, p.PHASE]]
+        patch, priors, start = self._posed(
+            seen, p.updated(seen.start, [p.Z, p.PHASE], np.array([z_nm, phase]))
+        )
+        priors[p.Z] = Prior("normal", z_nm, 1 / microscope.k)
+        priors[p.PHASE] = Prior("normal", phase, KNOWN_PHASE_SD)
+        mode = find_mode(patch, start, priors)
+        best = mode.parameters
+        worse = (patch.sum_of_squares(best) - patch.sum_of_squares(seen.start)) / best[p.NOISE] ** 2
+        return (
+            FrameProblem(patch, priors, [mode]) if conforms(worse, patch.snr(best) ** 2) else None
+        )
+
+    def _posed(self, seen: Sighting, start: Array) -> tuple[Patch, Priors, Array]:
+        """The frame's pixels, its priors, and a start that agrees with them."""
         settings, microscope = self.plan.settings, self.plan.microscope
-        start = settings.with_fixed(seen.start)
+        start = settings.with_fixed(start)
         if self._tie:
             start[self._tie.index] = self._tie.prior.mean
         patch = microscope.patch(seen.image, start)
@@ -62,7 +86,7 @@ class RefinedFitter:
         # All at once, as the priors and the climb will need them.
         patch.jacobian(start, (*p.PARTICLE, p.OFFSET) if self.path.own_geometry else (p.AMPLITUDE,))
         start = settings.with_fixed(patch.with_own_noise(start))
-        return FrameProblem.climbed(patch, nuisance | self._priors(patch, start), start)
+        return patch, nuisance | self._priors(patch, start), start
 
     def _priors(self, patch: Patch, start: Array) -> Priors:
         """Far wider than any fit, and placed by the search so that none needs tuning.

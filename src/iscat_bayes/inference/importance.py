@@ -60,7 +60,8 @@ def importance_sample(problem: FrameProblem, rng: np.random.Generator) -> Poster
         Component(share, mode.parameters[free], mode.covariance[p.block(problem.free)], 12)
         for share, mode in zip(masses / masses.sum(), problem.modes, strict=True)
     ]
-    if p.Z in free and problem.patch.optics.in_focus(problem.start):  # where ridges bend
+    # In the focus, the ridge along which z and a free phase trade is bent.
+    if problem.phase_wraps and p.Z in free and problem.patch.optics.in_focus(problem.start):
         first = proposal[0]
         proposal[0] = replace(first, share=first.share * (1 - 2 * WIDE))
         proposal.append(Component(first.share * 2 * WIDE, first.centre, 3 * first.covariance, 6))

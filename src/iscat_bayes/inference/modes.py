@@ -179,7 +179,7 @@ def all_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
 def _near_focus(patch: Patch, start: Array, priors: Priors) -> Array:
     """The highest peaks of the posterior on a grid of z and phase, each at its best amplitude."""
     optics, noise = patch.optics, start[p.NOISE]
-    shifts_nm = np.arange(-2 * FOCUS_RAD, 2 * FOCUS_RAD, SCAN_RAD) / optics.wavenumber
+    shifts_nm = np.arange(-FOCUS_RAD, FOCUS_RAD, SCAN_RAD) / optics.wavenumber
     faint = p.updated(start, [p.AMPLITUDE, p.OFFSET], np.array([FAINT, 0]))
     line = np.tile(faint, (len(shifts_nm), 1))
     line[:, p.Z] += shifts_nm

@@ -7,7 +7,7 @@ import numpy as np
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.inference.likelihood import Patch
-from iscat_bayes.inference.modes import Mode, all_modes
+from iscat_bayes.inference.modes import Mode, all_modes, find_mode
 from iscat_bayes.inference.priors import Priors, log_prior
 from iscat_bayes.optics import parameters as p
 
@@ -24,9 +24,17 @@ class FrameProblem:
     def climbed(cls, patch: Patch, priors: Priors, start: Array) -> "FrameProblem":
         """With the modes that are reached from `start`."""
         problem = cls(patch, priors, all_modes(patch, start, priors))
-        if p.PHASE not in priors:
+        if not problem.phase_wraps:
             return problem
         return cls(patch, priors, [problem._by_ridge(mode) for mode in problem.modes])
+
+    def tempered(self, inflation: float) -> "FrameProblem":
+        """With `inflation` times less information, at which more modes may matter."""
+        patch = self.patch.tempered(inflation)
+        if self.phase_wraps or p.PHASE not in self.priors:
+            return self.climbed(patch, self.priors, self.start)
+        modes = [find_mode(patch, mode.parameters, self.priors) for mode in self.modes]
+        return FrameProblem(patch, self.priors, modes)
 
     @property
     def free(self) -> p.Indices:
@@ -35,6 +43,11 @@ class FrameProblem:
     @property
     def start(self) -> Array:
         return self.modes[0].parameters
+
+    @property
+    def phase_wraps(self) -> bool:
+        """Whether it is free all round the circle."""
+        return p.PHASE in self.priors and self.priors[p.PHASE].family == "uniform"
 
     @property
     def phase_slope(self) -> float:
@@ -64,9 +77,9 @@ class FrameProblem:
 
     def log_density(self, parameters: Array) -> Array:
         density = log_prior(self.priors, parameters)
-        off_ridge = np.abs(parameters[:, p.PHASE] - self.ridge(parameters[:, p.Z])) > np.pi
-        possible = np.isfinite(density) & ~off_ridge
-        possible &= parameters[:, p.Z] > self.patch.optics.z_floor_nm
+        possible = np.isfinite(density) & (parameters[:, p.Z] > self.patch.optics.z_floor_nm)
+        if self.phase_wraps:
+            possible &= np.abs(parameters[:, p.PHASE] - self.ridge(parameters[:, p.Z])) <= np.pi
         chosen = slice(None) if possible.all() else possible  # a slice copies nothing
         density[chosen] += self.patch.log_likelihood(parameters[chosen])
         return np.where(possible & np.isfinite(density), density, -np.inf)

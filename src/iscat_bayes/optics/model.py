@@ -13,7 +13,7 @@ from iscat_bayes.optics import parameters as p
 DEGREE = np.pi / 180
 MAX_DEPTH_NM = 25_000.0
 CLEARANCE_NM = 5.0  # from a singularity, so that derivatives can be taken
-FOCUS_RAD = np.pi  # in units of 1/k: the depth of focus, to either side
+FOCUS_RAD = 2 * np.pi  # in units of 1/k: the depth of focus, to either side
 RINGS_RAD = 48  # a window reaches at least this far, in units of 1/k: about eight rings
 WINDOW_PX = 100, 200  # fewer pixels measure the noise poorly, and more cost time
 

@@ -184,7 +184,7 @@ class Objective(Optics):
 
     def in_focus(self, parameters: Array) -> bool:
         sine = min(parameters[p.APERTURE] / self.medium_index, 1)
-        depth_nm = FOCUS_RAD / (self.wavenumber * (1 - math.sqrt(1 - sine**2)))
+        depth_nm = FOCUS_RAD / (self.wavenumber * sine**2)
         return bool(abs(parameters[p.Z] - self.sharpest_nm(parameters)) < depth_nm)
 
     def rays(self, parameters: Array, window: Window, weight: Array) -> tuple[Array, Array]:

@@ -25,6 +25,7 @@ ORDERS = 2 * np.pi * np.arange(-2, 3)
 # is believed only if it gains so much log evidence.
 CURVATURE_ERRORS_NM, CURVATURE_COST = (0, 20, 40, 80, 160), 3
 PHASE_FRAMES = 500  # they give the phase to about 0.02 rad, which is under a nanometre of z
+STRETCH_SAMPLE = 125  # the same for a stretch of it, to twice that
 ABSTAIN = 9  # a frame whose best case is this much below a good one has no say in the phase
 JUMP_SHARE, JUMP_WIDTH = 0.003, 3  # steps in z may be larger than lateral ones
 
@@ -152,7 +153,7 @@ def phases_of(
 ) -> Array:
     """The phase of each stretch of a track by itself, and their sds."""
     n_lobes = _lobes_used(fits)
-    samples = [rows[spread_over(range(len(rows)), PHASE_FRAMES // 4)] for rows in stretches]
+    samples = [rows[spread_over(range(len(rows)), STRETCH_SAMPLE)] for rows in stretches]
     parts = [_mixtures(fits[rows], n_lobes, blurs[levels[rows]], amplitude, 0) for rows in samples]
     return np.transpose([part.best_phase() for part in parts])
 

@@ -15,6 +15,7 @@ from iscat_bayes.experiments.track.focus import phase_drift, stretches_of
 from iscat_bayes.experiments.track.fringes import (
     PHASE_FRAMES,
     PLACE,
+    STRETCH_SAMPLE,
     Cases,
     along_track,
     impose_phase,
@@ -26,6 +27,7 @@ from iscat_bayes.optics import parameters as p
 from iscat_bayes.summary.particle import Particle
 
 DEPTH_RATIO = 1.6  # blur is computed at depths this far apart
+DRIFT_PASSES = 3  # drift within a stretch smears its phase, until a first estimate is taken out
 FADED_FRAMES = 3  # so many missing in a row have faded; a longer gap has some other cause
 # Errors that frames share: those of their fits, and then these two.
 PHASE_SOURCE, FADE_SOURCE = -2, -1
@@ -115,12 +117,24 @@ def _steadied(
     fits, stretches = particle.ok, stretches_of(len(particle.ok))
     if not stretches or _known_phase(particle) is not None:
         return fits, np.zeros(len(fits))
-    phases, sds = phases_of(fits, blurs, levels, amplitude, stretches)
-    drift, sd = phase_drift(stretches, phases, sds, particle.ticks, fits.mean[:, p.Z])
-    means, covariances = fits.lobe_means.copy(), fits.lobe_covariances.copy()
-    means[..., p.PHASE] -= drift[:, None]
+    # The frames of a stretch share the error of its background.
+    changes, averaged = particle.plan.correction.changes, min(len(stretches[0]), STRETCH_SAMPLE)
+    redundancy = particle.plan.sharing.redundancy(
+        averaged * (len(changes.frames) if changes else 1)
+    )
+    steady, drift, sd = fits, np.zeros(len(fits)), np.zeros(len(fits))
+    for _ in range(DRIFT_PASSES):
+        phases, sds = phases_of(steady, blurs, levels, amplitude, stretches)
+        phases += [drift[rows].mean() for rows in stretches]
+        z_nm = fits.mean[:, p.Z]
+        drift, sd = phase_drift(stretches, phases, sds * redundancy**0.5, particle.ticks, z_nm)
+        if not drift.any():
+            return fits, drift
+        steady = replace(fits, lobe_means=fits.lobe_means.copy())
+        steady.lobe_means[..., p.PHASE] -= drift[:, None]
+    covariances = fits.lobe_covariances.copy()
     covariances[..., p.PHASE, p.PHASE] += sd[:, None] ** 2
-    return replace(fits, lobe_means=means, lobe_covariances=covariances), drift
+    return replace(steady, lobe_covariances=covariances), drift
 
 
 def _known_phase(particle: Particle) -> float | None:
