@@ -4,7 +4,7 @@ READY := .venv/.ready
 CORES ?= all
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 
-.PHONY: all setup test lint validate benchmark reference pins
+.PHONY: all setup test test-slow lint validate benchmark reference pins
 
 all: $(READY)
 	$(PY) -m snakemake --cores $(CORES)
@@ -12,7 +12,10 @@ all: $(READY)
 setup: $(READY)
 
 test: $(READY)
-	$(ONE_THREAD) $(PY) -m pytest -n 2
+	$(ONE_THREAD) $(PY) -m pytest -n 2 -m "not slow"
+
+test-slow: $(READY)
+	$(ONE_THREAD) $(PY) -m pytest -n 2 --dist loadfile -m slow
 
 lint: $(READY)
 	$(PY) -m ruff check .

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scenes import SHARED, coverage, errors, needs_shared, rms, run_shared, short, sigmas, summary
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.slow]
 
 
 def practice(name, **changes):

@@ -11,7 +11,7 @@ from scenes import SHARED, errors, needs_shared, rms, sigmas, summary
 import iscat_bayes
 from iscat_bayes.results.stored import save_results
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.slow]
 FOLDER = SHARED / "objective"
 PS50 = {"content": "contrast", "wavelength_nm": 532, "medium_index": 1.33, "pixel_nm": 46.9}
 HOLOGRAM = {"wavelength_nm": 447, "medium_index": 1.34, "pixel_nm": 48}
