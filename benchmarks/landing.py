@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 import iscat_bayes
+from iscat_bayes.common.arrays import robust_sd
 from iscat_bayes.config.model import Simulation
 from iscat_bayes.simulation.compare_events import matched
 from iscat_bayes.simulation.files import write_simulation
@@ -60,14 +61,15 @@ def simulated(folder, n_frames):
 
 
 def scores(events, simulation):
-    """Found at 66 kDa and above, false, and the scatter there once a line is calibrated."""
+    """Found at 66 kDa and above, false, and the scatter there, as an sd and without outliers."""
     truth = landings(simulation)
     pairs = matched(events, truth)
     heavy = pairs[pairs.mass_kda_true >= 66]
     masses = heavy.contrast / np.median(heavy.contrast / heavy.mass_kda_true)
     found = f"{100 * len(heavy) / (truth.mass_kda >= 66).sum():.1f}"
     false = f"{pairs.frame_true.isna().sum()} of {len(pairs)}"
-    return found, false, float((masses - heavy.mass_kda_true).std())
+    errors = (masses - heavy.mass_kda_true).to_numpy()
+    return found, false, float(errors.std()), robust_sd(errors)
 
 
 def whole_run(folder, cores):
@@ -82,7 +84,9 @@ def whole_run(folder, cores):
     cpu_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     results = iscat_bayes.open_results(Path(folder, "results", "ladder"))
     print(f"\n12,000 x 128 x 34, file to report: {seconds:.0f} s on {cores}, {cpu_s:.0f} CPU s")
-    print("Found (%), false, scatter (kDa):", *scores(results.events, simulation))
+    print(
+        "Found (%), false, scatter and robust scatter (kDa):", *scores(results.events, simulation)
+    )
     print("Species (kDa):", results.tables["species"].mass_kda.round(1).tolist())
 
 
@@ -126,8 +130,15 @@ def beside_piscat(folder):
     theirs["contrast"] = theirs.peak.abs()
     rows.append(("PiSCAT 1.1.4", float(theirs.seconds[0]), *scores(theirs, simulation)))
     per_kda = simulation.landings.contrast_per_kda
-    rows.append((f"Ideal rolling ratio of {window} frames", "", "", "", noise / per_kda))
-    header = ["2,000 x 128 x 34", "Seconds, one core", "Found (%)", "False", "Scatter (kDa)"]
+    rows.append((f"Ideal rolling ratio of {window} frames", "", "", "", noise / per_kda, ""))
+    header = [
+        "2,000 x 128 x 34",
+        "Seconds, one core",
+        "Found (%)",
+        "False",
+        "Scatter (kDa)",
+        "Robust",
+    ]
     common.print_table(header, rows)
 
 

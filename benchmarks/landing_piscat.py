@@ -16,8 +16,9 @@ from piscat.Trajectory import TemporalFilter
 from piscat.Trajectory.particle_linking import Linking
 from skimage.filters import difference_of_gaussians
 
-SIGMAS_PX = {"min_sigma": 1.3, "max_sigma": 1.5, "sigma_ratio": 1.1}  # about the spot's own
-THRESHOLD_SD = 3.5  # in one frame; the filter on a track's length removes most of the noise
+# The best of four settings that were tried on this movie.
+SIGMAS_PX = {"min_sigma": 1.6, "max_sigma": 1.8, "sigma_ratio": 1.1}
+THRESHOLD_SD = 4.2  # in one frame; the filter on a track's length removes most of the noise
 
 movie, dark, window, output = sys.argv[1], float(sys.argv[2]), int(sys.argv[3]), sys.argv[4]
 start = time.perf_counter()

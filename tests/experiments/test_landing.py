@@ -1,5 +1,6 @@
 """Mass photometry, on simulated movies of known truth."""
 
+import zlib
 from contextlib import chdir
 
 import numpy as np
@@ -9,6 +10,7 @@ from scenes import SHARED, needs_shared, run_shared, summary
 
 import iscat_bayes
 from iscat_bayes.config.model import Simulation
+from iscat_bayes.experiments.landing import conclusion
 from iscat_bayes.experiments.landing.answer import answer
 from iscat_bayes.experiments.landing.scenes import buffer, photometer
 from iscat_bayes.figures.canvas import canvas
@@ -58,6 +60,26 @@ def test_a_random_instrument_meets_the_targets(ladder):
     assert_meets_targets(results, truth, noise / abs(simulated["landings"]["contrast_per_kda"]))
     coupling = summary(results).loc["glass_coupling"]
     assert abs(coupling["mean"] - simulated["landings"]["coupling"]) < 3 * coupling.sd < 0.5
+
+
+def validation_case(number, monkeypatch):
+    monkeypatch.setattr(conclusion, "FEWEST_EVENTS", np.inf)  # the species only cost time
+    simulated, settings = photometer(np.random.default_rng([zlib.crc32(b"landing"), number]))
+    results, truth = measured(simulated, settings)
+    return simulated, matched(results.events, truth).query("mass_kda_true >= 66"), truth
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="91 % are: close pairs merge")
+def test_enough_are_found_with_the_longest_memory(monkeypatch):
+    _, heavy, truth = validation_case(3, monkeypatch)
+    assert len(heavy) >= 0.93 * (truth.mass_kda >= 66).sum()
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="it is 1.15 times the yardstick")
+def test_the_scatter_is_low_enough_on_the_worst_instrument(monkeypatch):
+    simulated, heavy, _ = validation_case(7, monkeypatch)
+    errors = (heavy.contrast - heavy.contrast_true)[heavy.status == "ok"]
+    assert errors.std() <= 1.1 * rolling_noise(Simulation(movie="x.tif", **simulated))[0]
 
 
 @needs_shared

@@ -6,11 +6,12 @@ import pandas as pd
 from workflow_runs import command, snakemake
 
 import iscat_bayes
+from iscat_bayes.config.model import Simulation
+from iscat_bayes.simulation.files import write_simulation
 
 CAMERA = {"wavelength_nm": 525, "medium_index": 1.33, "pixel_nm": 84, "frame_interval_ms": 5}
 KEYS = CAMERA | {"analysis": "landing", "dark": 100, "objective": {"aperture": 1.42}}
 SIMULATION = CAMERA | {
-    "movie": "few.tif",
     "n_frames": 1200,
     "shape": [20, 28],
     "objective": {"aperture": 1.4, "fade_nm": 500},
@@ -24,7 +25,8 @@ SIMULATION = CAMERA | {
 
 def test_chunks_give_the_events_of_one_process(tmp_path):
     dataset = KEYS | {"name": "few", "movie": "few.tif"}
-    config = {"simulations": [SIMULATION], "datasets": [dataset], "chunk_frames": 25}
+    write_simulation(Simulation(movie=str(tmp_path / "few.tif"), **SIMULATION))
+    config = {"datasets": [dataset], "chunk_frames": 25}
     terminal = snakemake(command(tmp_path, config, "results/few/events.csv", "--cores=2"))
     assert "few/scan-0-600" in terminal and "few/scan-600-1200" in terminal
 
