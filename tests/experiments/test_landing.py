@@ -2,6 +2,7 @@
 
 import zlib
 from contextlib import chdir
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -26,13 +27,21 @@ def measured(simulated, settings):
     return iscat_bayes.analyse(frames, **settings), truth
 
 
-def assert_meets_targets(results, truth, yardstick_kda):
-    events = matched(results.events, truth)
-    heavy = events[events.mass_kda_true >= 66]
-    assert len(heavy) >= 0.93 * (truth.mass_kda >= 66).sum()
-    assert events.frame_true.isna().mean() <= 0.01
-    good = heavy[heavy.status == "ok"]
-    assert (good.mass_kda - good.mass_kda_true).std() <= 1.1 * yardstick_kda
+def validation_case(number):
+    return photometer(np.random.default_rng([zlib.crc32(b"landing"), number]))
+
+
+def found(results, truth):
+    return (matched(results.events, truth).mass_kda_true >= 66).sum() / (truth.mass_kda >= 66).sum()
+
+
+def scatter(results, truth):
+    good = matched(results.events, truth).query("mass_kda_true >= 66 and status == 'ok'")
+    return (good.contrast - good.contrast_true).std()
+
+
+def assert_right(results, truth):
+    assert matched(results.events, truth).frame_true.isna().mean() <= 0.01
     rows = compare_events(results, truth)
     inside = ((rows["mean"] - rows.truth).abs() < 1.96 * rows.sd).groupby(rows.quantity).mean()
     assert set(inside.index) == set(PER_EVENT)
@@ -45,8 +54,8 @@ def assert_meets_targets(results, truth, yardstick_kda):
 
 @pytest.fixture(scope="module")
 def ladder(tmp_path_factory):
-    """A random instrument's calibration, also stored as results/ladder in a folder."""
-    simulated, settings = photometer(np.random.default_rng(1), events=320)
+    """The instrument of the validation that scatters most, also stored as results/ladder."""
+    simulated, settings = validation_case(7)
     results, truth = measured(simulated, settings)
     folder = tmp_path_factory.mktemp("run")
     (folder / "results" / "ladder").mkdir(parents=True)
@@ -54,40 +63,47 @@ def ladder(tmp_path_factory):
     return simulated, settings, results, truth, folder
 
 
-def test_a_random_instrument_meets_the_targets(ladder):
+@pytest.fixture(scope="module")
+def slow_wander():
+    """The instrument of the validation on which the fewest events are found."""
+    simulated, settings = validation_case(3)
+    with patch.object(conclusion, "FEWEST_EVENTS", np.inf):  # the species would only cost time
+        return simulated, settings, *measured(simulated, settings)
+
+
+def test_a_random_instrument_is_found_weighed_and_covered(ladder):
     simulated, _, results, truth, _ = ladder
-    noise, _ = rolling_noise(Simulation(movie="x.tif", **simulated), 400)
-    assert_meets_targets(results, truth, noise / abs(simulated["landings"]["contrast_per_kda"]))
+    assert found(results, truth) >= 0.93
+    assert_right(results, truth)
     coupling = summary(results).loc["glass_coupling"]
     assert abs(coupling["mean"] - simulated["landings"]["coupling"]) < 3 * coupling.sd < 0.5
 
 
-def validation_case(number, monkeypatch):
-    monkeypatch.setattr(conclusion, "FEWEST_EVENTS", np.inf)  # the species only cost time
-    simulated, settings = photometer(np.random.default_rng([zlib.crc32(b"landing"), number]))
-    results, truth = measured(simulated, settings)
-    return simulated, matched(results.events, truth).query("mass_kda_true >= 66"), truth
+def shortfall(reason):
+    return pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason)
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="91 % are: close pairs merge")
-def test_enough_are_found_with_the_longest_memory(monkeypatch):
-    _, heavy, truth = validation_case(3, monkeypatch)
-    assert len(heavy) >= 0.93 * (truth.mass_kda >= 66).sum()
+@pytest.mark.parametrize(
+    "case", ["slow_wander", pytest.param("ladder", marks=shortfall("it is 1.15 times as large"))]
+)
+def test_the_scatter_is_near_an_ideal_rolling_ratios_or_below(case, request):
+    simulated, _, results, truth, *_ = request.getfixturevalue(case)
+    noise, _ = rolling_noise(Simulation(movie="x.tif", **simulated))
+    assert scatter(results, truth) <= 1.1 * noise
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="it is 1.15 times the yardstick")
-def test_the_scatter_is_low_enough_on_the_worst_instrument(monkeypatch):
-    simulated, heavy, _ = validation_case(7, monkeypatch)
-    errors = (heavy.contrast - heavy.contrast_true)[heavy.status == "ok"]
-    assert errors.std() <= 1.1 * rolling_noise(Simulation(movie="x.tif", **simulated))[0]
+@shortfall("91 % are, as close pairs merge")
+def test_enough_are_found_where_events_overlap_longest(slow_wander):
+    assert found(*slow_wander[2:]) >= 0.93
 
 
 @needs_shared
 def test_an_independently_simulated_movie_meets_the_targets():
     truth = pd.read_csv(SHARED / "landing" / "truth.csv")
-    faint = assert_meets_targets(
-        run_shared("landing"), truth.assign(contrast=3.5e-5 * truth.mass_kda), 8.6
-    )
+    results, truth = run_shared("landing"), truth.assign(contrast=3.5e-5 * truth.mass_kda)
+    assert found(results, truth) >= 0.93
+    assert scatter(results, truth) / 3.5e-5 < 8.6  # the best rolling ratio's
+    faint = assert_right(results, truth)
     assert faint.found < 0.5
     assert faint.count_lo95 < 50 < faint.count_hi95
 
@@ -97,7 +113,7 @@ def sample(ladder):
     """Restless molecules of one mass, in a damaged movie under a much narrower beam."""
     simulated, settings, *_, folder = ladder
     landings = {"masses_kda": [250], "shares": None, "transient": 0.15, "sliding": 0.1}
-    landings["rate_per_s"] = 0.7 * simulated["landings"]["rate_per_s"]
+    landings["rate_per_s"] = simulated["landings"]["rate_per_s"]
     width_nm = 0.55 * simulated["shape"][1] * simulated["pixel_nm"]
     changes = {"n_frames": 500, "seed": 5, "beam": simulated["beam"] | {"width_nm": width_nm}}
     simulated = simulated | changes | {"landings": simulated["landings"] | landings}
@@ -132,7 +148,8 @@ def test_doubtful_frames_and_events_have_their_own_status(sample):
 
 
 def test_a_buffer_has_next_to_no_events_and_no_masses():
-    results, _ = measured(*buffer(np.random.default_rng(2)))
+    simulated, settings = buffer(np.random.default_rng(2))
+    results, _ = measured(simulated | {"n_frames": 500}, settings)
     assert len(results.events) <= 2 and results.tables["species"].empty
     assert "detection limit is a contrast of" in answer(results)
     for name in results.dataset.experiment.figures:
