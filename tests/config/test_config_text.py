@@ -12,7 +12,7 @@ import tifffile
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.config import reference
 from iscat_bayes.config.load import load_config
-from iscat_bayes.config.model import Config, Priors
+from iscat_bayes.config.model import Config, PriorKeys
 from iscat_bayes.config.read import read_config
 
 CLEAN = """\
@@ -114,4 +114,4 @@ def test_jobs_do_not_import_the_yaml_reader():
 def test_reference_has_every_section_and_no_key_that_is_refused():
     sections = {section.__name__ for section in reference.SECTIONS.values()}
     assert set(Config.model_json_schema()["$defs"]) - sections == {"From"}
-    assert set(re.findall(r"`priors\.(\w+)`", reference.readme())) <= set(Priors.model_fields)
+    assert set(re.findall(r"`priors\.(\w+)`", reference.readme())) <= set(PriorKeys.model_fields)
