@@ -171,11 +171,12 @@ def test_stored_results_open_and_are_drawn(ladder):
             assert any(ax.lines for ax in figure.axes), name
 
 
-def test_pyphotomol_opens_the_events(ladder):
+def test_pyphotomol_opens_the_events(sample, tmp_path):
     pyphotomol = pytest.importorskip("pyphotomol", reason="it is in the extra `dev`")
-    *_, results, _, folder = ladder
+    _, results, _ = sample
+    save_results(results, tmp_path)
     model = pyphotomol.PyPhotoMol()
-    model.import_file(str(folder / "results" / "ladder" / "events.csv"))
+    model.import_file(str(tmp_path / "events.csv"))
     model.count_binding_events()
     landings = results.events.query("kind == 'landing'")
     assert model.nbinding == len(landings) < len(results.events)

@@ -140,6 +140,10 @@ def stored_results(names, files=None):
     return [f"results/{name}/{file}" for name in names for file in files or stored_files(name)]
 
 
+def results_in(place):
+    return lambda w: [f"{place}/{w.name}/{file}" for file in stored_files(dataset_name(w))]
+
+
 def figure_files(name):
     return [f"results/{name}/{figure}.png" for figure in figure_names(DATASETS[name])]
 

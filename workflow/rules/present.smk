@@ -2,11 +2,6 @@ from iscat_bayes.report.captions import read_captions
 
 CAPTIONS = read_captions(ROOT / "workflow" / "report")
 
-
-def results_in(place):
-    return lambda w: [f"{place}/{w.name}/{file}" for file in stored_files(dataset_name(w))]
-
-
 # A rule's outputs are fixed, so each set of figures has a rule of its own.
 for place, suffix, names in PLACES:
     for figures in sorted({figure_names(DATASETS[name]) for name in names}):

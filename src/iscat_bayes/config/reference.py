@@ -31,6 +31,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "`standard`": model.Standard,
     "A simulation": model.Simulation,
     "A simulation's `objective`": model.SimulatedObjective,
+    "A simulation's `landings`": model.SimulatedLandings,
     "An entry of `others`": model.SimulatedParticle,
     "`dataverse`": model.Dataverse,
     "An entry of `published`": model.Published,
