@@ -32,6 +32,7 @@ benchmark: $(READY)
 	$(PY) benchmarks/tracking.py
 	$(PY) benchmarks/long_track.py
 	$(PY) benchmarks/workload.py
+	$(PY) benchmarks/crowd.py
 	$(PY) benchmarks/scaling.py
 
 # config/README.md and config/schema.json

@@ -1,20 +1,19 @@
-"""How time and memory grow with the number of frames, and time with the number of particles.
+"""What a second core gains, and how time and memory grow with the number of large frames.
 
 The longest movie takes 10.5 GB in the temporary folder.
 """
 
-from common import OPTICS, jobs, print_table, run_workflow, timed  # isort: skip
+from common import jobs, print_table, run_workflow  # isort: skip
 
 import itertools
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import tifffile
+from crowd import SETTINGS
+from workload import REPEATS, afresh, paper_workload, spread
 
 import iscat_bayes
-
-SETTINGS = OPTICS | {"analysis": "static", "dark": 100, "beam": "uniform"}
 
 
 def long_movies():
@@ -42,29 +41,23 @@ def long_movies():
             ]
 
 
-def crowds():
-    rng = np.random.default_rng(0)
-    for side in (3, 3, 6, 9):  # the first warms up
-        places = 2900 * (np.argwhere(np.ones((side, side))) + rng.uniform(0.2, 0.8, (side**2, 2)))
-        first, *others = [
-            {
-                "position_nm": (*place, 500),
-                "amplitude": rng.uniform(0.1, 0.3),
-                "phase_rad": rng.uniform(-3, 3),
-            }
-            for place in places
-        ]
-        frames, _ = iscat_bayes.simulate(
-            n_frames=10, shape=(40 * side,) * 2, static_speckle=0.005, others=others, **first
-        )
-        seconds, results = timed(iscat_bayes.analyse, frames, particles="all", **SETTINGS)
-        yield [side**2, results.frames.particle.nunique(), seconds, seconds / side**2]
+def long_sweep():
+    config = paper_workload()
+    config["simulations"][0] |= {"n_frames": 2000, "focus_step_nm": 0.9}
+    return config | {"datasets": [config["datasets"][0] | {"focus_step_nm": 0.9, "scale": 0.96}]}
+
+
+def second_core():
+    with tempfile.TemporaryDirectory() as folder:
+        # In turns, so that a slow spell of the machine weighs on both.
+        pairs = [[afresh(folder, long_sweep(), cores) for cores in (1, 2)] for _ in range(REPEATS)]
+    yield ["A sweep of 2,000 frames on 1 core, s", spread([one for one, _ in pairs])]
+    yield ["The same on 2 cores, s", spread([two for _, two in pairs])]
+    yield ["Gain from the second core", spread([one / two for one, two in pairs])]
 
 
 if __name__ == "__main__":
-    print_table(
-        ["Particles", "Found", "Seconds, 10 frames", "Seconds per particle"], list(crowds())[1:]
-    )
+    print_table(["Run", f"Median (range) of {REPEATS}"], list(second_core()))
     print_table(
         ["Frames", "Seconds, 2 cores", "Largest job, MB", "work/, MB", "results/, MB"],
         list(long_movies()),

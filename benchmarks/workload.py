@@ -1,4 +1,4 @@
-"""The paper's workload from raw movies to report, and what a second core gains.
+"""The paper's workload from raw movies to report.
 
 Run `make` first: it warms the compile caches.
 """
@@ -27,12 +27,6 @@ def paper_workload():
     return config
 
 
-def long_sweep():
-    config = paper_workload()
-    config["simulations"][0] |= {"n_frames": 2000, "focus_step_nm": 0.9}
-    return config | {"datasets": [config["datasets"][0] | {"focus_step_nm": 0.9, "scale": 0.96}]}
-
-
 def afresh(folder, config, cores):
     """Time everything but the simulation of the movies."""
     run_workflow(folder, config, *(dataset["movie"] for dataset in config["datasets"]))
@@ -50,15 +44,7 @@ def main():
         whole = [afresh(folder, paper_workload(), 2) for _ in range(REPEATS)]
         by_rule = jobs(folder).groupby("rule").s.agg(["size", "sum"]).sort_values("sum")[::-1]
         print_table(["Rule, in the last run", "Jobs", "Seconds"], by_rule.reset_index().values)
-        # In turns, so that a slow spell of the machine weighs on both.
-        pairs = [[afresh(folder, long_sweep(), cores) for cores in (1, 2)] for _ in range(REPEATS)]
-    rows = [
-        ["The paper's workload on 2 cores, s", spread(whole)],
-        ["A sweep of 2,000 frames on 1 core, s", spread([one for one, _ in pairs])],
-        ["The same on 2 cores, s", spread([two for _, two in pairs])],
-        ["Gain from the second core", spread([one / two for one, two in pairs])],
-    ]
-    print_table(["Run", f"Median (range) of {REPEATS}"], rows)
+    print_table(["Run", f"Median (range) of {REPEATS}"], [["On 2 cores, s", spread(whole)]])
 
 
 if __name__ == "__main__":
