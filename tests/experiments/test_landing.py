@@ -7,6 +7,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 from scenes import SHARED, needs_shared, run_shared, summary
 
 import iscat_bayes
@@ -16,6 +17,7 @@ from iscat_bayes.experiments.landing.answer import answer
 from iscat_bayes.experiments.landing.scenes import buffer, photometer
 from iscat_bayes.figures.canvas import canvas
 from iscat_bayes.figures.draw import draw
+from iscat_bayes.figures.font import CHARACTERS
 from iscat_bayes.report.page import write_report
 from iscat_bayes.results.stored import save_results
 from iscat_bayes.simulation.compare_events import PER_EVENT, compare_events, matched
@@ -168,7 +170,11 @@ def test_stored_results_open_and_are_drawn(ladder):
     for name in stored.dataset.experiment.figures:
         with canvas() as figure:
             draw(figure, name, stored)
-            assert any(ax.lines for ax in figure.axes), name
+            figure.draw_without_rendering()
+        used, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
+        assert min(used.x0, used.y0, width - used.x1, height - used.y1) > -0.01, name
+        assert any(ax.lines for ax in figure.axes), name
+        assert set("".join(text.get_text() for text in figure.findobj(Text))) <= {*CHARACTERS, "\n"}
 
 
 def test_pyphotomol_opens_the_events(sample, tmp_path):

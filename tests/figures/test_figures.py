@@ -25,7 +25,8 @@ from iscat_bayes.figures.preview import preview, save_preview
 from iscat_bayes.figures.quantities import Estimate, rounded
 from iscat_bayes.results.stored import Results
 
-BY_ANALYSIS = {name: experiment.figures for name, experiment in EXPERIMENTS.items()}
+# The results that are made up here are of particles. An experiment that scans tests its own figures.
+BY_ANALYSIS = {name: each.figures for name, each in EXPERIMENTS.items() if not each.scans}
 
 PIXEL_NM = 100.0
 VALUES = dict(zip(PARAMETERS, (1500.0, 1200.0, 900.0, 0.5, 0.2, 5.6, 52.0, 0.02), strict=True))

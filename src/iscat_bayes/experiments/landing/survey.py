@@ -59,7 +59,7 @@ def survey(dataset: Dataset, movie: Movie, correction: Correction) -> Instrument
     problems = _problems(view, blocks, noise, pattern)
     by_pixel, errors = _scatter(problems, events)
     least_snr = search.threshold(problems[0], len(frames), dataset.false_alarms)
-    lens = _lens(pupil, stacked, optima, problems[0], learned, dataset.seed)
+    lens = _lens(pupil, stacked, optima, problems[0], learned)
     memory = problems[0].memory
     return Instrument(correction, view, noise, pattern, lens, by_pixel, errors, least_snr, memory)
 
@@ -126,10 +126,8 @@ def _scatter(problems: list[Problem], events: list[Array]) -> tuple[Array, Array
     return by_pixel, errors * by_pixel
 
 
-def _lens(
-    pupil: Pupil, stacked: Stack, optima: Array, problem: Problem, learned: bool, seed: int
-) -> Lens:
-    draws = pupil.draws(stacked, optima, np.random.default_rng(seed))
+def _lens(pupil: Pupil, stacked: Stack, optima: Array, problem: Problem, learned: bool) -> Lens:
+    draws = pupil.draws(stacked, optima, np.random.default_rng(0))  # surveys do not see `seed`
     # An event fixes the product of its contrast and the pattern's size, as the noise weighs it.
     patterns = [normalised(values, 0) for values in pupil.values(draws)]
     gains = problem.weights.lagged[0] - problem.weights.lagged[-1]
