@@ -25,7 +25,7 @@ from iscat_bayes.figures.preview import preview, save_preview
 from iscat_bayes.figures.quantities import Estimate, rounded
 from iscat_bayes.results.stored import Results
 
-# The results that are made up here are of particles. An experiment that scans tests its own figures.
+# The results made up here are of particles. An experiment that scans tests its own figures.
 BY_ANALYSIS = {name: each.figures for name, each in EXPERIMENTS.items() if not each.scans}
 
 PIXEL_NM = 100.0
