@@ -100,6 +100,7 @@ def test_enough_are_found_where_events_overlap_longest(slow_wander):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_an_independently_simulated_movie_meets_the_targets():
     truth = pd.read_csv(SHARED / "landing" / "truth.csv")
     results, truth = run_shared("landing"), truth.assign(contrast=3.5e-5 * truth.mass_kda)

@@ -74,7 +74,7 @@ def test_auto_and_smc_agree_on_competing_fringes():
     assert np.abs(difference / smc.draws[:, free].std(axis=0)).max() < 0.25
 
 
-@pytest.mark.parametrize("sampler", ["nuts", "smc"])
+@pytest.mark.parametrize("sampler", ["nuts", pytest.param("smc", marks=pytest.mark.slow)])
 def test_auto_agrees_with_pymc_on_the_refined_likelihood(sampler):
     frame = contrast((32, 36), noise=0.015, x_nm=1300, y_nm=1100)
     auto, pymc = (

@@ -238,6 +238,7 @@ def shrunken(server):
     return "small.yaml"
 
 
+@pytest.mark.slow
 def test_from_the_server_to_the_table(server):
     config = shrunken(server)
     server.faults[DARK] = 403

@@ -36,6 +36,7 @@ def test_refined_intervals_hold(scenario):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_refined_intervals_hold_in_real_residuals():
     _, frames = frame_scores(
         "real_residuals", 12, real_frame=SHARED / "real" / "ps120-contrast.tif"
