@@ -23,7 +23,7 @@ SWEEP = OPTICS | {"analysis": "sweep", "focus_step_nm": 10, "dark": 100, "backgr
 
 
 def model(free, xp):
-    return PAPER_OPTICS.contrast([*free, *p.vector()[7:]], X_NM, Y_NM, xp)
+    return PAPER_OPTICS.contrast([*free, *p.vector()[7:]], X_NM, Y_NM, xp, constants={})
 
 
 def plain_pymc(contrast):
