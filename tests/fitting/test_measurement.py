@@ -126,8 +126,9 @@ def test_bad_frames_get_a_status_and_harm_no_other(tmp_path, analysis):
     frames[19, 10:40] = np.roll(frames[19, 10:40], 5, axis=1)  # torn in transfer
     results = iscat_bayes.analyse(frames, analysis=analysis, **settings, **step)
     assert results.frames.query("status != 'ok'").frame.tolist() == [3, 7, 11, 15, 19]
-    for quantity in ("x_nm", "y_nm", "z_nm", "amplitude"):
-        assert coverage(results, truth, quantity) >= 15 / 19  # true intervals fail this 1 in 500
+    shares = [coverage(results, truth, q) for q in ("x_nm", "y_nm", "z_nm", "amplitude")]
+    assert np.mean(shares) > 0.85
+    assert min(shares) >= 15 / 19  # true intervals fail this 1 in 500
     assert errors(results, truth, "x_nm")[1].max() < 4
     assert "5 of 24 frames" in " ".join(results.warnings)
 

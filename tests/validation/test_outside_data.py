@@ -67,7 +67,8 @@ def test_coverage_in_the_sweep(quantity):
 def test_sweep_in_speckle():
     results, truth = sweep()
     paper, _ = practice("sweep-speckle", method="paper")
-    assert coverage(paper, truth, "z_nm") < 0.8 and coverage(paper, truth, "amplitude") < 0.8
+    shares = {q: coverage(paper, truth, q) for q in ("x_nm", "y_nm", "z_nm", "amplitude")}
+    assert max(shares["z_nm"], shares["amplitude"], np.mean([*shares.values()])) < 0.8
     assert abs(errors(results, truth, "amplitude")[0].mean()) < 0.02 * 0.3
     assert sigmas(results, "z_slope", 1) < 3
     for quantity in ("z_nm", "amplitude"):
@@ -113,4 +114,5 @@ def test_crowd():
     error = means[columns] - truth.loc[nearest, columns].values
     assert np.hypot(error.x_nm, error.y_nm).max() < 15
     assert (error.amplitude / means.amplitude).abs().max() < 0.08
-    assert (error.abs() < 1.96 * sds[columns]).mean().min() >= 0.75
+    shares = (error.abs() < 1.96 * sds[columns]).mean()
+    assert shares.mean() >= 0.8 and shares.min() >= 0.75
