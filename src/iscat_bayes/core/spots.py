@@ -2,7 +2,7 @@
 
 A spot is the maximum of the likelihood near some start, with the Gaussian approximation around it.
 Through an objective a particle looks much like its mirror image on the other side of the focus, so
-that is climbed too, and kept as a rival where it fits nearly as well.
+other depths are climbed too, and kept as rivals where they fit nearly as well.
 """
 
 from collections.abc import Sequence
@@ -13,17 +13,19 @@ import numpy as np
 
 from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.core.microscope import Microscope
+from iscat_bayes.inference.depths import peaks_in_depth
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.misfit import Misfit, appearance, measure_misfit
 from iscat_bayes.inference.modes import find_mode, inverse, with_best_wave
 from iscat_bayes.inference.pooling import Expansion, expand
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.model import Optics
 
 REACH_PX = 400  # a particle is subtracted from a square of this side; beyond, its rings are noise
-RIVAL_CHI2, RIVAL_RAD = 25, 2  # a mirror image counts if it is so nearly as good, and so far off
-MIRROR_DEPTHS = (-0.1, 0, 0.1)  # as shares of the distance between the two
-MIRROR_START = 0.5  # of the power: a climb does not make up for a start that fits less
+RIVAL_CHI2, RIVAL_RAD = 25, 1  # another depth counts if it is so nearly as good, and so far off
+SURE_CHI2 = 2 * RIVAL_CHI2  # the lead with which a side of the focus needs no more testing
+LEAST_START = 0.8  # of the best fit's power: a climb from a peak does not make up for less
 # Of the amplitude that a pattern needs at the least. In focus a far larger one fits too, if its
 # phase hides it.
 AMPLITUDE_WIDTH = 3
@@ -38,11 +40,17 @@ class Spot:
     misfit: Misfit
     chi2: float  # minus twice the log-likelihood, to compare fits to the same pixels
     held: p.Indices = ()  # of the geometry, what it shares with others and did not fit
-    rival: "Spot | None" = None  # a fit on the other side of the focus that is nearly as good
+    rivals: tuple["Spot", ...] = ()  # fits at other depths that are nearly as good
+    # In chi-squared, over the frames since it was last near the focus: its side's over the other.
+    lead: float = 0.0
 
     @property
     def parameters(self) -> Array:
         return self.expansion.parameters
+
+    @property
+    def options(self) -> tuple["Spot", ...]:
+        return self, *self.rivals
 
     @cached_property
     def covariance(self) -> Array:
@@ -77,7 +85,7 @@ def refine(
     held: p.Indices = (),
     before: Spot | None = None,
 ) -> Spot:
-    """The best fit near `start`, or near its mirror image if that is better.
+    """The best fit near `start`, or at another depth if that is better.
 
     The same particle's fit in the frame `before` spares work: it lends its misfit, and if it is
     surely on one side of the focus, that side.
@@ -86,26 +94,54 @@ def refine(
     patch = microscope.patch(image, start)
     if before:
         start = with_best_wave(patch, start)
-    spot = _spot(microscope, patch, _climbed(microscope, patch, start, held), held, before)
-    for mirror in () if held else optics.mirrors(spot.parameters):
-        shift_nm = mirror[p.Z] - spot.parameters[p.Z]
-        farthest_rad = STEP_RAD if before and not before.rival else np.inf
-        apart = RIVAL_RAD < optics.wavenumber * abs(shift_nm) < farthest_rad
-        if not apart or mirror[p.Z] < microscope.lowest_z_nm:
+    priors = {i: prior for i, prior in search_priors(microscope, start).items() if i not in held}
+    if held or not optics.mirrors(start):
+        return _spot(microscope, patch, _climbed(patch, start, priors), held, before)
+
+    priors[p.AMPLITUDE] = Prior("normal", 0, AMPLITUDE_WIDTH * _least_amplitude(patch, start))
+    spot = _spot(microscope, patch, _climbed(patch, start, priors), held, before)
+    if before and (lead := _inherited_lead(optics, spot, before)) >= SURE_CHI2:
+        return replace(spot, lead=lead)
+    spot = _with_rivals(microscope, patch, spot, priors, before)
+    if optics.in_focus(spot.parameters):
+        return spot
+    lead = min([(a.chi2 - spot.chi2) / spot.misfit.inflation for a in spot.rivals] or [RIVAL_CHI2])
+    return replace(spot, lead=lead + (_inherited_lead(optics, spot, before) if before else 0))
+
+
+def _inherited_lead(optics: Optics, spot: Spot, before: Spot) -> float:
+    """The lead of a spot's side until the frame before; negative if that was on the other."""
+    if not before.lead or optics.in_focus(spot.parameters):
+        return 0.0
+    sharpest_nm = optics.sharpest_nm(spot.parameters)
+    sides = [each.parameters[p.Z] > sharpest_nm for each in (spot, before)]
+    return before.lead if sides[0] == sides[1] else -before.lead
+
+
+def _with_rivals(
+    microscope: Microscope, patch: Patch, first: Spot, priors: Priors, before: Spot | None
+) -> Spot:
+    """The best of the fits at all likely depths, holding the others."""
+    optics, limit = microscope.optics, RIVAL_CHI2 * first.misfit.inflation
+
+    def apart(a: Array, b: Array) -> bool:
+        return bool(optics.wavenumber * abs(a[p.Z] - b[p.Z]) > RIVAL_RAD)
+
+    fits = [first]
+    for top in peaks_in_depth(patch, first.parameters, priors, limit / 2):
+        if top[p.Z] < microscope.lowest_z_nm or not apart(top, first.parameters):
             continue
-        # Aberrations differ between the sides, so the best depth there is only near the mirror's.
-        depths = mirror[p.Z] + shift_nm * np.array(MIRROR_DEPTHS)
-        mirror = with_best_wave(patch, np.array([p.moved_along_beam(mirror, z) for z in depths]))
-        if patch.snr(mirror) ** 2 < MIRROR_START * spot.snr**2 - RIVAL_CHI2:
+        patch.jacobian(top, microscope.own)  # all at once, as the climb will need them
+        if patch.snr(top) ** 2 < LEAST_START * first.snr**2 - limit:
             continue
-        best = _climbed(microscope, patch, mirror, held)
-        apart = optics.wavenumber * abs(best[p.Z] - spot.parameters[p.Z]) > RIVAL_RAD
-        worse = (-2 * patch.log_likelihood(best) - spot.chi2) / spot.misfit.inflation
-        if worse < (RIVAL_CHI2 if apart else 0):
-            pair = spot, _spot(microscope, patch, best, held, before)
-            spot, rival = sorted(pair, key=lambda each: each.chi2)
-            spot = replace(spot, rival=rival if apart and worse > -RIVAL_CHI2 else None)
-    return spot
+        best = _climbed(patch, top, priors)
+        if (worse := -2 * patch.log_likelihood(best) - first.chi2) < limit:
+            fits.append(_spot(microscope, patch, best, (), first if worse > 0 else before))
+    kept: list[Spot] = []
+    for fit in sorted(fits, key=lambda fit: fit.chi2):
+        if all(fit.chi2 < a.chi2 + limit and apart(fit.parameters, a.parameters) for a in kept):
+            kept.append(fit)
+    return replace(kept[0], rivals=tuple(kept[1:]))
 
 
 def conforms(excess_chi2: Array | float, snr2: Array | float, n: int = 1) -> Array:
@@ -114,10 +150,7 @@ def conforms(excess_chi2: Array | float, snr2: Array | float, n: int = 1) -> Arr
     return np.asarray(excess_chi2 < 2 * n + 5 * np.sqrt(4 * n) + ALIKE_SHARE**2 * snr2)
 
 
-def _climbed(microscope: Microscope, patch: Patch, start: Array, held: p.Indices) -> Array:
-    priors = {i: prior for i, prior in search_priors(microscope, start).items() if i not in held}
-    if not held and microscope.optics.mirrors(start):
-        priors[p.AMPLITUDE] = Prior("normal", 0, AMPLITUDE_WIDTH * _least_amplitude(patch, start))
+def _climbed(patch: Patch, start: Array, priors: Priors) -> Array:
     best = find_mode(patch, start, priors).parameters
     if best[p.AMPLITUDE] < 0:
         opposite = np.array([best[p.PHASE] + np.pi, -best[p.AMPLITUDE]])

@@ -115,7 +115,7 @@ class Finder:
             distance2 = np.sum((fit.parameters[: len(centre_nm)] - centre_nm) ** 2) / sd_nm**2
             return spot.snr**2 - (fit.chi2 - spot.chi2) - distance2
 
-        best = max(spot, spot.rival or spot, key=score)
+        best = max(spot.options, key=score)
         return best if score(best) > threshold**2 and microscope.in_field(best.parameters) else None
 
     def real(self, spot: Spot, others: Sequence[Spot]) -> bool:

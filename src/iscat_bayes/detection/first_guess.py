@@ -32,18 +32,20 @@ WORTHWHILE = 0.8  # of a poor fit's snr: if plain optics reach this, they stand
 def first_guess(microscope: Microscope, images: Array, settings: Settings) -> Microscope:
     if not settings.microscope_priors(microscope.parameters):
         return microscope
-    # A bright particle is found from a coarse grid; only a faint or odd one needs the fine one.
+    # A bright particle is found with plain optics; only a faint or odd one needs a grid.
     blunt, fits = microscope.blunted(), []
-    coarse = _grid(microscope.parameters, settings, TILTS[:2], [1.0])
+    upright, coarse = (_grid(microscope.parameters, settings, TILTS[:n], [1.0]) for n in (1, 2))
     fine = _grid(microscope.parameters, settings, TILTS, SCALES)
-    searches = (microscope, coarse, 4), (blunt, coarse, 4), (microscope, fine, 10)
-    for searched, grid, climbs in searches:
+    searches = (blunt, upright, 2), (microscope, coarse, 4), (blunt, coarse, 4)
+    # An objective's pupil is still to be learned, so a misfit says nothing against the angles.
+    most_misfit = np.inf if settings.dataset.has_lens else CLEAR_MISFIT
+    for searched, grid, climbs in (*searches, (microscope, fine, 10)):
         for peak, trial, image in _best_peaks(searched, grid, images)[:climbs]:
             top = _climb(peak, trial, image, settings)
             # The fits are compared on one footing, whichever search they came from.
             fits.append(refine(_with_optics(blunt, top), image, top))
         best = max(fits, key=lambda fit: fit.snr, default=None)
-        if best and best.snr > CLEAR_SNR and best.misfit.share(best.snr) < CLEAR_MISFIT:
+        if best and best.snr > CLEAR_SNR and best.misfit.share(best.snr) < most_misfit:
             break
     if best is None:
         return microscope

@@ -27,7 +27,7 @@ def step_nm(spots: Mapping[int, Sequence[Spot]], ticks: Array) -> Array:
     frames = [frame for frame, found in spots.items() if found]
     steps = []
     for before, after in pairwise(frames):
-        fits = [each for spot in spots[after] for each in (spot, spot.rival) if each]
+        fits = [each for spot in spots[after] for each in spot.options]
         moves = np.array([fit.parameters[:3] - spots[before][0].parameters[:3] for fit in fits])
         steps.append(
             moves[np.sum(moves**2, axis=1).argmin()] / np.sqrt(ticks[after] - ticks[before])
@@ -109,9 +109,9 @@ def _features(spots: Sequence[Spot]) -> tuple[Array, Array]:
     values = [[*s.parameters[:3], np.log(abs(s.parameters[p.AMPLITUDE]))] for s in spots]
     variances = [[*np.diag(s.covariance)[:3], 0.3**2] for s in spots]
     for value, variance, spot in zip(values, variances, spots, strict=True):
-        if spot.rival:  # it may be on either side of the focus
-            half = (spot.rival.parameters[:3] - spot.parameters[:3]) / 2
-            value[:3], variance[:3] = value[:3] + half, variance[:3] + half**2
+        if spot.rivals:  # it may be at any of their depths
+            places = np.array([each.parameters[:3] for each in spot.options])
+            value[:3], variance[:3] = places.mean(axis=0), variance[:3] + places.var(axis=0)
         variance[3] = max(
             variance[3], spot.covariance[p.AMPLITUDE, p.AMPLITUDE] / np.exp(2 * value[3])
         )

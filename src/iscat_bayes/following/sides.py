@@ -1,8 +1,9 @@
 """Which side of the focus a particle is on in each frame.
 
-Through a good lens a particle above the focus looks much like one below it, so a frame may have two
-rival fits. Its neighbours in time decide: the sides are a hidden Markov chain, in which a state
-costs its fit's chi-squared and a change of state costs the step in z that it takes.
+Through a good lens a particle above the focus looks much like one below it, so a frame may have
+rival fits. The other frames decide: the choices are a hidden Markov chain, in which a state costs
+its fit's chi-squared and that of its amplitude against the track's, and a change of state costs the
+step in z that it takes.
 """
 
 import numpy as np
@@ -12,7 +13,9 @@ from scipy.special import softmax
 from iscat_bayes.common.arrays import Array, spread_over
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.following.linking import Track
+from iscat_bayes.following.ties import AMPLITUDE_SPREAD, BLURRED_SPREAD
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.model import FOCUS_RAD
 
 LINE_FRAMES = 200  # a robust slope costs the square of their number
 MEDIAN_FRAMES = 7  # their median outvotes three strays in a row
@@ -26,18 +29,20 @@ def on_best_sides(
 
     `drift_nm` is the known change of z per frame, as in a sweep.
     """
-    if not any(spot.rival for spot in track.values()):
+    width = max(len(spot.options) for spot in track.values())
+    if width == 1:
         return track, {}
-    pairs = [(spot, spot.rival or spot) for spot in track.values()]
-    vectors = microscope.optics.completed(np.array([[s.parameters for s in a] for a in pairs]))
+    options = [(spot.options * width)[:width] for spot in track.values()]  # repeats fill the row
+    vectors = microscope.optics.completed(np.array([[s.parameters for s in a] for a in options]))
+    errors = np.array([[s.covariance.diagonal() for s in row] for row in options])
     z_nm, height_nm = vectors[..., p.Z], vectors[..., p.ABOVE_GLASS]
-    own = np.array([(0, (b.chi2 - a.chi2) / a.misfit.inflation) for a, b in pairs])
+    own = np.array([[(s.chi2 - a[0].chi2) / a[0].misfit.inflation for s in a] for a in options])
     own += np.minimum((np.minimum(height_nm, 0) / step_nm) ** 2, BELOW_GLASS_CHI2)
-    own[z_nm[:, 0] == z_nm[:, 1], 1] = np.inf
+    own += _amplitude_chi2(vectors[..., p.AMPLITUDE], errors[..., p.AMPLITUDE], microscope.blurred)
+    own[np.arange(width) >= np.array([[len(spot.options)] for spot in track.values()])] = np.inf
 
     gaps = np.diff(ticks[list(track)])[:, None, None]
-    errors = np.array([[s.covariance[p.Z, p.Z] for s in pair] for pair in pairs])
-    variance = gaps * step_nm**2 + errors[:-1, :, None] + errors[1:, None]
+    variance = gaps * step_nm**2 + errors[:-1, :, None, p.Z] + errors[1:, None, :, p.Z]
     moves = -0.5 * (z_nm[1:, None] - z_nm[:-1, :, None] - gaps * drift_nm) ** 2 / variance
 
     best, forward, backward = -own / 2, -own / 2, np.zeros_like(own)
@@ -50,9 +55,19 @@ def on_best_sides(
         backward[i] = np.logaddexp.reduce(moves[i] - own[i + 1] / 2 + backward[i + 1], axis=1)
     sides.reverse()
 
-    other = softmax(forward + backward, axis=1)[np.arange(len(sides)), 1 - np.array(sides)]
-    chosen = {frame: pair[side] for frame, pair, side in zip(track, pairs, sides, strict=True)}
-    return chosen, dict(zip(track, np.sqrt(other) * np.ptp(z_nm, axis=1), strict=True))
+    # Depths within the focus are weighed again by the frame's own posterior.
+    away_nm = z_nm - z_nm[np.arange(len(sides)), sides, None]
+    away_nm *= microscope.optics.wavenumber * np.abs(away_nm) > FOCUS_RAD
+    doubts_nm = np.sqrt(np.vecdot(softmax(forward + backward, axis=1), away_nm**2))
+    chosen = {frame: row[side] for frame, row, side in zip(track, options, sides, strict=True)}
+    return chosen, dict(zip(track, doubts_nm, strict=True))
+
+
+def _amplitude_chi2(amplitudes: Array, variances: Array, blurred: bool) -> Array:
+    """A false depth often needs another amplitude. The usual one is that of the best fits."""
+    usual = np.median(amplitudes[:, 0])
+    spread = usual * (BLURRED_SPREAD if blurred else AMPLITUDE_SPREAD)
+    return (amplitudes - usual) ** 2 / (variances + spread**2)
 
 
 def without_strays(track: Track, step_nm: float) -> Track:

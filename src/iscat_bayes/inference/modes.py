@@ -4,21 +4,17 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from iscat_bayes.common.arrays import Array
+from iscat_bayes.inference.depths import FAINT, peaks_in_depth
 from iscat_bayes.inference.likelihood import Patch
-from iscat_bayes.inference.priors import FLAT, Prior, Priors
+from iscat_bayes.inference.priors import Priors
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.optics.model import FOCUS_RAD
 
 MAX_STEPS, HALVINGS = 40, 6  # far more than a fit that converges takes
 SETTLED_CHI2 = 0.01  # a tenth of a standard deviation
 UNSEEN = 0.005  # in focus one quadrature all but vanishes, and noise must not fill it
 NEGLIGIBLE = 12  # in log mass, for a mode
-# A grid finer than any mode is wide, and the modes: a particle, its mirror image, and one between.
-SCAN_RAD, SCAN_PHASES, MOST_PEAKS = 0.7, 32, 3
-FAINT = 1e-4  # an amplitude whose square does not show
 TRUST = 0.7  # the largest change of the pattern in one step, as a share of the pattern
 
 
@@ -158,7 +154,7 @@ def all_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
     if p.PHASE in priors or np.isinf(optics.fringe_nm(start)):
         climbed = [find_mode(patch, start, priors)]
         if optics.in_focus(climbed[0].parameters):
-            tops = _near_focus(patch, climbed[0].parameters, priors)
+            tops = peaks_in_depth(patch, climbed[0].parameters, priors, NEGLIGIBLE)
             new = [top for top in tops if _distinct(top, climbed[0].parameters, optics.wavenumber)]
             climbed += [find_mode(patch, top, priors) for top in new]
     else:
@@ -174,42 +170,6 @@ def all_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
         ):
             modes.append(mode)
     return modes or climbed[:1]
-
-
-def _near_focus(patch: Patch, start: Array, priors: Priors) -> Array:
-    """The highest peaks of the posterior on a grid of z and phase, each at its best amplitude."""
-    optics, noise = patch.optics, start[p.NOISE]
-    shifts_nm = np.arange(-FOCUS_RAD, FOCUS_RAD, SCAN_RAD) / optics.wavenumber
-    faint = p.updated(start, [p.AMPLITUDE, p.OFFSET], np.array([FAINT, 0]))
-    line = np.tile(faint, (len(shifts_nm), 1))
-    line[:, p.Z] += shifts_nm
-    line[:, :2] -= np.outer(line[:, p.Z] - start[p.Z], p.lean(start))
-    pairs = np.repeat(line, 2, axis=0)
-    pairs[1::2, p.PHASE] += np.pi / 2
-    images = patch.predict(pairs) / np.float32(FAINT * noise)
-    cosine, sine = images[::2], images[1::2]
-    # Each depth's phases count from the one that its added path brings, so that peaks are upright.
-    waves = cosine - 1j * sine
-    path = np.append(0, np.cumsum(np.angle(np.vecdot(waves[:-1], waves[1:]))))
-    turns = p.wrapped(np.linspace(0, 2 * np.pi, SCAN_PHASES, endpoint=False) - path[:, None])
-    if priors.get(p.PHASE) is not FLAT:
-        turns = np.zeros((len(line), 1))
-    a, b = np.cos(turns), np.sin(turns)
-    cc, cs, ss = (np.vecdot(*two)[:, None] for two in ((cosine,) * 2, (cosine, sine), (sine,) * 2))
-    projection = (a * (cosine @ patch.data)[:, None] + b * (sine @ patch.data)[:, None]) / noise
-    prior = priors.get(p.AMPLITUDE, Prior("normal", start[p.AMPLITUDE], 1e-6))
-    pull = np.maximum(projection + prior.mean / prior.sd**2, 0)
-    amplitude = pull / (a * a * cc + 2 * a * b * cs + b * b * ss + prior.sd**-2)
-    height = amplitude * pull / 2 + priors[p.Z].log_density(line[:, p.Z])[:, None]
-
-    peaks = height == ndimage.maximum_filter(height, 3, mode=("nearest", "wrap"))
-    rows, columns = np.nonzero(peaks & (height > height.max() - 2 * NEGLIGIBLE))
-    tops = line[rows]
-    tops[:, p.PHASE] += turns[rows, columns]
-    tops[:, p.OFFSET] = start[p.OFFSET]
-    tops[:, p.AMPLITUDE] = amplitude[rows, columns] if p.AMPLITUDE in priors else start[p.AMPLITUDE]
-    tops = p.updated(np.tile(start, (len(tops), 1)), priors, tops[:, list(priors)])
-    return tops[np.argsort(-height[rows, columns])[:MOST_PEAKS]]
 
 
 def _fringes(patch: Patch, start: Array, sd_nm: float) -> Array:

@@ -13,7 +13,8 @@ a particle that lies `on_glass`, and otherwise a change of its height.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,10 @@ from iscat_bayes.optics.objective_kernel import fade, fill, ray_terms
 LOWEST_NM = -100.0
 LEEWAY_NM = 1000.0  # how far a sampler may take a particle from where its constants were made
 _PUPIL = [p.SCALE, p.APERTURE, p.FALLOFF, p.SPHERICAL, p.MASK_TRANSMISSION, p.MASK_RADIUS]
-_RADIAL = [p.Z, p.SCALE, *p.LENS]  # all that the radial field depends on
-REACH_STEP_NM = 500  # tables are rounded up to this, so that they are reused
+# Tables are rounded up to so many nm across and planes along the axis, so that they are reused.
+REACH_STEP_NM, BLOCK_PLANES = 500, 8
+# Between planes, in units of 1/k. The rays then part by 0.3 rad, which a cubic follows to 2e-4.
+PLANE_RAD = 0.6
 FOCUSED_RINGS = 4  # the light beyond the nth is about 1 / (5 n) of all
 FEWEST_PX = 40  # which still measure a frame's noise level to a few per cent
 
@@ -108,13 +111,15 @@ class Objective(Optics):
             max(max(xs) - x_nm[0], x_nm[-1] - min(xs)), max(max(ys) - y_nm[0], y_nm[-1] - min(ys))
         )
         reach_nm = REACH_STEP_NM * math.ceil(reach_nm / REACH_STEP_NM)
-        # Derivatives and draws repeat few fields, and a fit asks for the same ones many times.
-        keys = list(map(tuple, vectors[:, _RADIAL].tolist()))
-        rows = {key: row for row, key in enumerate(dict.fromkeys(keys))}
-        tables, which = _recent_tables(self, reach_nm, tuple(rows)), [rows[key] for key in keys]
-        facts = self.wavenumber, self.scattered_intensity, self._axis
-        knots_nm = self._knot_nm(vectors)
-        fill(vectors, tables, np.array(which), knots_nm, x_nm, y_nm, *facts, weight, images)
+        facts = self.wavenumber, self.scattered_intensity, self._axis, x_nm, y_nm, weight
+        planes = (vectors[:, p.Z] * (self.wavenumber / PLANE_RAD)).tolist()
+        start = 0
+        for lens, same in groupby(vectors.take(self._lens, axis=1).tolist()):
+            rows = slice(start, start := start + len(list(same)))
+            blocks = (math.floor(end(planes[rows]) / BLOCK_PLANES) for end in (min, max))
+            fill(
+                vectors[rows], *_volume(self, tuple(lens), reach_nm, *blocks), *facts, images[rows]
+            )
 
     def profile(self, vectors: Array, radii_nm: Array) -> Array:
         """The round part of the field, I_0, for unit amplitude and zero phase: (vector, radius)."""
@@ -241,12 +246,17 @@ class Objective(Optics):
     def _knot_nm(self, parameters: Array) -> Array:
         return pupil.KNOT_RAD / (self.widest_aperture * self._k0(parameters))
 
+    @cached_property
+    def _lens(self) -> Array:
+        """All but z that the radial field depends on."""
+        return np.array([p.SCALE, p.ABOVE_GLASS if self.on_glass else p.FOCUS, *p.PUPIL])
+
     @property
     def _orders(self) -> tuple[int, ...]:
         """With circular polarisation, I_2 does not interfere with the reference."""
         return (0,) if self.polarisation_deg is None else (0, 2)
 
-    @property
+    @cached_property
     def _axis(self) -> tuple[float, float]:
         twice = 2 * np.radians(self.polarisation_deg or 0)
         return float(np.cos(twice)), float(np.sin(twice))
@@ -267,13 +277,24 @@ def _recent_transmissions(
     return optics.transmission(vectors, optics._rays(sizes))
 
 
-@lru_cache(maxsize=16)
-def _recent_tables(
-    optics: Objective, reach_nm: float, rows: tuple[tuple[float, ...], ...]
-) -> Array:
-    vectors = np.zeros((len(rows), len(p.NAMES)))
-    vectors[:, _RADIAL] = rows
-    return optics._tables(vectors, reach_nm, optics._orders)
+@lru_cache(maxsize=512)
+def _volume(
+    optics: Objective, lens: tuple[float, ...], reach_nm: float, first: int, last: int
+) -> tuple[Array, float, float, float, float]:
+    """The radial tables on the planes of some blocks, for the kernel to interpolate between.
+
+    The phase that z adds to the middle ray is taken out, which leaves them slow to change. With
+    them come the first plane's z, the planes' spacing, that phase per nm, and the knots' spacing.
+    """
+    step_nm = PLANE_RAD / optics.wavenumber
+    z_nm = step_nm * np.arange(first * BLOCK_PLANES - 1, (last + 1) * BLOCK_PLANES + 2)
+    vectors = np.zeros((len(z_nm), len(p.NAMES)))
+    vectors[:, optics._lens], vectors[:, p.Z] = lens, z_nm
+    slopes = optics._wavefront(vectors[0])[3]
+    turning = float(slopes.min() + slopes.max()) / 2
+    tables = optics._tables(vectors, reach_nm, optics._orders)
+    tables *= np.exp(-1j * turning * z_nm)[:, None, None]
+    return tables, float(z_nm[0]), step_nm, turning, float(optics._knot_nm(vectors[0]))
 
 
 def _defocus_nm(power: Array, phase: Array, slope: Array) -> float:

@@ -52,26 +52,28 @@ def fade(parts: Array, rates: Array, tables: Array) -> None:
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
 def fill(
     vectors: Array,
-    tables: Array,
-    rows: Array,
-    knots_nm: Array,
-    x_nm: Array,
-    y_nm: Array,
+    volume: Array,
+    first_nm: float,
+    plane_nm: float,
+    turning: float,
+    knot_nm: float,
     wavenumber: float,
     scattered_intensity: bool,
     axis: tuple[float, float],
+    x_nm: Array,
+    y_nm: Array,
     weight: Array,
     images: Array,
 ) -> None:
-    """`rows` names each vector's table. Reading the field off it is the dear part, so that is done
-    only where the table or the place differs from the previous vector's."""
+    """`volume` holds radial tables on planes of z, less a phase of `turning` z. Reading the field
+    off it is the dear part, so that is done only where the place differs from the last vector's."""
     n_x, n_y = len(x_nm), len(y_nm)
     beam_x, cos_x, sin_x = np.empty((3, n_x), f32)
-    field, field_of = np.empty((2, n_y, n_x), f32), (-1, 0.0, 0.0)
+    field, field_of = np.empty((2, n_y, n_x), f32), (1e30, 0.0, 0.0)
     beam, beam_y = (0.0, 0.0, 0.0), np.empty(n_y, f32)
     square = f32(scattered_intensity)
     for n in range(len(vectors)):
-        x0, y0, _, phase, amplitude, theta, phi, scale = vectors[n, :8]
+        x0, y0, z0, phase, amplitude, theta, phi, scale = vectors[n, :8]
         xb, yb, width, stray, offset = vectors[n, 11:16]
         if (xb, yb, width) != beam:  # the draws of one frame share it
             beam = xb, yb, width
@@ -79,16 +81,16 @@ def fill(
                 beam_x[i] = math.exp(-(((x_nm[i] - xb) / width) ** 2))
             for j in range(n_y):
                 beam_y[j] = math.exp(-(((y_nm[j] - yb) / width) ** 2))
-        if (rows[n], x0, y0) != field_of:
-            field_of, knot_nm = (rows[n], x0, y0), knots_nm[n]
-            _field(tables[rows[n]], (x_nm - x0) / knot_nm, (y_nm - y0) / knot_nm, axis, field)
+        if (x0, y0, z0) != field_of:
+            field_of, tables = (x0, y0, z0), _between(volume, (z0 - first_nm) / plane_nm)
+            _field(tables, (x_nm - x0) / knot_nm, (y_nm - y0) / knot_nm, axis, field)
         lit = amplitude * math.exp(-((x0 - xb) ** 2 + (y0 - yb) ** 2) / width**2)
         slope = scale * wavenumber * math.sin(math.radians(theta))
         slope_x, slope_y = slope * math.cos(math.radians(phi)), slope * math.sin(math.radians(phi))
         floor, shift, gain = f32(stray + 1e-30), f32(offset), f32(1 + offset)
         # The reference's phase advances evenly, so each column and row takes one multiplication.
         turn, step = _wave(slope_x, x_nm, x0)
-        turn *= cmath.rect(2 * lit, -phase)
+        turn *= cmath.rect(2 * lit, -phase - turning * z0)
         for i in range(n_x):
             cos_x[i], sin_x[i] = turn.real, turn.imag
             turn *= step
@@ -108,25 +110,34 @@ def fill(
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
+def _between(planes: Array, place: float) -> Array:
+    """By the cubic through the four nearest."""
+    i = min(max(int(place), 1), len(planes) - 3)
+    t = place - i
+    outer, inner = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
+    a, b, c, d = f32(outer * (2 - t)), f32(inner * (t - 1)), f32(-inner * t), f32(outer * (t + 1))
+    return a * planes[i - 1] + b * planes[i] + c * planes[i + 1] + d * planes[i + 2]
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
 def _field(tables: Array, dx: Array, dy: Array, axis: tuple[float, float], field: Array) -> None:
     """Its real and imaginary part at each pixel. The pixels' offsets are in knots."""
-    n_x = len(dx)
     cubics = np.empty((len(tables), tables.shape[1] - 3, 8), f32)
     _to_cubics(tables, cubics)
-    x, along, across = dx.astype(f32), f32(axis[0]), f32(2 * axis[1])
-    place, odd_real, odd_imaginary = np.empty((3, n_x), f32)
-    for j in range(len(dy)):
-        y, real, imaginary = f32(dy[j]), field[0, j], field[1, j]
-        for i in range(n_x):
-            place[i] = np.sqrt(x[i] * x[i] + y * y)
-        _read(cubics[0], place, real, imaginary)
-        if len(cubics) > 1:
-            _read(cubics[1], place, odd_real, odd_imaginary)
-            for i in range(n_x):
-                lobes = along * (x[i] * x[i] - y * y) + across * x[i] * y
-                lobes /= place[i] * place[i] + f32(1e-9)
-                real[i] += lobes * odd_real[i]
-                imaginary[i] += lobes * odd_imaginary[i]
+    x, y, place = dx.astype(f32), dy.astype(f32), np.empty_like(field[0])
+    for j in range(len(y)):
+        for i in range(len(x)):
+            place[j, i] = np.sqrt(x[i] * x[i] + y[j] * y[j])
+    _read(cubics[0], place.ravel(), field[0].ravel(), field[1].ravel())
+    if len(cubics) > 1:
+        odd, along, across = np.empty_like(field), f32(axis[0]), f32(2 * axis[1])
+        _read(cubics[1], place.ravel(), odd[0].ravel(), odd[1].ravel())
+        for j in range(len(y)):
+            for i in range(len(x)):
+                lobes = along * (x[i] * x[i] - y[j] * y[j]) + across * x[i] * y[j]
+                lobes /= place[j, i] * place[j, i] + f32(1e-9)
+                field[0, j, i] += lobes * odd[0, j, i]
+                field[1, j, i] += lobes * odd[1, j, i]
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy", inline="always")
@@ -155,10 +166,9 @@ def _to_cubics(tables: Array, cubics: Array) -> None:
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
 def _read(cubics: Array, place: Array, real: Array, imaginary: Array) -> None:
-    flat, last = cubics.reshape(-1), np.uint32(len(cubics) - 1)
+    last = np.uint32(len(cubics) - 1)
     for i in range(len(place)):
-        knot = min(np.uint32(place[i]), last)
-        t, at = place[i] - f32(knot), np.uint64(8) * knot
-        c = flat[at : at + np.uint64(8)]
-        real[i] = c[0] + t * (c[2] + t * (c[4] + t * c[6]))
-        imaginary[i] = c[1] + t * (c[3] + t * (c[5] + t * c[7]))
+        k = min(np.uint32(place[i]), last)
+        t = place[i] - f32(k)
+        real[i] = cubics[k, 0] + t * (cubics[k, 2] + t * (cubics[k, 4] + t * cubics[k, 6]))
+        imaginary[i] = cubics[k, 1] + t * (cubics[k, 3] + t * (cubics[k, 5] + t * cubics[k, 7]))
