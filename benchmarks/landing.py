@@ -19,7 +19,7 @@ import pandas as pd
 
 import iscat_bayes
 from iscat_bayes.common.arrays import robust_sd
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.simulation.compare_events import matched
 from iscat_bayes.simulation.files import write_simulation
 from iscat_bayes.simulation.landing import landings

@@ -10,7 +10,7 @@ import tifffile
 import yaml
 
 import iscat_bayes
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.lens_free import LensFree
 from iscat_bayes.simulation.movie import record

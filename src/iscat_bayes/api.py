@@ -10,8 +10,9 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.common.errors import InputError, known
 from iscat_bayes.config.checks import check_scene
 from iscat_bayes.config.load import resolve_dataset
-from iscat_bayes.config.model import Dataset, Simulation
+from iscat_bayes.config.model import Dataset
 from iscat_bayes.config.parse import Problem, parse
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.config.sources import source_of
 from iscat_bayes.core.settings import Settings
 from iscat_bayes.correction.background import estimate_correction

@@ -11,7 +11,7 @@ from matplotlib.text import Text
 from scenes import SHARED, needs_shared, run_shared, summary
 
 import iscat_bayes
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.experiments.landing import conclusion
 from iscat_bayes.experiments.landing.answer import answer
 from iscat_bayes.experiments.landing.scenes import buffer, photometer

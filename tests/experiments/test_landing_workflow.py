@@ -6,7 +6,7 @@ import pandas as pd
 from workflow_runs import command, snakemake
 
 import iscat_bayes
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.simulation.files import write_simulation
 
 CAMERA = {"wavelength_nm": 525, "medium_index": 1.33, "pixel_nm": 84, "frame_interval_ms": 5}

@@ -8,7 +8,7 @@ from scenes import SHARED, needs_shared, rms
 from scipy import integrate, special
 
 from iscat_bayes.common.arrays import Window
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.lens_free import LensFree
 from iscat_bayes.optics.objective import Objective

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scenes import ANGLES, PARTICLE, contrast
 
 from iscat_bayes.common.arrays import Window
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.correction.noise import white
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.optics import parameters as p

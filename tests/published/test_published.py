@@ -15,8 +15,9 @@ from dataverse_mock import DOI, MockDataverse, camera_file
 from iscat_bayes import simulate
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.load import load_config
-from iscat_bayes.config.model import Dataverse, Published, Simulation
+from iscat_bayes.config.model import Dataverse, Published
 from iscat_bayes.config.read import read_config
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.config.sources import awaited, marked_simulated, movie_keys
 from iscat_bayes.published.comparison import comparison
 from iscat_bayes.published.dataverse import fetch

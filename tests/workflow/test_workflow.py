@@ -30,7 +30,7 @@ from workflow_runs import (
     wait_for,
 )
 
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.results.stored import open_results
 from iscat_bayes.runtime.jobs import LIBRARY, part_of
 from iscat_bayes.simulation.files import write_simulation

@@ -1,7 +1,8 @@
 from pathlib import Path
 
 from iscat_bayes.config.load import resolve_dataset
-from iscat_bayes.config.model import Dataverse, Simulation
+from iscat_bayes.config.model import Dataverse
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.config.sources import planned_sources
 from iscat_bayes.published.dataverse import fetch
 from iscat_bayes.runtime.jobs import job

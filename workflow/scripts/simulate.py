@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.runtime.jobs import job
 from iscat_bayes.simulation.files import write_simulation
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.config.sources import beside
 from iscat_bayes.results.stored import open_results, save_table
 from iscat_bayes.runtime.files import whole_file

@@ -5,8 +5,9 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from iscat_bayes.config.keys import nearest
-from iscat_bayes.config.model import Dataset, From, ObjectiveKeys, Published, Simulation, Spread
+from iscat_bayes.config.model import Dataset, From, ObjectiveKeys, Published, Spread
 from iscat_bayes.config.parse import Problem
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.config.words import either
 from iscat_bayes.experiments import EXPERIMENTS
 

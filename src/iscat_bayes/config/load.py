@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.config import checks
 from iscat_bayes.config.keys import merge, plain_key
-from iscat_bayes.config.model import Config, Dataset, Dataverse, Published, Simulation
+from iscat_bayes.config.model import Config, Dataset, Dataverse, Published
 from iscat_bayes.config.parse import Problem, missing_keys, parse, parse_keys, top_keys
 from iscat_bayes.config.resolve import resolve
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.config.sources import Planned, check_overwrite, planned_sources
 
 # They replace required keys that are at fault, so that the other keys can still be checked.

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
-from iscat_bayes.config import checks, model, resolve
+from iscat_bayes.config import checks, model, resolve, simulation
 from iscat_bayes.config.words import accepted, either, meaning
 from iscat_bayes.experiments import EXPERIMENTS
 from iscat_bayes.movies import Layout
@@ -29,10 +29,10 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "`priors`": model.PriorKeys,
     "A prior": model.Spread,
     "`standard`": model.Standard,
-    "A simulation": model.Simulation,
-    "A simulation's `objective`": model.SimulatedObjective,
-    "A simulation's `landings`": model.SimulatedLandings,
-    "An entry of `others`": model.SimulatedParticle,
+    "A simulation": simulation.Simulation,
+    "A simulation's `objective`": simulation.SimulatedObjective,
+    "A simulation's `landings`": simulation.SimulatedLandings,
+    "An entry of `others`": simulation.SimulatedParticle,
     "`dataverse`": model.Dataverse,
     "An entry of `published`": model.Published,
 }

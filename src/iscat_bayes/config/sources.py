@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.clock import times_file
-from iscat_bayes.config.model import BackgroundMovie, Dataset, Dataverse, Simulation
+from iscat_bayes.config.model import BackgroundMovie, Dataset, Dataverse
 from iscat_bayes.config.parse import Problem
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.movies import Layout, Movie, open_movie
 
 EMPTY_FRAMES = 40

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from iscat_bayes.config.model import BackgroundFrames, Simulation
+from iscat_bayes.config.model import BackgroundFrames
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.optics.physics import stokes_einstein_diameter_nm
 from iscat_bayes.results.stored import Results
 from iscat_bayes.simulation.compare_events import compare_events, compare_species

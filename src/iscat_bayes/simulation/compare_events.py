@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import optimize
 
 from iscat_bayes.common.errors import known
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.results.stored import Results
 
 PER_EVENT = ("frame", "x_nm", "y_nm", "contrast", "mass_kda")

@@ -7,7 +7,7 @@ import pandas as pd
 import tifffile
 
 from iscat_bayes.common.arrays import Array
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.config.sources import EMPTY_FRAMES, SIMULATED_MARK, beside
 from iscat_bayes.runtime.files import whole_file
 from iscat_bayes.simulation.landing import landings, record_landings

@@ -13,7 +13,8 @@ from scipy import fft
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.common.errors import known
-from iscat_bayes.config.model import Angles, Simulation
+from iscat_bayes.config.model import Angles
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.simulation.lens import image_field
 
 MARGIN_NM = 2000  # around the camera's field, for the rings

@@ -11,7 +11,7 @@ import numpy as np
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.common.errors import known
-from iscat_bayes.config.model import SimulatedObjective, Simulation
+from iscat_bayes.config.simulation import SimulatedObjective, Simulation
 
 WAVES = 224  # across the pupil; the image then repeats only after about 80 wavelengths
 

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.common.errors import known
-from iscat_bayes.config.model import SimulatedParticle, Simulation
+from iscat_bayes.config.simulation import SimulatedParticle, Simulation
 from iscat_bayes.config.sources import EMPTY_FRAMES
 from iscat_bayes.simulation.lens import image_field
 

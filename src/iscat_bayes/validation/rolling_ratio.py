@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from iscat_bayes.common.arrays import Array
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.simulation.landing import landings, pattern, record_landings
 
 WINDOWS = (4, 6, 8, 11, 14, 18, 23, 30, 40, 55)

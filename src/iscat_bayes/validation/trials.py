@@ -12,7 +12,7 @@ import tifffile
 
 from iscat_bayes import api
 from iscat_bayes.common.arrays import Array
-from iscat_bayes.config.model import Simulation
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.config.sources import beside
 from iscat_bayes.results.stored import Results
 from iscat_bayes.simulation.compare import compare_frames, compare_summary, matches
