@@ -97,14 +97,11 @@ def check_scene(simulation: Simulation) -> Iterator[Problem]:
 def check_calibrations(dataset: Dataset, others: Mapping[str, Dataset | None]) -> Iterator[Problem]:
     """Each `{from: name}`. In `others`, None stands for a dataset too faulty to judge."""
     settings = {f"priors.{quantity}": prior for quantity, prior in dataset.priors}
-    settings |= {"scale": dataset.scale, "misalignment": dataset.misalignment}
-    settings |= {"pixel_nm": dataset.pixel_nm, "calibration": dataset.calibration}
-    settings["objective"] = dataset.objective
+    for key in ("scale", "misalignment", "pixel_nm", "calibration", "objective"):
+        settings[key] = getattr(dataset, key)
     for key, setting in settings.items():
-        if isinstance(setting, From):
-            fault = _calibration_fault(dataset, key, setting.dataset, others)
-            if fault:
-                yield Problem(key, fault)
+        if isinstance(setting, From) and (fault := _from_fault(dataset, key, setting, others)):
+            yield Problem(key, fault)
 
 
 def check_published(entry: Published, datasets: Sequence[Dataset]) -> Iterator[Problem]:
@@ -195,10 +192,10 @@ def _prior_fault(dataset: Dataset, quantity: str, prior: float | Spread | From) 
     return None
 
 
-def _calibration_fault(
-    dataset: Dataset, key: str, source: str, others: Mapping[str, Dataset | None]
+def _from_fault(
+    dataset: Dataset, key: str, setting: From, others: Mapping[str, Dataset | None]
 ) -> str | None:
-    name = dataset.name
+    name, source = dataset.name, setting.dataset
     if source == name:
         return "a dataset cannot be calibrated on itself. Name another, or fit the value here."
     if source not in others:

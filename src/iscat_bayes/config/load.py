@@ -39,7 +39,9 @@ def load_config(raw: Mapping[str, Any]) -> Config:
     entries = {key: settings.pop(key, None) or [] for key in LISTS}
     values, problems = parse_keys(Config, settings)
     problems = [*map(_misplaced, problems), *_check_lists(entries)]
-    defaults, shared = _parse_defaults(values.pop("defaults", {}))
+    defaults, shared = parse_keys(Dataset, values.pop("defaults", {}))
+    if defaults.pop("name", None):
+        shared.append(Problem("name", "datasets cannot share a name. Give each its own."))
     lines = _lines("Config", problems) + _lines("Defaults", shared)
     if "dataverse" in top_keys(problems):
         _raise_any(lines)  # or each file still to be fetched would be reported as missing
@@ -76,13 +78,6 @@ def resolve_dataset(raw: Mapping[str, Any], planned: Planned | None = None) -> D
     dataset, problems, _ = _draft(raw, {}, set(), planned or {})
     _raise_any(_lines(_label(dataset, "Dataset"), problems))
     return dataset
-
-
-def _parse_defaults(raw: Mapping) -> tuple[dict[str, Any], list[Problem]]:
-    defaults, problems = parse_keys(Dataset, raw)
-    if defaults.pop("name", None):
-        problems.append(Problem("name", "datasets cannot share a name. Give each its own."))
-    return defaults, problems
 
 
 def _with_defaults(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Decode a config file, however it was saved."""
 
-import codecs
+import json
 import re
 from collections.abc import Hashable
 from pathlib import Path
@@ -10,14 +10,6 @@ import yaml
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.keys import plain_key
-
-# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def read_config(path: str | Path) -> dict[str, Any]:
@@ -38,10 +30,8 @@ def read_config(path: str | Path) -> dict[str, Any]:
 
 
 def _decode(data: bytes, path: str | Path) -> str:
-    encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    text = data.decode(encoding, errors="replace")
+    # JSON's rule suits YAML too: UTF-8, unless a byte order mark or zero bytes show otherwise.
+    text = data.decode(json.detect_encoding(data), errors="replace")
     text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
     # The code page is unknowable, which matters in a name or path but not in a comment.
     for number, line in enumerate(text.split("\n"), 1):

@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
@@ -103,14 +102,8 @@ def schema() -> str:
 
 def _table(title: str, section: type[BaseModel]) -> str:
     summary = " ".join((section.__doc__ or "").split())
-    lines = [
-        f"## {title}",
-        "",
-        summary,
-        "",
-        "| Key | Values | Default | Meaning |",
-        "|---" * 4 + "|",
-    ]
+    header = ["| Key | Values | Default | Meaning |", "|---|---|---|---|"]
+    lines = [f"## {title}", "", summary, "", *header]
     for key, field in section.model_fields.items():
         cells = [f"`{key}`", accepted(section, key), _default(field), meaning(section, key)]
         lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
@@ -120,7 +113,7 @@ def _table(title: str, section: type[BaseModel]) -> str:
 def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
-    value: Any = field.get_default(call_default_factory=True)
+    value = field.default
     if isinstance(value, BaseModel):
         value = value.model_dump(exclude_unset=True)
     if value in (None, "", {}, [], ()):

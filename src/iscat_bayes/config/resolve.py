@@ -39,7 +39,9 @@ def resolve(
             problems.append(Problem(key, str(error)))
     movie = sources.get("movie")
     if movie:
-        update = _defaults(dataset, movie.n_frames) | _paths(sources) | _metadata(dataset, movie)
+        update = _defaults(dataset, movie.n_frames) | _metadata(dataset, movie)
+        for key, source in sources.items():
+            update[key] = BackgroundMovie(movie=source.path) if key == "background" else source.path
         try:
             update |= _times(dataset, movie, dataverse)
         except InputError as error:
@@ -85,13 +87,6 @@ def _defaults(dataset: Dataset, n: int) -> dict[str, Any]:
     }
 
 
-def _paths(sources: Mapping[str, Source]) -> dict[str, Any]:
-    return {
-        key: BackgroundMovie(movie=source.path) if key == "background" else source.path
-        for key, source in sources.items()
-    }
-
-
 def _metadata(dataset: Dataset, movie: Source) -> dict[str, float]:
     for text in contradictions(dataset, movie):
         logger.warning(f"Dataset {dataset.name!r}: {text}")
@@ -113,9 +108,10 @@ def _times(dataset: Dataset, movie: Source, dataverse: Dataverse | None) -> dict
 
 def _check_metadata(dataset: Dataset, times_at_fault: bool) -> Iterator[Problem]:
     absent = "missing, and the movie's metadata do not hold it."
+    _, out_of_range = parse_keys(Dataset, {"pixel_nm": dataset.pixel_nm})
     if dataset.pixel_nm is None:
         yield Problem("pixel_nm", f"{absent} Give the pixel size in the sample, in nm.")
-    elif isinstance(dataset.pixel_nm, float) and not _allowed("pixel_nm", dataset.pixel_nm):
+    elif isinstance(dataset.pixel_nm, float) and out_of_range:
         yield Problem(
             "pixel_nm",
             f"missing, and the {dataset.pixel_nm:g} nm in the movie's metadata is not credible. "
@@ -123,11 +119,6 @@ def _check_metadata(dataset: Dataset, times_at_fault: bool) -> Iterator[Problem]
         )
     if dataset.frame_interval_ms is None and dataset.experiment.timed and not times_at_fault:
         yield Problem("frame_interval_ms", f"{absent} Give the time between frames, in ms.")
-
-
-def _allowed(key: str, value: float) -> bool:
-    _, problems = parse_keys(Dataset, {key: value})
-    return not problems
 
 
 def _check_shapes(dataset: Dataset, sources: Mapping[str, Source]) -> Iterator[Problem]:
@@ -155,28 +146,26 @@ def _check_shapes(dataset: Dataset, sources: Mapping[str, Source]) -> Iterator[P
 def _check_spans(dataset: Dataset, movie: Source | None) -> Iterator[Problem]:
     n_frames, rows, columns = (movie.n_frames, *movie.shape) if movie else (math.inf,) * 3
     if dataset.frames:
-        yield from _check_frames(dataset, dataset.frames, n_frames)
-    background = dataset.background
-    if isinstance(background, BackgroundFrames) and (
-        fault := _span_fault(background.frames, n_frames, "frames")
-    ):
+        length = dataset.frames[1] - dataset.frames[0]
+        if fault := _span_fault(dataset.frames, n_frames) or _length_fault(dataset, length):
+            yield Problem("frames", fault)
+        elif dataset.stage_nm and len(dataset.stage_nm) != length:
+            counts = f"{len(dataset.stage_nm)} positions for {length} frames"
+            yield Problem("stage_nm", f"lists {counts}. Give one for each, or set `frames`.")
+    empty = dataset.background
+    if isinstance(empty, BackgroundFrames) and (fault := _span_fault(empty.frames, n_frames)):
         yield Problem("background.frames", fault)
     if dataset.crop:
         for (axis, span), size in zip(dataset.crop, (rows, columns), strict=True):
-            if fault := _span_fault(span, size, axis) or _side_fault(span[1] - span[0]):
+            pixels = span[1] - span[0]
+            if fault := _span_fault(span, size, axis):
                 yield Problem(f"crop.{axis}", fault)
+            elif not MIN_CROP_PX <= pixels <= MAX_CROP_PX:
+                fix = f"Give from {MIN_CROP_PX} to {MAX_CROP_PX}."
+                yield Problem(f"crop.{axis}", f"spans {pixels} pixels. {fix}")
 
 
-def _check_frames(dataset: Dataset, span: tuple[int, int], n_frames: float) -> Iterator[Problem]:
-    length = span[1] - span[0]
-    if fault := _span_fault(span, n_frames, "frames") or _length_fault(dataset, length):
-        yield Problem("frames", fault)
-    elif dataset.stage_nm and len(dataset.stage_nm) != length:
-        counts = f"{len(dataset.stage_nm)} positions for {length} frames"
-        yield Problem("stage_nm", f"lists {counts}. Give one for each, or set `frames`.")
-
-
-def _span_fault(span: tuple[int, int], size: float, unit: str) -> str | None:
+def _span_fault(span: tuple[int, int], size: float, unit: str = "frames") -> str | None:
     if span[0] >= span[1]:
         return f"{list(span)} is empty or reversed. Give [start, stop], with the stop excluded."
     if span[1] > size:
@@ -194,9 +183,3 @@ def _length_fault(dataset: Dataset, length: int) -> str | None:
             f"{length}. Give more, or use `analysis: static`."
         )
     return None
-
-
-def _side_fault(pixels: int) -> str | None:
-    if MIN_CROP_PX <= pixels <= MAX_CROP_PX:
-        return None
-    return f"spans {pixels} pixels. Give from {MIN_CROP_PX} to {MAX_CROP_PX}."

@@ -147,8 +147,3 @@ class Simulation(SimulatedParticle):
     """Points per axis over which a pixel integrates."""
     seed: int = Field(default=0, ge=0)
     """Seeds the path and the noise."""
-
-    @property
-    def duty(self) -> float:
-        """The share of the time between frames that is exposed."""
-        return self.exposure_ms / self.frame_interval_ms

@@ -75,6 +75,7 @@ def record_landings(s: Simulation, events: pd.DataFrame, n_frames: int) -> Itera
     static = s.static_speckle * speckle(np.random.default_rng([s.seed, 2]))
     wander, bound = speckle(rng), np.zeros(len(grain), complex)
     steps, layers = _steps(s, events), np.zeros((2, *spot.shape), np.complex64)
+    duty = s.exposure_ms / s.frame_interval_ms or 1  # the share of a frame that is exposed
     for frame in range(n_frames):
         drift_nm = np.array(s.stage_drift_nm_s) * frame * s.frame_interval_ms / 1e3
         shown = bound.copy()
@@ -82,7 +83,7 @@ def record_landings(s: Simulation, events: pd.DataFrame, n_frames: int) -> Itera
             moment, x0, y0, contrast = steps.pop()
             change = contrast * _beam(s, x0, y0) * spot[passed] * shifted(*(x0, y0) - drift_nm)
             bound += change
-            shown += change * np.clip((frame + (s.duty or 1) - moment) / (s.duty or 1), 0, 1)
+            shown += change * np.clip((frame + duty - moment) / duty, 0, 1)
         wander = s.speckle_memory * wander + np.sqrt(1 - s.speckle_memory**2) * speckle(rng)
         moved = shifted(*drift_nm + keys.jitter_nm * rng.standard_normal(2))
         layers[:, passed] = (static + s.speckle * wander) * moved, shown * moved
