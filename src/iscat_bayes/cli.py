@@ -1,7 +1,6 @@
 """The `iscat-bayes` command."""
 
 import argparse
-import hashlib
 import os
 import re
 import shlex
@@ -16,6 +15,7 @@ import yaml
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.read import read_config
 from iscat_bayes.experiments import EXPERIMENTS
+from iscat_bayes.runtime.files import digest
 
 INIT_OPTIONS = {
     "name": "name of the results folder (default: the movie's)",
@@ -44,8 +44,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     arguments = _parser().parse_args(argv)
     try:
         if arguments.command == "init":
-            keys = ["movie", *INIT_OPTIONS]
-            options = {key: getattr(arguments, key) for key in keys}
+            options = {key: getattr(arguments, key) for key in ("movie", *INIT_OPTIONS)}
             lens = {key: getattr(arguments, key) for key in OBJECTIVE_OPTIONS}
             options["objective"] = lens if any(lens.values()) else None
             init(options | {"layout": dict(arguments.layout) or None}, arguments.output)
@@ -91,10 +90,10 @@ def _clean_copy(config: Path) -> Path:
     settings = read_config(config)
     if "__use_yte__" in settings:
         raise InputError(f"{config}: `__use_yte__` would run Python from the config. Remove it.")
-    data = yaml.safe_dump(settings, sort_keys=False).encode()
-    copy = Path(".snakemake", "configs", f"{hashlib.sha256(data).hexdigest()[:16]}.yaml")
+    text = yaml.safe_dump(settings, sort_keys=False)
+    copy = Path(".snakemake", "configs", f"{digest(text)[:16]}.yaml")
     copy.parent.mkdir(parents=True, exist_ok=True)
-    copy.write_bytes(data)
+    copy.write_text(text, encoding="utf-8")
     return copy.resolve()
 
 

@@ -8,7 +8,6 @@ from iscat_bayes.runtime.aliases import alias, is_plain
 from iscat_bayes.config.sources import awaited, movie_keys, planned_sources
 from iscat_bayes.config.stages import stage_config, stage_dataset
 from iscat_bayes.figures.names import MODEL_FIGURES, figure_names
-from iscat_bayes.runtime.receipts import named_paths
 from iscat_bayes.validation.scenarios import SCENARIOS
 
 DATASETS = {dataset.name: dataset for dataset in CONFIG.datasets}
@@ -83,7 +82,8 @@ def movies(wildcards):
 
 
 def paths_named(wildcards):
-    return named_paths(DATASETS[dataset_name(wildcards)])
+    """Of the whole dataset, since a stage's part of the config may not name them all."""
+    return list(movie_keys(DATASETS[dataset_name(wildcards)]).values())
 
 
 def config_for(stage):

@@ -5,7 +5,7 @@ from functools import cache
 
 from iscat_bayes.runtime.files import digest
 from iscat_bayes.runtime.jobs import library_digest
-from iscat_bayes.runtime.receipts import MOVIES, checksum_now, is_current, movies_checksum_now
+from iscat_bayes.runtime.receipts import checksum_now, is_current
 
 SCRIPTS = digest([path.read_text("utf-8") for path in sorted(ROOT.glob("workflow/scripts/*.py"))])
 WANTED_RULES = set()
@@ -19,7 +19,7 @@ def code(kind):
 @cache
 def source_checksum(source, name):
     """Many chunks ask for the same."""
-    return movies_checksum_now(DATASETS[name]) if source == MOVIES else checksum_now(source)
+    return checksum_now(source, DATASETS.get(name))
 
 
 def outputs_of(rule_name, wildcards):

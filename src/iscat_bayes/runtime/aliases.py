@@ -6,9 +6,7 @@ text is never made a wildcard, or an input of a job that is submitted.
 """
 
 import re
-from collections.abc import Iterable
 
-from iscat_bayes.common.errors import InputError
 from iscat_bayes.runtime.files import digest
 
 SPECIAL = "$`'\"\\,%{}"
@@ -25,13 +23,3 @@ def alias(name: str) -> str:
     if is_plain(name):
         return name
     return "".join(c if is_plain(c) else "_" for c in name) + f"-{digest(name)[:8]}"
-
-
-def check_submittable(texts: Iterable[object]) -> None:
-    """Of what is in every job's command and can have no alias, such as the working directory."""
-    for text in map(str, texts):
-        if EXPANDED.search(text):
-            raise InputError(
-                f"No job was submitted: a shell would interpret the $, `, \\ or quotes in {text}. "
-                "Rename that folder or file; a setting given by --config can go in the config file."
-            )

@@ -5,6 +5,8 @@ import stat
 import tempfile
 from pathlib import Path
 
+PRIVATE = f"iscat-bayes-cache-{os.getuid() if os.name == 'posix' else 0}"
+
 
 def ensure_caches() -> None:
     """Numba, PyTensor and Snakemake fail without a cache, and look for one as they are imported.
@@ -14,7 +16,7 @@ def ensure_caches() -> None:
     home = Path(os.path.expanduser("~"))  # noqa: PTH111, as Path.home() raises if there is none
     cache = Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")
     # Inherited from another machine, the private folder has yet to be made on this one.
-    if not _writable(cache) or cache.name == _private_name():
+    if not _writable(cache) or cache.name == PRIVATE:
         cache = _private_folder(cache.parent if _writable(cache) else Path(tempfile.gettempdir()))
         os.environ["XDG_CACHE_HOME"] = str(cache)
         os.environ["NUMBA_CACHE_DIR"] = os.environ.get("NUMBA_CACHE_DIR") or str(cache / "numba")
@@ -29,13 +31,9 @@ def _writable(folder: Path) -> bool:
     return os.access(nearest, os.W_OK | os.X_OK) and nearest.is_dir() and folder.is_absolute()
 
 
-def _private_name() -> str:
-    return f"iscat-bayes-cache-{os.getuid() if os.name == 'posix' else 0}"
-
-
 def _private_folder(parent: Path) -> Path:
     """What a cache holds is run, so nobody else may be able to write there."""
-    folder = parent / _private_name()
+    folder = parent / PRIVATE
     if not os.path.lexists(folder):
         folder.mkdir(0o700, parents=True, exist_ok=True)
     found = folder.lstat()

@@ -5,7 +5,7 @@ receipt goes by content, and travels with the files.
 """
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -58,24 +58,15 @@ def is_current(
     )
 
 
-def checksum_now(source: str) -> str | None:
+def checksum_now(source: str, dataset: Dataset | None) -> str | None:
+    """Of a receipt's source. Give the whole dataset: a stage's part may not name all files."""
     try:
+        if source == MOVIES and dataset:
+            return digest(movie_checksums(movie_keys(dataset).values(), dataset.layout))
         return checksums([source])[source] if Path(source).is_file() else None
     except OSError:
-        return None
+        return None  # such as a movie that is still to be simulated or fetched
 
 
-def movies_checksum_now(dataset: Dataset) -> str | None:
-    try:
-        return digest(movie_checksums(named_paths(dataset), dataset.layout))
-    except OSError:
-        return None  # still to be simulated or fetched
-
-
-def named_paths(dataset: Dataset) -> list[str]:
-    """Of a whole dataset, since a stage's part of the config may not name them all."""
-    return list(movie_keys(dataset).values())
-
-
-def movie_checksums(paths: Sequence[str], layout: Layout) -> dict[str, str]:
+def movie_checksums(paths: Iterable[str], layout: Layout) -> dict[str, str]:
     return checksums(file for path in paths for file in input_files(path, layout))

@@ -12,7 +12,7 @@ from iscat_bayes.config.keys import merge
 from iscat_bayes.config.load import load_config
 from iscat_bayes.config.model import Config
 from iscat_bayes.config.read import read_config
-from iscat_bayes.runtime.aliases import check_submittable
+from iscat_bayes.runtime.aliases import EXPANDED
 from iscat_bayes.runtime.lock import claim_folder
 
 
@@ -23,7 +23,7 @@ def start(workflow: Any, config: Mapping[str, Any]) -> Config:
     """
     try:
         # Snakemake's own reading drops repeated keys, and turns a name such as 010 into 8.
-        files = map(read_config, workflow.overwrite_configfiles)
+        files = map(read_config, workflow.config_settings.configfiles)
         loaded = load_config(merge(config, *files, workflow.config_settings.config))
         if workflow.is_main_process and not workflow.output_settings.dryrun:
             claim_folder()
@@ -35,13 +35,18 @@ def start(workflow: Any, config: Mapping[str, Any]) -> Config:
 
 
 def check_submission(workflow: Any) -> None:
-    """Before the first job. Only then is it known whether jobs go to a cluster."""
-    texts = [Path.cwd(), workflow.main_snakefile, *workflow.overwrite_configfiles]
-    try:
-        if workflow.non_local_exec:
-            check_submittable([*texts, *(workflow.config_settings.config_args or ())])
-    except InputError as error:
-        sys.exit(str(error))
+    """Refuse what is in every job's command, can have no alias, and a shell would expand.
+
+    Call it before the first job. Only then is it known whether jobs go to a cluster.
+    """
+    given = workflow.config_settings
+    texts = [Path.cwd(), workflow.main_snakefile, *given.configfiles, *(given.config_args or ())]
+    for text in texts:
+        if workflow.non_local_exec and EXPANDED.search(str(text)):
+            sys.exit(
+                f"No job was submitted: a shell would interpret the $, `, \\ or quotes in {text}. "
+                "Rename that folder or file; a setting given by --config can go in the config file."
+            )
 
 
 def _distrust_folder() -> None:
