@@ -342,7 +342,6 @@ def test_model_figures(tmp_path):
 def test_preview_marks_what_was_found_in_its_own_frame(tmp_path):
     results = made_up(n_particles=2, n_frames=3)
     images = results.posterior["examples"].to_dataset()
-    images.attrs = {"titles": [r"$\first$", "middle", "last"], "pixel_nm": PIXEL_NM}
     found = results.frames.query("frame == 1").assign(reported=[True, False])
     with canvas() as figure:
         preview(figure, images, found)

@@ -70,9 +70,8 @@ def _compare(figure: Figure, images: dict[str, Array]) -> None:
     titles(axes, *images, "Profile at y = 0")
     limits = contrast_limits(*images.values())
     profile = axes[2]
-    for ax, (name, image), colour, line in zip(
-        axes, images.items(), (ORANGE, BLUE), ("-", "--"), strict=False
-    ):
+    styles = (ORANGE, "-"), (BLUE, "--")
+    for ax, (name, image), (colour, line) in zip(axes, images.items(), styles, strict=False):
         shown = show_pixels(ax, image, AXIS_NM, AXIS_NM, limits)
         profile.plot(AXIS_NM / 1e3, image[len(AXIS_NM) // 2], line, color=colour, label=name)
     colour_bar(axes[1], shown, "Contrast")

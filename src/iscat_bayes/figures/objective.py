@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.arrays import Array, spread_over
 from iscat_bayes.figures import marks, stored
 from iscat_bayes.figures.canvas import legend, notice, panels, titles
 from iscat_bayes.figures.colours import BLUE, SKY
@@ -76,8 +76,7 @@ def _sightings(results: Results) -> list[pd.Series]:
         rows = rows.drop_duplicates("particle").sort_values("snr", ascending=False)
     else:
         rows = rows.sort_values("height_nm")
-    picks = np.linspace(0, len(rows) - 1, min(PATTERNS, len(rows))).round().astype(int)
-    return [rows.iloc[i] for i in picks]
+    return [rows.iloc[i] for i in spread_over(range(len(rows)), PATTERNS)]
 
 
 def _pattern(ax: Axes, view: xr.Dataset, row: pd.Series, results: Results) -> None:
@@ -88,9 +87,8 @@ def _pattern(ax: Axes, view: xr.Dataset, row: pd.Series, results: Results) -> No
     dy = view["y_nm"].values - row["y_nm"] - lean_nm * np.sin(phi)
     radius_nm, step_nm = np.hypot(dx, dy[:, None]), pitch(view["x_nm"]) / 1.5
     reach_nm = RINGS * results.dataset.wavelength_nm / results.dataset.medium_index + row["z_nm"]
-    pixels = pd.DataFrame(
-        {"radius_nm": radius_nm.ravel(), **{n: view[n].values.ravel() for n in ("contrast", "fit")}}
-    )
+    pixels = pd.DataFrame({name: view[name].values.ravel() for name in ("contrast", "fit")})
+    pixels["radius_nm"] = radius_nm.ravel()
     pixels = pixels[pixels["radius_nm"] < reach_nm].dropna()
     rings = pixels.groupby(pixels["radius_nm"] // step_nm)
     mean, scatter = rings.mean(), (pixels["contrast"] - pixels["fit"]).std()

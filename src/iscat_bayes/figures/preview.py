@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from iscat_bayes.figures.canvas import SIMULATED, canvas, heading, save
 from iscat_bayes.figures.colours import ORANGE, RED, SKY
 from iscat_bayes.figures.images import colour_bar, crop_box, show_contrast, show_image, tag
-from iscat_bayes.figures.scales import count_limits
+from iscat_bayes.figures.scales import count_limits, pitch
 
 REPORTED, NEIGHBOUR = ("o", ORANGE, "Particle to report"), ("D", SKY, "Neighbour")
 MOST_DESCRIBED = 3  # particles per frame whose depth and signal are written beside them
@@ -33,14 +33,13 @@ def preview(figure: Figure, images: xr.Dataset, found: pd.DataFrame) -> None:
     n, height, width = images["raw"].shape
     figure.set_figheight(n * (np.clip(2.6 * height / width, 1, 3.4) + 0.35) + 0.55)
     grid = figure.subplots(n, 2, squeeze=False, gridspec_kw={"wspace": 0.06})
-    for i, (left, right) in enumerate(grid):
-        raw, contrast = images["raw"][i], images["contrast"][i]
+    for frame, (left, right) in zip(images["frame"].values, grid, strict=True):
+        raw, contrast = images["raw"].sel(frame=frame), images["contrast"].sel(frame=frame)
         colour_bar(left, show_image(left, raw, count_limits(raw)), "Counts above dark")
         show_contrast(right, contrast)
-        left.set_title(f"{images.attrs['titles'][i]}: raw", parse_math=False)
+        left.set_title(f"Frame {frame}: raw")
         right.set_title("Corrected")
-        if len(found):
-            _mark(right, found[found["frame"] == int(raw["frame"])], images.attrs["pixel_nm"])
+        _mark(right, found[found["frame"] == frame], pitch(images["x_nm"]))
     keys = {str(line.get_label()): line for ax in grid[:, 1] for line in ax.lines}
     if any(ax.patches for ax in grid[:, 1]):
         keys["Region to fit"] = Line2D([], [], ls="", marker="s", mfc="none", color=RED)

@@ -96,10 +96,6 @@ class Estimate(NamedTuple):
     lo95: float
     hi95: float
 
-    @property
-    def uncertain(self) -> bool:
-        return varies(self.mean, self.sd)
-
 
 def varies(mean: float, sd: float) -> bool:
     """A fixed value's sd is zero only to within rounding."""
@@ -137,7 +133,7 @@ def number(value: float, decimals: int | None = None, figures: int = 4) -> str:
 def rounded(estimate: Estimate) -> tuple[str, str]:
     """The mean and its interval, to two figures of the interval's half-width."""
     half = (estimate.hi95 - estimate.lo95) / 2
-    if not (estimate.uncertain and 0 < half < math.inf):
+    if not (varies(estimate.mean, estimate.sd) and 0 < half < math.inf):
         return number(estimate.mean), ""
     decimals = 1 - math.floor(math.log10(half))
     mean, low, high = (number(v, decimals) for v in (estimate.mean, estimate.lo95, estimate.hi95))

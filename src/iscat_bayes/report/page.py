@@ -50,21 +50,19 @@ def _section(folder: Path, captions: Mapping[str, str]) -> dict[str, Any]:
     n_particles = len(stored.particles(results))
     # With no particle, the other figures only repeat the warning, and the slider shows the frames.
     names = [name for name in figure_names(dataset) if n_particles or name == "beam"]
-    pictures = {name: folder / f"{name}.png" for name in names}
     own = dataset.experiment.own("answer", "COVER", next(iter(dataset.experiment.figures), "fit"))
     cover = "population" if n_particles > 1 else own
     figures = {
         name: {"name": name, "uri": png_uri(file.read_bytes()), "caption": captions.get(name, "")}
-        for name, file in pictures.items()
-        if file.exists()
+        for name in names
+        if (file := folder / f"{name}.png").exists()
     }
     return {
         "answer": _answer(results),
         "cover": figures.pop(cover, None),
         "name": dataset.name,
-        "title": dataset.experiment.title,
+        "experiment": dataset.experiment,
         "method": dataset.method,
-        "scans": dataset.experiment.scans,
         "simulated": results.simulated,
         "n_particles": n_particles,
         "warnings": results.warnings,
@@ -84,10 +82,8 @@ def _section(folder: Path, captions: Mapping[str, str]) -> dict[str, Any]:
 
 def _answer(results: Results) -> str:
     """What the dataset shows, for someone who will read no further."""
-    count, answer = (
-        len(stored.particles(results)),
-        results.dataset.experiment.own("answer", "answer"),
-    )
+    count = len(stored.particles(results))
+    answer = results.dataset.experiment.own("answer", "answer")
     if not count:
         return stored.why_no_particle(results)
     if not (answer and (results.frames.status == "ok").any()):

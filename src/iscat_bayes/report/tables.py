@@ -20,7 +20,6 @@ from iscat_bayes.results.stored import Results
 
 COLUMNS = ("Quantity", "Value", "95 % interval", "Unit")
 EVENT, TIMES = "event_detected", ("half_time_s", "duration_s")
-NO_EVENT, NOT_MEASURED = "no event", "not measured"
 
 
 @dataclass(frozen=True)
@@ -33,14 +32,13 @@ def summary_tables(results: Results) -> tuple[Table, Table]:
     """The headline numbers, a row per particle if there are many, and all the other numbers."""
     found = stored.particles(results)
     values: dict[int, dict[str, Estimate]] = {particle: {} for particle in found}
-    for particle, quantity, *numbers in results.summary[
-        ["particle", "quantity", *Estimate._fields]
-    ].to_numpy():
+    rows = results.summary[["particle", "quantity", *Estimate._fields]]
+    for particle, quantity, *numbers in rows.to_numpy():
         if particle in values:
             values[particle][quantity] = Estimate(*numbers)
     present = dict.fromkeys(quantity for own in values.values() for quantity in own)
-    headline = [quantity for quantity in HEADLINE if quantity in present]
-    headline[:0] = [q for q in present if re.fullmatch(r"species_\d+_(mass_kda|share|count)", q)]
+    headline = [q for q in present if re.fullmatch(r"species_\d+_(mass_kda|share|count)", q)]
+    headline += [quantity for quantity in HEADLINE if quantity in present]
     others = [quantity for quantity in present if quantity not in (*headline, EVENT)]
     if len(found) > 1:
         return _by_particle(values, headline), _by_particle(values, others)
@@ -85,8 +83,8 @@ def _rough(own: dict[str, Estimate], quantity: str) -> str:
 
 def _missing(own: dict[str, Estimate], quantity: str) -> str:
     if quantity in TIMES and EVENT in own and not own[EVENT].mean:
-        return NO_EVENT
-    return NOT_MEASURED if quantity not in own or pd.isna(own[quantity].mean) else ""
+        return "no event"
+    return "not measured" if quantity not in own or pd.isna(own[quantity].mean) else ""
 
 
 def counts(results: Results, column: str) -> str:
@@ -101,16 +99,13 @@ def csv_table(path: Path) -> Table:
         table = pd.read_csv(path, dtype=str, keep_default_na=False)
     except pd.errors.EmptyDataError:
         return Table((), [])
-    rows = [_shortened(row) for row in table.to_dict("records")]
+    rows = [tuple(map(_shortened, table.columns, row)) for row in table.to_numpy()]
     return Table(tuple(table.columns), rows)
 
 
-def _shortened(row: dict[str, str]) -> tuple[str, ...]:
-    cells = []
-    for column, text in row.items():
-        try:
-            decimal = "." in text and column not in ("dataset", "name")
-            cells.append(number(float(text), figures=5) if decimal else text)
-        except ValueError:
-            cells.append(text)
-    return tuple(cells)
+def _shortened(column: str, text: str) -> str:
+    try:
+        decimal = "." in text and column not in ("dataset", "name")
+        return number(float(text), figures=5) if decimal else text
+    except ValueError:
+        return text

@@ -61,11 +61,8 @@ def save_results(results: Results, folder: str | Path) -> None:
     }
     with whole_file(folder / "posterior.nc") as path:
         tree.to_netcdf(path, engine="h5netcdf", encoding=encoding)
-    for name, table in {
-        "frames": results.frames,
-        "summary": results.summary,
-        **results.tables,
-    }.items():
+    tables = {"frames": results.frames, "summary": results.summary, **results.tables}
+    for name, table in tables.items():
         save_table(table, folder / f"{name}.csv")
     with whole_file(folder / "warnings.txt") as path:
         path.write_text("".join(f"{warning}\n" for warning in results.warnings), encoding="utf-8")

@@ -31,11 +31,12 @@ def compare_frames(results: Results, truth: pd.DataFrame) -> pd.DataFrame:
     endings = {"truth": "_true", "mean": "", "sd": "_sd", "bound": "_bound"}
     rows = rows.assign(above_glass_nm_bound=rows.z_nm_bound)
     lens = results.dataset.has_lens and "above_glass_nm" in truth
+    quantities = (*PER_FRAME, "above_glass_nm") if lens else PER_FRAME
     return pd.concat(
         rows[["particle", "frame"]].assign(
             quantity=q, **{k: rows[q + e] for k, e in endings.items()}
         )
-        for q in PER_FRAME + ("above_glass_nm",) * lens
+        for q in quantities
     )
 
 
@@ -95,7 +96,8 @@ def _true_values(
     values |= {f"beam_{key}": value for key, value in s.beam or ()}
     if s.objective:
         values |= {key: value for key, value in s.objective if value is not None}
-        values["focus_nm"] = own.focus_nm.iloc[: None if dataset.experiment.diffuses else 1].mean()
+        focus_nm = own.focus_nm if dataset.experiment.diffuses else own.focus_nm.iloc[:1]
+        values["focus_nm"] = focus_nm.mean()
     if dataset.experiment.diffuses:
         d = particle.d_um2_s
         values |= {"d_xy_um2_s": d, "amplitude": particle.amplitude}
@@ -110,14 +112,14 @@ def _true_values(
     if s.objective and dataset.has_lens:
         values |= own[["height_nm", "above_glass_nm"]].mean().to_dict()
         values["z_absolute_nm"] = own.height_nm.iloc[0]
-        if first := (s, *s.others)[next(iter(matches(results, truth).values()))].amplitude:
+        first_number = next(iter(matches(results, truth).values()))
+        if first := (s, *s.others)[first_number].amplitude:
             values["relative_amplitude"] = particle.amplitude / first
     full, empty = own.amplitude.iloc[[0, -1]]
     if full > empty:
         time_s = own.frame * s.frame_interval_ms / 1e3
-        early, half, late = np.interp(
-            [0.1, 0.5, 0.9], (full - own.amplitude) / (full - empty), time_s
-        )
+        gone = (full - own.amplitude) / (full - empty)
+        early, half, late = np.interp([0.1, 0.5, 0.9], gone, time_s)
         values |= {"half_time_s": half, "duration_s": late - early}
         values |= {"amplitude_full": full, "amplitude_empty": empty}
     return values

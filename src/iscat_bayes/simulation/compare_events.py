@@ -52,10 +52,8 @@ def compare_species(results: Results, simulation: Simulation) -> pd.DataFrame:
     per_kda = abs(keys.contrast_per_kda)
     gaps = np.abs(np.log(species.contrast.to_numpy(float)[:, None] / (masses * per_kda)))
     pairs = [(i, j) for i, j in enumerate(gaps.argmin(axis=1)) if gaps[i, j] < MATCH_SPECIES]
-    values = [
-        (0, "contrast_per_kda", per_kda),
-        (0, "aperture", known(simulation.objective).aperture),
-    ]
+    aperture = known(simulation.objective).aperture
+    values = [(0, "contrast_per_kda", per_kda), (0, "aperture", aperture)]
     for i, j in pairs:
         true = {"mass_kda": masses[j], "contrast": masses[j] * per_kda, "count": counts[j]}
         true["share"] = counts[j] / sum(counts[j] for _, j in pairs)

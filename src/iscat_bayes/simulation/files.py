@@ -1,7 +1,6 @@
 """A simulation as the files that a camera would leave, and its truth beside them."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import pandas as pd
 import tifffile
@@ -11,8 +10,7 @@ from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.config.sources import EMPTY_FRAMES, SIMULATED_MARK, beside
 from iscat_bayes.runtime.files import whole_file
 from iscat_bayes.simulation.landing import landings, record_landings
-from iscat_bayes.simulation.movie import record, scatterers
-from iscat_bayes.simulation.movie import truth as particle_truth
+from iscat_bayes.simulation.movie import record, scatterers, truth
 
 
 def simulated(s: Simulation) -> tuple[pd.DataFrame, Iterator[Array], Iterator[Array]]:
@@ -22,20 +20,20 @@ def simulated(s: Simulation) -> tuple[pd.DataFrame, Iterator[Array], Iterator[Ar
         empty = record_landings(s, events[:0], EMPTY_FRAMES)
         return events, record_landings(s, events, s.n_frames), empty
     particles = scatterers(s)
-    return particle_truth(particles), record(s, particles), record(s, [])
+    return truth(particles), record(s, particles), record(s, [])
 
 
 def write_simulation(simulation: Simulation) -> None:
-    truth, frames, empty = simulated(simulation)
+    table, frames, empty = simulated(simulation)
     # The truth comes first: it is what marks the movies as safe to overwrite.
     with whole_file(beside(simulation, "truth.csv")) as path:
-        truth.to_csv(path, index=False)
+        table.to_csv(path, index=False)
     movies = [
         (simulation.movie, frames, simulation.n_frames),
         (beside(simulation, "empty.tif"), empty, EMPTY_FRAMES),
     ]
     for target, shown, n_frames in movies:
-        with whole_file(Path(target)) as path:
+        with whole_file(target) as path:
             tifffile.imwrite(
                 path,
                 shown,

@@ -51,16 +51,13 @@ def _moved(s: Simulation, particle: SimulatedParticle, number: int) -> Scatterer
         wall_nm = GLASS_NM if s.objective else WALL_NM
         position[..., 2] = wall_nm + np.abs(position[..., 2] - wall_nm)
     times, shares = zip(*particle.amplitude_curve or [(0, 1)], strict=True)
-    amplitude, travel = (
-        particle.amplitude * np.interp(time_s, times, shares),
-        frame * s.focus_step_nm,
-    )
+    amplitude = particle.amplitude * np.interp(time_s, times, shares)
+    travel = frame * s.focus_step_nm
     if s.objective:
         focus = s.objective.focus_nm + travel
         plane = focus * s.medium_index / s.objective.immersion_index
-        return Scatterer(
-            position, np.full_like(time_s, particle.phase_rad), amplitude, focus, plane
-        )
+        phase = np.full_like(time_s, particle.phase_rad)
+        return Scatterer(position, phase, amplitude, focus, plane)
     position[..., 2] = np.abs(position[..., 2] - travel)
     # Moving the focus changes the reference's path as well (the paper's Eq. 8).
     phase = particle.phase_rad + 2 * _wavenumber(s) * travel
@@ -83,9 +80,8 @@ def truth(particles: list[Scatterer]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def record(simulation: Simulation, particles: list[Scatterer]) -> Iterator[Array]:
+def record(s: Simulation, particles: list[Scatterer]) -> Iterator[Array]:
     """The frames, as uint16. With no particles, a short movie of the same empty field."""
-    s = simulation
     fixed = 1 + s.static_speckle * _speckle(s, np.random.default_rng([s.seed, 1]))
     rng = np.random.default_rng([s.seed, 2, bool(particles)])
     changing = _speckle(s, rng)
@@ -97,9 +93,9 @@ def record(simulation: Simulation, particles: list[Scatterer]) -> Iterator[Array
         yield np.clip(np.round(counts), 0, 65535).astype(np.uint16)
 
 
-def intensity(simulation: Simulation, particles: list[Scatterer], frame: int) -> Array:
+def intensity(s: Simulation, particles: list[Scatterer], frame: int) -> Array:
     """|reference + scattered|^2 + stray light, averaged over the exposure and the pixel."""
-    s, n = simulation, 1 if simulation.objective else simulation.subpixels
+    n = 1 if s.objective else s.subpixels
     y, x = (((np.arange(size * n) + 0.5) / n - 0.5) * s.pixel_nm for size in s.shape)
     x, y = x[None, :].astype(np.float32), y[:, None].astype(np.float32)
     reference = _beam(s, x, y)

@@ -42,9 +42,8 @@ def _view(plan: Plan, whole: Window, by_frame: ByFrame) -> Window:
     """Around a single particle's path, or else the whole field."""
     if len(plan.paths) != 1 or not by_frame:
         return plan.microscope.region if max(whole.shape) > WHOLE_PX else whole
-    centres = (
-        np.array([vector[:2] for (vector,) in by_frame.values()]) / plan.settings.dataset.pixel
-    )
+    centres_nm = np.array([vector[:2] for (vector,) in by_frame.values()])
+    centres = centres_nm / plan.settings.dataset.pixel
     column, row = (centres.min(axis=0) + centres.max(axis=0)) / 2
     return whole.around(row, column, max(VIEW_PX, int(np.ptp(centres, axis=0).max()) + 100))
 
@@ -57,18 +56,15 @@ def _examples(plan: Plan, frames: Frames, by_frame: ByFrame) -> xr.Dataset:
     chosen = [available[i] for i in spread_over(range(len(available)), count)]
     x_nm, y_nm = view.axes_nm(plan.microscope.optics.pixel_nm)
     dims = ("frame", "y_nm", "x_nm")
-    raw = frames.movie.read(chosen)
-    counts = view.cut(raw[0] - plan.correction.dark)
+    raw = view.cut(frames.movie.read(chosen) - plan.correction.dark)
+    fitted = [fitted_image(plan, frame, by_frame.get(frame, []), view) for frame in chosen]
     beam = plan.correction.beam.intensity(x_nm, y_nm[:, None])
     return xr.Dataset(
         {
-            "raw": (dims, view.cut(raw - plan.correction.dark)),
+            "raw": (dims, raw),
             "contrast": (dims, view.cut(frames.stack(chosen))),
-            "fit": (
-                dims,
-                [fitted_image(plan, frame, by_frame.get(frame, []), view) for frame in chosen],
-            ),
-            "beam": (dims[1:], (beam * np.nanmedian(counts / beam)).astype(np.float32)),
+            "fit": (dims, fitted),
+            "beam": (dims[1:], (beam * np.nanmedian(raw[0] / beam)).astype(np.float32)),
         },
         {"frame": chosen, "y_nm": y_nm, "x_nm": x_nm},
     )

@@ -2,11 +2,10 @@
 
 from dataclasses import astuple
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from iscat_bayes.common.arrays import Array, spread_over
+from iscat_bayes.common.arrays import Array, Window, spread_over
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.fitting.paper import paper_crop_px
 from iscat_bayes.following.locate import locate
@@ -23,26 +22,20 @@ def preview(survey: Survey, movie: Movie) -> tuple[xr.Dataset, pd.DataFrame]:
     """The first, middle and last frames, and a row for each particle in each."""
     settings, microscope = survey.settings, survey.microscope
     frames = spread_over(settings.frames, 3)
+    as_published = not settings.method.wide_priors
     rows = []
     for frame, found in _found(survey, movie, frames).items():
         numbers = reported_numbers([vector for vector, _ in found], survey)
         for i, (vector, snr) in enumerate(found):
-            size_px = (
-                None if settings.method.wide_priors else paper_crop_px(microscope, vector[None])
-            )
+            size_px = paper_crop_px(microscope, vector[None]) if as_published else None
             crop = astuple(microscope.window(vector, size_px))
             rows.append([frame, *vector[list(p.POSITION)], snr, i in numbers, *crop])
 
-    pixel_nm, dims = microscope.optics.pixel_nm, ("frame", "y_nm", "x_nm")
-    y_nm, x_nm = (np.arange(n) * pixel_nm for n in movie.shape)
-    images = xr.Dataset(
-        {
-            "raw": (dims, movie.read(frames) - survey.correction.dark),
-            "contrast": (dims, Frames(movie, survey.correction).stack(frames)),
-        },
-        {"frame": frames, "y_nm": y_nm, "x_nm": x_nm},
-        {"titles": [f"Frame {frame}" for frame in frames], "pixel_nm": pixel_nm},
-    )
+    x_nm, y_nm = Window.whole(movie.shape).axes_nm(microscope.optics.pixel_nm)
+    raw = movie.read(frames) - survey.correction.dark
+    contrast, dims = Frames(movie, survey.correction).stack(frames), ("frame", "y_nm", "x_nm")
+    coords = {"frame": frames, "y_nm": y_nm, "x_nm": x_nm}
+    images = xr.Dataset({"raw": (dims, raw), "contrast": (dims, contrast)}, coords)
     return images, pd.DataFrame(rows, columns=COLUMNS + CROP).astype({"reported": bool})
 
 

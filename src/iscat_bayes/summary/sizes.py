@@ -57,10 +57,8 @@ def size_estimates(
         diameter = found.pop("diameter_nm", None)
         sizes[number] = {prefix + name: draws for name, draws in found.items()}
         if diameter is not None:
-            sizes[number] |= {
-                f"{prefix or 'optical_'}diameter_nm": diameter,
-                "particle_index": index,
-            }
+            sizes[number][f"{prefix or 'optical_'}diameter_nm"] = diameter
+            sizes[number]["particle_index"] = index
             if settings.optics.wavenumber * diameter.mean() / 2 > RAYLEIGH_LIMIT:
                 large.append(diameter.mean())
         sizes[number] |= shared

@@ -47,9 +47,8 @@ def frame_table(particle: Particle, findings: Findings) -> pd.DataFrame:
         *(each.iloc[:, i] for i in particle.placing[1:] for each in (means, sds)),
     ]
     if dataset.experiment.diffuses:  # as trackpy names them
-        parts.append(
-            positions.loc[particle.frame_numbers].set_axis(list("xyz"), axis=1) / dataset.pixel
-        )
+        in_px = positions.loc[particle.frame_numbers] / dataset.pixel
+        parts.append(in_px.set_axis(["x", "y", "z"], axis=1))
     parts += [
         table(lambda fits: fits.sampler[:, None], ["sampler"]),
         table(lambda fits: fits.diagnostics, DIAGNOSTICS),
@@ -69,14 +68,15 @@ def principal(particle: Particle, means: Array) -> Array:
 
 def summary_table(estimates: Mapping[int, Estimates]) -> pd.DataFrame:
     rows = [
-        [particle, quantity, *_summarised(value)]
+        [particle, quantity, *summarised(value)]
         for particle, quantities in estimates.items()
         for quantity, value in quantities.items()
     ]
     return pd.DataFrame(rows, columns=["particle", "quantity", "mean", "sd", "lo95", "hi95"])
 
 
-def _summarised(value: Array | float) -> list[float]:
+def summarised(value: Array | float) -> list[float]:
+    """The mean, sd and 95 % interval of draws. A plain number has only the first."""
     if not np.ndim(value):
         return [float(value), np.nan, np.nan, np.nan]
     sd = np.std(value - np.min(value))  # exactly zero for what is fixed

@@ -15,9 +15,8 @@ from iscat_bayes.validation.scenarios import SCENARIOS
 
 STYLES = {"paper": (ORANGE, -0.17), "refined": (BLUE, 0.17)}
 OPEN_MARKS = {"ls": "", "mfc": "none", "ms": 4}
-MARKERS = dict(
-    zip((*PER_FRAME, "above_glass_nm", "frame", "contrast", "mass_kda"), "os^Dv<Pp", strict=True)
-)
+QUANTITIES = (*PER_FRAME, "above_glass_nm", "frame", "contrast", "mass_kda")
+MARKERS = dict(zip(QUANTITIES, "os^Dv<Pp", strict=True))
 
 
 def save_figure(scores: pd.DataFrame, *paths: str) -> None:

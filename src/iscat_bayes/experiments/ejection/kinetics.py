@@ -19,6 +19,7 @@ from iscat_bayes.summary.particle import SUMMARY_DRAWS, excess_variance
 PARTS = 20
 MOST_POINTS, BINS = 1000, 80  # that the search for a ramp, and the kinetics, average a series to
 STALL = 5  # in usual steps between frames: a gap that may hide much of the fall
+TUNING = {"tune": 400, "target_accept": 0.9, "maxdepth": 8, "adaptation": "low_rank"}  # nutpie's
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,8 @@ def best_ramp(time_s: Array, values: Array, sds: Array) -> Ramp:
     time_s, values, sds = _binned(starts, time_s, values, sds)
     weights = sds**-2.0
     interval = np.ptp(time_s) / (len(time_s) - 1)
-    middles = np.linspace(
-        time_s[0] + interval / 2, time_s[-1] - interval / 2, min(len(time_s) - 1, 200)
-    )
+    first, last = time_s[0], time_s[-1]
+    middles = np.linspace(first + interval / 2, last - interval / 2, min(len(time_s) - 1, 200))
     options = []
     for width in np.geomspace(interval, np.ptp(time_s), 24):
         shapes = np.clip(0.5 - (time_s - middles[:, None]) / width, 0, 1)
@@ -69,14 +69,12 @@ def best_ramp(time_s: Array, values: Array, sds: Array) -> Ramp:
         centred = shapes - means[:, None]
         norms = centred**2 @ weights
         drops = centred @ (weights * values) / norms
-        inside = (middles - width / 2 >= time_s[0] - interval) & (
-            middles + width / 2 <= time_s[-1] + interval
-        )
-        i = np.argmax(drops**2 * norms * inside)
+        starts_inside = middles - width / 2 >= first - interval
+        stops_inside = middles + width / 2 <= last + interval
+        gains = np.where(starts_inside & stops_inside, drops**2 * norms, 0)  # in chi-squared
+        i = np.argmax(gains)
         empty = np.average(values, weights=weights) - drops[i] * means[i]
-        options.append(
-            (drops[i] ** 2 * norms[i] * inside[i], middles[i], width, drops[i], empty, shapes[i])
-        )
+        options.append((gains[i], middles[i], width, drops[i], empty, shapes[i]))
     chi2, middle, width, drop, empty, shape = max(options, key=lambda option: option[0])
     # The ramp may be the wrong shape, so the noise is judged where the curve is level.
     level = np.abs(time_s - middle) > 0.65 * width
@@ -114,17 +112,7 @@ def sample_kinetics(
     rough = np.interp(levels, gone + 1e-9 * np.arange(len(gone)), time)
     gaps = 0.8 * np.diff(np.clip(rough, -1, 1)) + 0.2 / PARTS
     data["start"] = np.array([1, 0, rough[PARTS // 2], *np.log(gaps)])
-    chains = _nuts().sample(
-        data,
-        rng,
-        1,
-        chains=4,
-        draws=SUMMARY_DRAWS // 4,
-        tune=400,
-        target_accept=0.9,
-        maxdepth=8,
-        adaptation="low_rank",
-    )
+    chains = _nuts().sample(data, rng, jitter=1, chains=4, draws=SUMMARY_DRAWS // 4, **TUNING)
     full, empty = ramp.empty + drop * chains.flat[:, :2].T
     r_hat = chains.r_hat([0, 1, *(2 + round(share * PARTS) for share in (0.1, 0.5, 0.9))])
     return Kinetics(full, empty, middle + width * chains.flat[:, 2:], r_hat)
@@ -134,10 +122,8 @@ def _plateau_inflation(values: Array, sds: Array) -> float:
     """How much larger or slower than stated the noise is, before and after the fall."""
     curve = isotonic_regression(values, weights=sds**-2.0, increasing=False).x
     low, high = np.percentile(curve, [3, 97])
-    n_early, n_late = (
-        np.sum(curve > 0.85 * high + 0.15 * low),
-        np.sum(curve < 0.15 * high + 0.85 * low),
-    )
+    n_early = np.sum(curve > 0.85 * high + 0.15 * low)
+    n_late = np.sum(curve < 0.15 * high + 0.85 * low)
     plateaus = [slice(0, int(0.75 * n_early)), slice(len(values) - int(0.75 * n_late), None)]
     residuals = [(values[a] - values[a].mean()) / sds[a] for a in plateaus if len(values[a]) > 3]
     return max(excess_variance(np.concatenate(residuals))) if residuals else 1.0
