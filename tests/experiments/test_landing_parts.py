@@ -8,6 +8,7 @@ import iscat_bayes
 from iscat_bayes.experiments.landing.mixture import fit_species
 from iscat_bayes.experiments.landing.noise import Noise, weights_for
 from iscat_bayes.experiments.landing.species import DRAWS, Species, calibrate
+from iscat_bayes.experiments.landing.view import SEGMENT
 
 KEYS = {"analysis": "landing", "wavelength_nm": 525, "medium_index": 1.33, "pixel_nm": 84}
 KEYS |= {"frame_interval_ms": 5, "objective": {"aperture": 1.42}}
@@ -78,3 +79,17 @@ def test_bad_input_is_named(keys, words):
     frames = np.random.default_rng(0).integers(900, 1100, (1, 16, 16)).repeat(120, axis=0)
     with pytest.raises(iscat_bayes.InputError, match=words):
         iscat_bayes.analyse(frames, **KEYS | keys)
+
+
+def test_a_movie_whose_light_comes_on_in_a_segments_last_frame_is_analysed():
+    frames = np.random.default_rng(0).poisson(10_000, (200, 16, 16))
+    frames[: SEGMENT - 1] = 0
+    status = iscat_bayes.analyse(frames, **KEYS).frames.status
+    assert (status[: SEGMENT - 1] == "blank or saturated").all()
+    assert (status[SEGMENT - 1 :] != "blank or saturated").all()
+
+
+def test_more_false_alarms_than_a_tiny_movie_can_hold_are_refused():
+    frames = np.random.default_rng(0).poisson(10_000, (100, 12, 12))
+    with pytest.raises(iscat_bayes.InputError, match="Lower `false_alarms`"):
+        iscat_bayes.analyse(frames, **KEYS | {"pixel_nm": 20, "false_alarms": 1})

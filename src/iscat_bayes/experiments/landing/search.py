@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.experiments.landing.fit import (
     CONTRAST,
     TIME,
@@ -72,6 +73,11 @@ def threshold(problem: Problem, n_frames: int, false_alarms: float) -> float:
         new = min(1, pace**2 / 2 * np.exp(-0.583 * min(pace, 4)))
         return float(np.log(n_frames * per_frame * new / false_alarms) - peak**2 / 2)
 
+    if log_excess(2) < 0:
+        raise InputError(
+            f"Noise alone makes fewer than {false_alarms:g} peak(s) in so small a movie, so there "
+            "is no threshold. Lower `false_alarms`, or search more pixels or frames."
+        )
     # Averaging over x, y and the time takes at least 2 from the square of a peak, and mostly 3. So
     # the stated rate errs on the safe side, which allows for the error of the measured noise.
     return float(np.sqrt(optimize.brentq(log_excess, 2, 20) ** 2 - 2))

@@ -65,7 +65,8 @@ class View:
 
     def modes(self, images: Array) -> Array:
         down, across = self.waves
-        return (down @ images.astype(np.float32) @ across.T).reshape(*images.shape[:-2], -1)
+        modes = down @ images.astype(np.float32) @ across.T
+        return modes.reshape(*images.shape[:-2], len(down) * len(across))
 
     def images(self, modes: Array) -> Array:
         down, across = self.waves
