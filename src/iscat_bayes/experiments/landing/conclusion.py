@@ -20,8 +20,9 @@ from iscat_bayes.experiments.landing.species import DRAWS, FEWEST_EVENTS, Line, 
 from iscat_bayes.movies import Movie
 from iscat_bayes.results.calibrations import Calibrations
 from iscat_bayes.results.stored import Results
-
-Estimates = dict[str, Array | float]  # draws, or a plain number
+from iscat_bayes.summary.draws import summary_group
+from iscat_bayes.summary.particle import Estimates
+from iscat_bayes.summary.tables import summary_table
 
 
 def conclude(
@@ -82,7 +83,7 @@ def conclude(
     estimates |= {"landing_sign": sign, "frames_ok": int((frames.status == "ok").sum())}
 
     table = tables.event_table(dataset, clock, events, instrument.lens, per_kda)
-    summary = tables.summary_group(estimates)
+    summary = summary_group({0: estimates})
     groups = {"summary": summary, "posterior": summary}
     groups |= pictures.pictures(dataset, instrument, blocks, events)
     warnings = [*recording_warnings(dataset, movie), *clock.warnings]
@@ -91,7 +92,7 @@ def conclude(
     return Results(
         dataset,
         frames,
-        tables.summary_table(estimates),
+        summary_table({0: estimates}),
         xr.DataTree.from_dict(groups),
         tuple(warnings),
         tables={"events": table, "species": tables.species_table(by_species, line)},
@@ -145,10 +146,7 @@ def _by_species(
 
 def _of_instrument(dataset: Dataset, instrument: Instrument, rng: np.random.Generator) -> Estimates:
     lens, pattern = instrument.lens, instrument.pattern
-    found: Estimates = {
-        "threshold_snr": instrument.least_snr,
-        "memory_frames": instrument.memory,
-    }
+    found: Estimates = {"threshold_snr": instrument.least_snr, "memory_frames": instrument.memory}
     if not lens.draws:
         return found
     found["spot_width_nm"] = pattern.width_rad * dataset.pixel / instrument.view.cutoff_rad_px

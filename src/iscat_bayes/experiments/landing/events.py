@@ -30,12 +30,10 @@ def joined(blocks: Sequence[Scanned], fringe_nm: float) -> pd.DataFrame:
     times = [table.frame.to_numpy(copy=True) for table in tables]
     for i, (a, b) in enumerate(pairwise(tables)):
         if len(a) and len(b):
-            rows = {
-                c: a[c].to_numpy()[:, None] - b[c].to_numpy() for c in ("x_nm", "y_nm", "frame")
-            }
+            names = ("x_nm", "y_nm", "frame")
+            dx, dy, dt = (a[name].to_numpy()[:, None] - b[name].to_numpy() for name in names)
             frames = 1 + 4 * np.hypot(a.frame_sd.to_numpy()[:, None], b.frame_sd.to_numpy())
-            gap = np.hypot(rows["x_nm"], rows["y_nm"]) / (fringe_nm / 3)
-            gap = np.hypot(gap, rows["frame"] / frames)
+            gap = np.hypot(np.hypot(dx, dy) / (fringe_nm / 3), dt / frames)
             gap[np.outer(a.contrast, b.contrast) < 0] = np.inf
             for j, k in enumerate(gap.argmin(axis=1)):
                 if gap[j, k] < 1 and gap[:, k].argmin() == j:

@@ -96,13 +96,8 @@ def landings(figure: Figure, results: Results) -> str:
     size = 5 if len(events) < 1000 else 2.5
     for status, own in events.groupby("status"):
         colour, marker = STATUSES[str(status)]
-        style: dict[str, Any] = {
-            "color": colour,
-            "marker": marker,
-            "ls": "",
-            "mew": 0.6 * (marker == "x"),
-        }
-        style |= {"ms": size if marker == "." else 3, "rasterized": True}
+        style: dict[str, Any] = {"color": colour, "marker": marker, "ls": "", "rasterized": True}
+        style |= {"ms": size if marker == "." else 3, "mew": 0.6 if marker == "x" else 0}
         signed = own.contrast * scale * np.where(own.kind == "landing", 1, -1)
         by_time.plot(own.time_s, signed, label=f"{status}: {len(own):,}", **style)
         places.plot(own.x_nm / 1e3, own.y_nm / 1e3, **style)
@@ -159,12 +154,9 @@ def show_instrument(axes: list[Axes], instrument: xr.Dataset) -> None:
         profile.plot(*stacked, "o", ms=2.5, color="k", label="Events, stacked")
     profile.set(xlabel="Radius (nm)", ylabel="Contrast over its peak")
     profile.legend(loc="lower right")
-    rates = instrument["rate_hz"].values
-    for period, colour in zip(
-        instrument["period_nm"].values, (BLUE, GREEN, ORANGE, GREY), strict=True
-    ):
-        own = instrument["noise"].values[:, instrument["period_nm"].values == period][:, 0]
-        noise.loglog(rates, 100 * own, color=colour, label=f"{period:.0f} nm")
+    for spectrum, colour in zip(instrument["noise"].T, (BLUE, GREEN, ORANGE, GREY), strict=True):
+        period = f"{float(spectrum['period_nm']):.0f} nm"
+        noise.loglog(spectrum["rate_hz"], 100 * spectrum, color=colour, label=period)
     noise.set(xlabel="Frequency (Hz)", ylabel="Noise per frame (%)")
     log_ticks(noise.xaxis, *noise.get_xlim())
     log_ticks(noise.yaxis, *noise.get_ylim())
@@ -178,9 +170,8 @@ def show_limit(ax: Axes, limit: xr.DataArray, label: str) -> None:
     extent = x[0] - half, x[-1] + half, y[-1] + half, y[0] - half
     # Pale, so that the events show on it.
     shown = ax.imshow(limit, "Greys", vmin=low, vmax=low + 2.5 * (high - low), extent=extent)
-    bar = ax.figure.colorbar(
-        shown, ax=ax, label=f"Limit: {label[0].lower()}{label[1:]}", aspect=12, pad=0.02
-    )
+    text = f"Limit: {label[0].lower()}{label[1:]}"
+    bar = ax.figure.colorbar(shown, ax=ax, label=text, aspect=12, pad=0.02)
     bar.ax.set_ylim(low, high)
     ax.set_anchor("C")
     ax.set(xlabel="x (µm)", ylabel="y (µm)")

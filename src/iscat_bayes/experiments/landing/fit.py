@@ -47,7 +47,9 @@ class Problem:
 
     @cached_property
     def response(self) -> Array:
-        return self.pattern.response(self.view, self.block)
+        """The factor with which each pixel shows the pattern."""
+        speckle = np.exp(-self.pattern.coupling * self.block.glass)
+        return (self.view.good * speckle).astype(np.float32)
 
     def signatures(self, events: Array, slopes: bool = True) -> Array:
         x, y = events[:, X], events[:, Y]

@@ -58,14 +58,10 @@ def second_snr(problem: Problem, events: Array, own: Array, scores: Array) -> Ar
     for i, event in enumerate(events):
         trials = np.tile(event, (len(BESIDE_RAD), 1))
         trials[:, [X, Y]] += BESIDE_RAD / problem.view.cutoff_rad_px
-        beside, near = (
-            problem.signatures(trials, False)[:, 0],
-            span_of(problem, event, problem.memory),
-        )
-        times, (wholes, shares) = (
-            np.arange(near.start, near.stop),
-            split(event[TIME], problem.length),
-        )
+        beside = problem.signatures(trials, slopes=False)[:, 0]
+        near = span_of(problem, event, problem.memory)
+        times = np.arange(near.start, near.stop)
+        wholes, shares = split(event[TIME], problem.length)
 
         # The first one's terms: its pattern in either of two differences, and its two slopes.
         shapes, blips = own[i, [0, 0, 1, 2]], np.vstack([np.eye(2), shares, shares])

@@ -198,12 +198,10 @@ def _nuts() -> Nuts:
         free, root = pm.Flat("free", shape=N_FREE), pm.Data("root", np.ones((4, N_FREE)))
         pm.Potential("spare", -0.5 * pt.sum(pm.Data("unused", np.ones(N_FREE)) * free**2))
         parameters = pm.Data("start", np.zeros(4)) + pt.sum(root * free, axis=1)
-        log_inflation, (log_centre, log_width, log_seen) = (
-            parameters[0],
-            (parameters[1:].reshape((3, -1))[i] for i in range(3)),
-        )
-        centre, width = pt.exp(log_centre), pt.exp(log_width)
-        spread = pt.sqrt((pt.exp(log_inflation) * sd[:, None]) ** 2 + (centre * width) ** 2)
+        log_inflation, by_species = parameters[0], parameters[1:].reshape((3, -1))
+        log_centre, log_width, log_seen = (by_species[i] for i in range(3))
+        inflation, centre, width = pt.exp(log_inflation), pt.exp(log_centre), pt.exp(log_width)
+        spread = pt.sqrt((inflation * sd[:, None]) ** 2 + (centre * width) ** 2)
         # The axes are now (error, species, part of the peak).
         middle, spread = centre[:, None] + SHIFTS * sd[:, None, None], spread[..., None] * SPREADS
         seen = pt.erfc((least_snr * sd[:, None, None] - middle) / spread / np.sqrt(2)) / 2
@@ -221,12 +219,9 @@ def _nuts() -> Nuts:
 
         own, parts = spread[group], share[:, None] * PARTS
         peaks = pt.exp(-0.5 * ((contrast[:, None, None] - middle[group]) / own) ** 2) / own
-        density = pt.sum(peaks * parts, axis=(1, 2)) / np.sqrt(2 * np.pi) + floor / (
-            contrast * span
-        )
+        strays = floor / (contrast * span)
+        density = pt.sum(peaks * parts, axis=(1, 2)) / np.sqrt(2 * np.pi) + strays
         chance_seen = pt.sum(seen * parts, axis=(1, 2)) + floor
         pm.Potential("events", pt.sum(count * pt.log(density / chance_seen[group])))
-        pm.Deterministic(
-            "species", pt.concatenate([pt.exp(log_inflation)[None], centre, width, share])
-        )
+        pm.Deterministic("species", pt.concatenate([inflation[None], centre, width, share]))
     return Nuts(model)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import interpolate
 
 from iscat_bayes.common.arrays import Array
-from iscat_bayes.experiments.landing.view import Block, View
+from iscat_bayes.experiments.landing.view import View
 
 # Radii are in radians of the finest fringe. Beyond four fringes lies under 3 % of the signal.
 KNOT_RAD, KNOTS = 0.8, 31
@@ -47,10 +47,6 @@ class Pattern:
         """The full width at which it last falls to half of its extreme."""
         return 2 * REACH_RAD / TABLE * float(np.flatnonzero(self.tables[0] < -0.5)[-1])
 
-    def response(self, view: View, block: Block) -> Array:
-        """The factor with which each pixel shows it."""
-        return (view.good * np.exp(-self.coupling * block.glass)).astype(np.float32)
-
 
 def signatures(
     view: View, pattern: Pattern, response: Array, x: Array, y: Array, slopes: bool = True
@@ -82,10 +78,8 @@ def signatures(
 
 def at_events(image: Array, x: Array, y: Array) -> Array:
     """The nearest pixel's value in a smooth image."""
-    rows, columns = (
-        np.clip(np.rint(at), 0, n - 1).astype(int)
-        for at, n in zip((y, x), image.shape, strict=True)
-    )
+    rows = np.clip(np.rint(y), 0, image.shape[0] - 1).astype(int)
+    columns = np.clip(np.rint(x), 0, image.shape[1] - 1).astype(int)
     return image[rows, columns]
 
 

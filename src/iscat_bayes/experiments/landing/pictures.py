@@ -32,9 +32,8 @@ def pictures(
     if not examples:
         return groups
     examples.sort(key=lambda pair: (events.contrast.iloc[pair[0]], pair[0]))
-    numbers, shown = zip(
-        *(examples[i] for i in spread_over(range(len(examples)), SHOWN)), strict=True
-    )
+    examples = [examples[i] for i in spread_over(range(len(examples)), SHOWN)]
+    numbers, shown = zip(*examples, strict=True)
     longest, images = max(len(one.trace) for one in shown), ("event", "row", "column")
     traces = [np.r_[one.trace, np.full(longest - len(one.trace), np.nan)] for one in shown]
     groups["event_examples"] = xr.Dataset(

@@ -14,6 +14,7 @@ from scipy import linalg, optimize
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.config.model import Dataset, ObjectiveKeys
+from iscat_bayes.core.settings import Settings
 from iscat_bayes.experiments.landing.pattern import RADII_RAD, Pattern
 from iscat_bayes.experiments.landing.stack import Stack
 from iscat_bayes.optics import parameters as p
@@ -46,16 +47,9 @@ class Pupil:
     """The patterns that a dataset's objective may give. A `guess` holds values for `NAMES`."""
 
     def __init__(self, dataset: Dataset) -> None:
-        keys = dataset.objective
-        assert isinstance(keys, ObjectiveKeys)
-        self.optics = Objective(
-            dataset.wavelength_nm,
-            dataset.medium_index,
-            dataset.pixel,
-            engraved_aperture=keys.aperture,
-            immersion_index=keys.immersion_index,
-            on_glass=True,
-        )
+        keys, optics = dataset.objective, Settings(dataset, {}).optics
+        assert isinstance(keys, ObjectiveKeys) and isinstance(optics, Objective)
+        self.optics = optics
         self.radii_nm = RADII_RAD * dataset.wavelength_nm / (2 * np.pi * keys.aperture)
         table = np.array(list(PRIORS.values()), float)
         table[APERTURE] *= keys.aperture

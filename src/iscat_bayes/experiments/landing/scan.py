@@ -84,7 +84,7 @@ def scan_block(
         "snr": found.snr,
         "from_edge_nm": view.from_edge_px(means[:, X], means[:, Y]) * dataset.pixel,
         "crowding": found.fit.crowding,
-        "glass": _glass(problem, best, own[:, 0]),
+        "glass": _glass(problem, own[:, 0]),
         "left_snr": np.array([left_snr(problem, found.left, event) for event in best]),
         "motion_snr": motion_snr(problem, best, own, scores) / scatter,
         "second_snr": second_snr(problem, best, own, scores) / scatter,
@@ -98,7 +98,7 @@ def scan_block(
     return Scanned(core, block.frames[kept], unrest[kept], events, examples)
 
 
-def _glass(problem: Problem, events: Array, own: Array) -> Array:
+def _glass(problem: Problem, own: Array) -> Array:
     """The speckle under each event, as its pattern weighs it."""
     view, weight = problem.view, problem.view.good * problem.block.glass
     shapes = (view.images(one) ** 2 for one in own)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from iscat_bayes.common.arrays import Array
+from iscat_bayes.summary.particle import SUMMARY_DRAWS as DRAWS
 
-DRAWS = 2000
 FEWEST_EVENTS = 10  # in which to look for species
 MATCH = 0.08  # how far a peak may lie from the line, as real proteins' do by a few per cent
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.common.errors import known
@@ -13,7 +12,8 @@ from iscat_bayes.config.model import Dataset
 from iscat_bayes.experiments.landing.instrument import Lens
 from iscat_bayes.experiments.landing.pattern import CURVATURE
 from iscat_bayes.experiments.landing.scan import Scanned
-from iscat_bayes.experiments.landing.species import DRAWS, Line
+from iscat_bayes.experiments.landing.species import Line
+from iscat_bayes.summary.tables import summarised
 
 OF_SPECIES = ("mass_kda", "contrast", "count", "share", "found", "width")
 ENDINGS = ("", "_sd", "_lo95", "_hi95")
@@ -42,11 +42,9 @@ def event_table(
     signed = {"contrasts": -lands * table.contrast}
     if per_kda is not None:
         signed["masses_kDa"] = lands * table.mass_kda
-    measured = [
-        name + end for name in ("x_nm", "y_nm", "contrast", "mass_kda") for end in ("", "_sd")
-    ]
+    measured = ["x_nm", "x_nm_sd", "y_nm", "y_nm_sd", "contrast", "contrast_sd"]
     head = ["frame", "frame_sd", "time_s", "time_s_sd", "kind", "status"]
-    return table[[*head, *measured, "snr"]].assign(**signed)
+    return table[[*head, *measured, "mass_kda", "mass_kda_sd", "snr"]].assign(**signed)
 
 
 def frame_table(
@@ -70,30 +68,9 @@ def frame_table(
 
 
 def species_table(by_species: Sequence[Mapping[str, Array]], line: Line | None) -> pd.DataFrame:
-    rows = [
-        [
-            i + 1,
-            *(value for name in OF_SPECIES for value in _summarised(own.get(name, np.nan))),
-            line.matches.get(i, np.nan) if line else np.nan,
-        ]
-        for i, own in enumerate(by_species)
-    ]
+    rows = []
+    for i, own in enumerate(by_species):
+        values = [value for name in OF_SPECIES for value in summarised(own.get(name, np.nan))]
+        rows.append([i + 1, *values, line.matches.get(i, np.nan) if line else np.nan])
     columns = [name + end for name in OF_SPECIES for end in ENDINGS]
     return pd.DataFrame(rows, columns=["species", *columns, "standard_kda"])
-
-
-def summary_table(estimates: Mapping[str, Array | float]) -> pd.DataFrame:
-    rows = [[0, quantity, *_summarised(value)] for quantity, value in estimates.items()]
-    return pd.DataFrame(rows, columns=["particle", "quantity", "mean", "sd", "lo95", "hi95"])
-
-
-def summary_group(estimates: Mapping[str, Array | float]) -> xr.Dataset:
-    dims = ("chain", "draw", "particle")
-    draws = {n: (dims, np.reshape(v, (1, -1, 1))) for n, v in estimates.items() if np.ndim(v)}
-    return xr.Dataset(draws, {"chain": [0], "draw": np.arange(DRAWS), "particle": [0]})
-
-
-def _summarised(value: Array | float) -> list[float]:
-    if not np.ndim(value):
-        return [float(value), np.nan, np.nan, np.nan]
-    return [float(np.mean(value)), float(np.std(value)), *np.percentile(value, [2.5, 97.5])]
