@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.config import checks
 from iscat_bayes.config.keys import merge, plain_key
-from iscat_bayes.config.model import Config, Dataset, Dataverse, Published, Simulation
+from iscat_bayes.config.model import Config, Dataset, Dataverse, Published
 from iscat_bayes.config.parse import Problem, missing_keys, parse, parse_keys, top_keys
 from iscat_bayes.config.resolve import resolve
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.config.sources import Planned, check_overwrite, planned_sources
 
 # They replace required keys that are at fault, so that the other keys can still be checked.
@@ -38,7 +39,9 @@ def load_config(raw: Mapping[str, Any]) -> Config:
     entries = {key: settings.pop(key, None) or [] for key in LISTS}
     values, problems = parse_keys(Config, settings)
     problems = [*map(_misplaced, problems), *_check_lists(entries)]
-    defaults, shared = _parse_defaults(values.pop("defaults", {}))
+    defaults, shared = parse_keys(Dataset, values.pop("defaults", {}))
+    if defaults.pop("name", None):
+        shared.append(Problem("name", "datasets cannot share a name. Give each its own."))
     lines = _lines("Config", problems) + _lines("Defaults", shared)
     if "dataverse" in top_keys(problems):
         _raise_any(lines)  # or each file still to be fetched would be reported as missing
@@ -75,13 +78,6 @@ def resolve_dataset(raw: Mapping[str, Any], planned: Planned | None = None) -> D
     dataset, problems, _ = _draft(raw, {}, set(), planned or {})
     _raise_any(_lines(_label(dataset, "Dataset"), problems))
     return dataset
-
-
-def _parse_defaults(raw: Mapping) -> tuple[dict[str, Any], list[Problem]]:
-    defaults, problems = parse_keys(Dataset, raw)
-    if defaults.pop("name", None):
-        problems.append(Problem("name", "datasets cannot share a name. Give each its own."))
-    return defaults, problems
 
 
 def _with_defaults(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:

@@ -2,13 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
-from iscat_bayes.config import checks, model, resolve
+from iscat_bayes.config import checks, model, resolve, simulation
 from iscat_bayes.config.words import accepted, either, meaning
 from iscat_bayes.experiments import EXPERIMENTS
 from iscat_bayes.movies import Layout
@@ -29,10 +28,10 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "`priors`": model.PriorKeys,
     "A prior": model.Spread,
     "`standard`": model.Standard,
-    "A simulation": model.Simulation,
-    "A simulation's `objective`": model.SimulatedObjective,
-    "A simulation's `landings`": model.SimulatedLandings,
-    "An entry of `others`": model.SimulatedParticle,
+    "A simulation": simulation.Simulation,
+    "A simulation's `objective`": simulation.SimulatedObjective,
+    "A simulation's `landings`": simulation.SimulatedLandings,
+    "An entry of `others`": simulation.SimulatedParticle,
     "`dataverse`": model.Dataverse,
     "An entry of `published`": model.Published,
 }
@@ -103,14 +102,8 @@ def schema() -> str:
 
 def _table(title: str, section: type[BaseModel]) -> str:
     summary = " ".join((section.__doc__ or "").split())
-    lines = [
-        f"## {title}",
-        "",
-        summary,
-        "",
-        "| Key | Values | Default | Meaning |",
-        "|---" * 4 + "|",
-    ]
+    header = ["| Key | Values | Default | Meaning |", "|---|---|---|---|"]
+    lines = [f"## {title}", "", summary, "", *header]
     for key, field in section.model_fields.items():
         cells = [f"`{key}`", accepted(section, key), _default(field), meaning(section, key)]
         lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
@@ -120,7 +113,7 @@ def _table(title: str, section: type[BaseModel]) -> str:
 def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
-    value: Any = field.get_default(call_default_factory=True)
+    value = field.default
     if isinstance(value, BaseModel):
         value = value.model_dump(exclude_unset=True)
     if value in (None, "", {}, [], ()):
