@@ -20,8 +20,8 @@ from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import COPY_AGAIN, Movie, reading, stopped_early
 from iscat_bayes.movies.tiff_damage import check_complete
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie
+from iscat_bayes.movies.tiff_times import elapsed_ms
 
-ELAPSED = re.compile(rb'"ElapsedTime-ms"\s*:\s*"?([-+.\deE]+)')
 STRIP_OFFSETS_TAG, METADATA_TAG = 273, 51123
 STACK_AXES = {"C": "Channels", "Z": "Slices", "T": "Frames", "P": "Positions"}  # as in its index
 NDTIFF_AXES = {"time": "T", "channel": "C", "position": "P", "z": "Z"}
@@ -238,5 +238,4 @@ def _movie(path: Path, model: TiffPage, axes: str, planes: list[Plane], layout: 
 def _elapsed_ms(file: BinaryIO, plane: Plane) -> float:
     _, start, length = plane.locate(file)
     file.seek(start)
-    match = ELAPSED.search(file.read(length))
-    return float(match[1]) if match else np.nan
+    return elapsed_ms(file.read(length).decode("latin-1"))

@@ -9,7 +9,7 @@ import numpy as np
 from tifffile import TiffFile, TiffPage, TiffPageSeries
 
 from iscat_bayes.common.errors import InputError
-from iscat_bayes.movies import micromanager
+from iscat_bayes.movies import micromanager, scanimage
 from iscat_bayes.movies.axes import MAX_CHANNELS, choose, squeezed
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import Fetch, Movie, cut_short, left_out
@@ -25,16 +25,19 @@ from iscat_bayes.movies.tiff_damage import (
 from iscat_bayes.movies.tiff_metadata import described, is_inverted
 from iscat_bayes.movies.tiff_ome import choose_image, ome_notes, ome_times_ms
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie, reopened
-from iscat_bayes.movies.tiff_times import lsm_times_ms, page_time_ms, stk_times_ms
+from iscat_bayes.movies.tiff_times import imagej_times_ms, lsm_times_ms, page_time_ms, stk_times_ms
 
 
 def open_tiff(path: Path, layout: Layout) -> Movie:
     # tifffile is not to read acquisitions itself, since it then opens files that go unlisted.
-    with TiffFile(path, is_mmstack=False, is_ndtiff=False) as tif:
+    # Nor is it to guess where ScanImage's pages are, which loses the last.
+    with TiffFile(path, is_mmstack=False, is_ndtiff=False, is_scanimage=False) as tif:
         check_complete(path, tif)
         model, image = tif.pages.first, 0
         if micromanager.is_indexed(tif):
             movie = micromanager.open_acquisition(path, tif, layout)
+        elif scanimage.is_scanimage(tif):
+            movie = scanimage.open_scanimage(path, tif, _plain_pages(path, tif), layout)
         elif _is_plain(tif) or _is_regrouped(tif):
             movie = pages_movie(path, _plain_pages(path, tif), layout)
         elif n_pages := _bare_imagej_length(tif):
@@ -168,6 +171,8 @@ def _series_pages(path: Path, series: TiffPageSeries, image: int) -> Pages:
             if series.kind == "ome":
                 return ome_times_ms(tif, image, axes, sizes)[numbers]
             if series.kind == "stk" and len(times := stk_times_ms(tif)) == prod(sizes):
+                return times[numbers]
+            if series.kind == "imagej" and len(times := imagej_times_ms(tif)) == prod(sizes):
                 return times[numbers]
             if series.kind == "lsm":
                 return lsm_times_ms(tif, axes, sizes)[numbers]

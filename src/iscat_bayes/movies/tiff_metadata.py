@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from tifffile import PHOTOMETRIC, TiffFile, TiffPage
+from tifffile import PHOTOMETRIC, RESUNIT, TiffFile, TiffPage
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.metadata import credible, positive, square
@@ -26,6 +26,7 @@ AS_LIGHT = {
 }
 METAMORPH_SIZE = re.compile(r'"spatial-calibration-(\w+)"[^>]*value="([^"]*)"')
 NM_PER_RESOLUTION_UNIT = {2: 2.54e7, 3: 1e7, 4: 1e6, 5: 1e3}
+NO_DENSITY = 2**31 - 1  # without a calibration, Micro-Manager writes the largest number that fits
 
 
 def is_inverted(page: Any) -> bool:
@@ -38,7 +39,7 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     path = movie.files[0]
     other = _micromanager(tif) if tif.is_micromanager else _imagej(tif)
     width, height, interval = map(credible, _ome(tif, image), other, _vendor(tif), _density(page))
-    if tif.is_micromanager and interval == 1:  # its default, meaning as fast as possible
+    if interval == 1 and _is_from_micromanager(tif):  # its default, meaning as fast as possible
         interval = None
     movie = replace(movie, pixel_nm=square(width, height), nominal_interval_ms=interval)
     if not (width and height):  # densities of any unit still give the shape
@@ -61,6 +62,12 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     if tif.is_imagej:
         return _as_in_imagej(movie.noting(*notes), tif.imagej_metadata or {}, page)
     return _as_shown(movie.noting(*notes), page)
+
+
+def _is_from_micromanager(tif: TiffFile) -> bool:
+    """ImageJ keeps its metadata, and its nominal interval."""
+    info = str((tif.imagej_metadata or {}).get("Info"))
+    return tif.is_micromanager or '"MicroManagerVersion"' in info or '"ElapsedTime-ms"' in info
 
 
 def _as_in_imagej(movie: Movie, metadata: dict[str, Any], page: TiffPage) -> Movie:
@@ -120,9 +127,14 @@ def _ome(tif: TiffFile, image: int) -> Stated:
 def _imagej(tif: TiffFile) -> Stated:
     metadata = tif.imagej_metadata or {}
     units = metadata.get("unit"), metadata.get("yunit", metadata.get("unit"))
+    page = tif.pages.first
+    # Beside a resolution per cm, ImageJ takes `um` only for the unit to show. Some scripts mean
+    # it for the resolution's own, which would make pixels of over 0.1 mm.
+    per_cm = page.resolutionunit == RESUNIT.CENTIMETER and page.resolution[0] > 100
+    length = 1e4 if per_cm and units[0] in MICRONS else 1
     width, height = (
-        _convert(1 / density if density else None, unit, NM)
-        for density, unit in zip(tif.pages.first.resolution, units, strict=True)
+        _convert(length / density if 0 < density < NO_DENSITY else None, unit, NM)
+        for density, unit in zip(page.resolution, units, strict=True)
     )
     # `fps` is only the playback speed.
     interval = _convert(metadata.get("finterval"), metadata.get("tunit", "s"), MS_PER_UNIT)

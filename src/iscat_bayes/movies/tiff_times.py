@@ -11,9 +11,10 @@ from iscat_bayes.movies.timing import clock_ms
 
 MS_PER_DAY = 86_400_000
 STK_PLANES_TAG, FLUOVIEW_STAMP_TAG = 33629, 34362
+ELAPSED = re.compile(r'"ElapsedTime-ms"\s*:\s*"?([-+.\deE]+)')
 # How programs state a page's time in its description, and how to turn that into ms.
 PAGE_TIMES: dict[str, Callable[[str], float]] = {
-    r"frameTimestamps_sec\s*=\s*([-+.\deE]+)": lambda s: 1e3 * float(s),  # ScanImage
+    r'frameTimestamps_sec"?\s*[=:]\s*([-+.\deE]+)': lambda s: 1e3 * float(s),  # ScanImage
     r"Time_From_Start\s*=\s*([\d:.]+)": clock_ms,  # Hamamatsu HCImage
     r'"acquisition-time-local"[^>]*value="([^"]+)"': clock_ms,  # MetaMorph
 }
@@ -41,6 +42,22 @@ def _fluoview_ms(page: Any) -> float:
     names = [axis[0].lower() for axis in page.parent.fluoview_metadata["Dimensions"][2:]]
     places = zip(names, page.tags.valueof(FLUOVIEW_STAMP_TAG), strict=False)
     return next((float(ms) for name, ms in places if name in ("t", "time")), np.nan)
+
+
+def elapsed_ms(text: str) -> float:
+    """From Micro-Manager's metadata of an image; NaN if they do not say."""
+    return float(match[1]) if (match := ELAPSED.search(text)) else np.nan
+
+
+def imagej_times_ms(tif: TiffFile) -> np.ndarray:
+    """Micro-Manager's separate images hold their metadata as `Info`, and a stack of them as labels.
+
+    Empty if the first image has no time.
+    """
+    stated = tif.imagej_metadata or {}
+    labels = stated.get("Labels", "")
+    texts = labels if isinstance(labels, list) else [f"{labels} {stated.get('Info', '')}"]
+    return np.array([elapsed_ms(text) for text in texts] if ELAPSED.search(texts[0]) else [])
 
 
 def stk_times_ms(tif: TiffFile) -> np.ndarray:
