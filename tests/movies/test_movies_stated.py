@@ -1,5 +1,6 @@
 """What a file says of itself is honoured or questioned, and so is a layout that does not fit."""
 
+import json
 import struct
 import subprocess
 import sys
@@ -302,3 +303,26 @@ def test_a_gap_after_a_first_file_without_a_number(tmp_path):
     for name in ("a", "a_1", "a_2", "a_4"):
         tifffile.imwrite(tmp_path / f"{name}.tif", NOISE[0])
     assert "jumps from 2 to 4" in notes(tmp_path / "a*.tif")
+
+
+@pytest.mark.parametrize("keys", ["txyzc", "zxytc"])
+@pytest.mark.parametrize("tagged", [True, False])
+def test_hdf5_axes_with_both_time_and_depth(tmp_path, keys, tagged):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        data = file.create_dataset("data", data=NOISE.mT[..., None, None])
+        if tagged:
+            data.attrs["axistags"] = json.dumps({"axes": [{"key": key} for key in keys]})
+        else:
+            for axis, key in zip(data.dims, keys, strict=True):
+                axis.label = key
+    assert_array_equal(read_all(tmp_path / "a.h5"), NOISE)
+
+
+def test_bigdataviewer_stores_unsigned_counts_as_signed(tmp_path):
+    stored = (16 * NOISE).view(np.int16)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.update({"t00000/s00/0/cells": stored, "s00/resolutions": np.ones((1, 3))})
+    assert_array_equal(read_all(tmp_path / "a.h5"), 16 * NOISE)
+    with h5py.File(tmp_path / "a.h5", "a") as file:
+        file["s00"].attrs["dataType"] = "int16"
+    assert_array_equal(read_all(tmp_path / "a.h5"), stored)

@@ -48,18 +48,25 @@ def _dimension_names(dataset: h5py.Dataset) -> list[str]:
 def labelled_axes(dataset: h5py.Dataset) -> str | None:
     """A letter for each axis, if the file names them all, or the rows and columns of a movie."""
     stated = re.findall(r"\w+", text_of(dataset.attrs.get("axes")))
-    for option in (_dimension_names(dataset), stated, "".join(stated)):
-        axes = "".join(AXIS_LETTERS.get(name.lower(), "?") for name in option)
-        if sorted(axes) == ["?", "X", "Y"] and dataset.ndim == 3:
+    tagged = re.findall(r'"key"\s*:\s*"(\w+)"', text_of(dataset.attrs.get("axistags")))  # ilastik
+    for option in (_dimension_names(dataset), tagged, stated, "".join(stated)):
+        if len(option) != dataset.ndim:
+            continue
+        letters = (AXIS_LETTERS.get(name.lower(), "?") for name in option)
+        # An axis of length 1, such as z beside t, needs no meaning.
+        pairs = zip(letters, dataset.shape, strict=True)
+        axes = "".join(axis if n != 1 or axis in "XY" else "-" for axis, n in pairs)
+        if sorted(axes.replace("-", "")) == ["?", "X", "Y"]:
             axes = axes.replace("?", "T" if dataset.shape[axes.index("?")] > MAX_CHANNELS else "?")
-        if len(set(axes) - {"?"}) == len(axes) == dataset.ndim and {"X", "Y"} <= set(axes):
+        long = axes.replace("-", "")
+        if len(set(long) - {"?"}) == len(long) and {"X", "Y"} <= set(long):
             return axes
     return None
 
 
 def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
     """Values may be packed into a smaller type, with a factor and an offset."""
-    movie = _sized(movie, dataset)
+    movie = _unsigned(_sized(movie, dataset), dataset)
     offset, gain = _number(dataset, "add_offset", 0), _number(dataset, "scale_factor", 1) or 1
     if (offset, gain) == (0, 1):
         return movie
@@ -68,6 +75,15 @@ def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
         f"{movie.files[0]} has a `scale_factor` or `add_offset`, so its values are read as "
         f"{offset:g} + {gain:g} * value. Give any levels in the config on that scale."
     )
+
+
+def _unsigned(movie: Movie, dataset: h5py.Dataset) -> Movie:
+    """BigDataViewer stores unsigned counts as signed ones, unless their setup names a type."""
+    cells = re.fullmatch(r"/t\d+/(s\d+)/\d+/cells", dataset.name)
+    setup = dataset.file.get(cells[1]) if cells else None
+    if setup is None or movie.dtype.name != "int16" or "dataType" in setup.attrs:
+        return movie
+    return replace(movie, dtype=np.dtype(np.uint16), fetch=lambda i: movie.fetch(i).astype("u2"))
 
 
 def _sized(movie: Movie, dataset: h5py.Dataset) -> Movie:
