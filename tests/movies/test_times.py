@@ -16,6 +16,7 @@ import iscat_bayes
 from iscat_bayes import InputError, load_movie
 from iscat_bayes.config.load import resolve_dataset
 from iscat_bayes.config.sources import input_files, movie_keys
+from iscat_bayes.movies.times_file import read_times
 
 NOISE = np.random.default_rng(0).integers(100, 4000, (8, 16, 24), dtype=np.uint16)
 TIMES_MS = np.array([0, 2.5, 5, 10, 12.5, 1012.5, 1015, 1017.5])
@@ -212,6 +213,33 @@ def test_a_list_without_a_unit_needs_one(text):
         timed(frame_times="times.txt")
     assert_allclose(timed(frame_times="times.txt", frame_interval_ms=2.5)[0], TIMES_MS)
     assert_allclose(timed(frame_times={"file": "times.txt", "unit": "s"})[0], TIMES_MS)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "in_ms"),
+    [
+        ("# frame,time_ms", "{} {}", True),  # NumPy leaves the header's separator to the user
+        ("# frame time_ms", "{},{}", False),
+        ('"time_ms"', '"{}"\t{}', False),  # R and pandas do not name the row numbers
+        ("    time_ms", "{}   {}", False),
+        ("Frame times (ms)", "{}\t{}", False),
+        ("frame,time_ms", "{},{},", True),
+        ("frame,time_ms,remark", "{},{}", True),
+    ],
+)
+def test_a_header_that_does_not_line_up_with_the_times(header, row, in_ms):
+    rows = (row.format(*pair) for pair in enumerate(TIMES_MS))
+    Path("times.txt").write_text("\n".join([header, *rows]))
+    stamps = read_times(Path("times.txt"))
+    assert_array_equal(stamps.values, TIMES_MS)
+    assert stamps.in_ms == in_ms
+
+
+def test_names_with_spaces_do_not_shift_the_columns():
+    table = np.column_stack([np.arange(8), TIMES_MS, 0.1 * np.arange(8)])
+    np.savetxt("times.txt", table, header="Frame number time_ms z_um")
+    with pytest.raises(InputError, match="no single column of times"):
+        read_times(Path("times.txt"))
 
 
 def test_a_list_overrules_the_movie_and_is_an_input():

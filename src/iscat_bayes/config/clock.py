@@ -99,8 +99,8 @@ def listed_times(dataset: Dataset, n_frames: int, guide_ms: float | None = None)
         if 1 / 3 < factor * stamps.step / guide_ms < 3:
             return Stamps(factor * stamps.values)
     raise InputError(
-        f"{given.file} does not state the unit of its times. Give it a header such as `time_ms` "
-        "or `Time (s)`, or write `frame_times: {file: ..., unit: ms}`."
+        f"{given.file} does not state the unit of its times. Name each column, this one as "
+        "`time_ms` or `Time (s)`, or write `frame_times: {file: ..., unit: ms}`."
     )
 
 

@@ -112,8 +112,19 @@ def _table(path: Path, text: str) -> tuple[list[str], list[Row]]:
         rows = [Row(rows[0].line, [cell]) for cell in rows[0].cells if cell]
     width = len(rows[0].cells)
     header = above[-1] if above else ""
-    names = [header] if width == 1 else _cells(header, delimiter)
+    names = [header] if width == 1 else _names(header, delimiter, rows[0].cells)
     return (names + [""] * width)[:width], rows
+
+
+def _names(header: str, delimiter: str, cells: list[str]) -> list[str]:
+    """Empty unless they line up with the cells, lest frame numbers pass for times."""
+    filled = max(i + 1 for i, cell in enumerate(cells) if cell)
+    for separator in (delimiter, *",;\t"):  # a script may use another in its header
+        names = _cells(header, separator)
+        # Spaces may also lie within a name.
+        if len(names) == filled or (len(names) > filled and separator == delimiter != " "):
+            return names
+    return []
 
 
 def _delimiter(lines: list[str]) -> str:
