@@ -92,8 +92,6 @@ def refine(
     """
     optics, start = microscope.optics, microscope.seen_through(start)
     patch = microscope.patch(image, start)
-    if before:
-        start = with_best_wave(patch, start)
     priors = {i: prior for i, prior in search_priors(microscope, start).items() if i not in held}
     if held or not optics.mirrors(start):
         return _spot(microscope, patch, _climbed(patch, start, priors), held, before)

@@ -5,7 +5,10 @@ lies in just the band that holds the signal, and would hide it. Both differ from
 that needs no model: the first is the same all round a known centre, and the second is compact.
 """
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from iscat_bayes.common.arrays import Array, Window
@@ -55,12 +58,14 @@ def loudness(image: Array, k_rad_px: float) -> Array:
     """The power of the rings' band at each pixel, over its median around there."""
     band, step, unit = _band(image, k_rad_px)
     seen = np.isfinite(image[::step, ::step])
-    power = ndimage.gaussian_filter(band**2, CORE_RAD * unit, truncate=3)
+    power = _blurred(band**2, CORE_RAD * unit)
 
-    stride = max(1, round(2 * CORE_RAD * unit))
+    # One value for each core, and their median for every few, as it changes slowly.
+    stride, size = max(1, round(2 * CORE_RAD * unit)), AROUND_RAD // (2 * CORE_RAD)
     cores = np.where(seen, power, np.inf)[::stride, ::stride]  # what is masked cannot lower it
-    usual = ndimage.median_filter(cores, AROUND_RAD // (2 * CORE_RAD), mode="mirror")
-    usual = _enlarged(np.minimum(usual, power.max()), stride, power.shape)
+    around = sliding_window_view(np.pad(cores, size // 2, "reflect"), (size, size))[::3, ::3]
+    usual = np.sort(around.reshape(*around.shape[:2], -1))[..., size**2 // 2]
+    usual = _enlarged(np.minimum(usual, power.max()), 3 * stride, power.shape)
     return _enlarged(power / (usual + 1e-30), step, image.shape)
 
 
@@ -85,17 +90,31 @@ def _band(image: Array, k_rad_px: float) -> tuple[Array, int, float]:
     in pixels and 1/k in its own."""
     unit_px = max(1 / k_rad_px, 0.7)
     step = max(1, int(1.5 * unit_px))
-    smooth = ndimage.gaussian_filter(np.nan_to_num(image), BAND_RAD[0] * unit_px, truncate=3)
-    smooth, unit = smooth[::step, ::step], unit_px / step
-    return smooth - ndimage.gaussian_filter(smooth, BAND_RAD[1] * unit, truncate=3), step, unit
+    smooth = _blurred(np.where(np.isfinite(image), image, 0), BAND_RAD[0] * unit_px, step)
+    return smooth - _blurred(smooth, BAND_RAD[1] * unit_px / step), step, unit_px / step
+
+
+def _blurred(image: Array, sd_px: float, step: int = 1) -> Array:
+    """By a Gaussian, at every `step`th pixel. As matrix products this is several times quicker."""
+    rows, columns = (_gaussian(n, round(sd_px, 2), step) for n in image.shape)
+    return rows @ image @ columns.T
+
+
+@lru_cache(maxsize=16)
+def _gaussian(n: int, sd_px: float, step: int) -> Array:
+    matrix = ndimage.gaussian_filter1d(np.eye(n, dtype=np.float32), sd_px, axis=0, truncate=3)
+    return matrix[::step].copy()
 
 
 def _enlarged(image: Array, factor: int, shape: tuple[int, ...]) -> Array:
     """By linear interpolation, from every `factor`th pixel to all."""
     if factor == 1:
         return image
-    rows, columns = (
-        np.maximum(1 - np.abs(np.minimum(np.arange(n) / factor, m - 1)[:, None] - np.arange(m)), 0)
-        for n, m in zip(shape, image.shape, strict=True)
-    )
-    return rows.astype(np.float32) @ image @ columns.T.astype(np.float32)
+    rows, columns = (_lines(n, m, factor) for n, m in zip(shape, image.shape, strict=True))
+    return rows @ image @ columns.T
+
+
+@lru_cache(maxsize=16)
+def _lines(n: int, m: int, factor: int) -> Array:
+    places = np.minimum(np.arange(n) / factor, m - 1)
+    return np.maximum(1 - np.abs(places[:, None] - np.arange(m)), 0).astype(np.float32)

@@ -19,6 +19,7 @@ from iscat_bayes.detection.matched_filter import MatchedFilter, threshold_snr
 from iscat_bayes.detection.nearby import NearbyFilter
 from iscat_bayes.detection.patterns import matched_filter, start_at
 from iscat_bayes.detection.templates import MARGIN_PX
+from iscat_bayes.inference.modes import with_best_wave
 from iscat_bayes.optics import parameters as p
 
 SIDE_LOBE = 0.5  # a ring pattern matches itself less than this when shifted: J_0 reaches 0.4
@@ -72,22 +73,27 @@ class Finder:
     def follow(self, image: Array, before: Sequence[Spot], searches: int) -> list[Spot]:
         """The same, given the particles of the previous frame, which are looked for near where they
         were. The whole image is searched only if the strongest is lost, or others are expected."""
-        microscope, residual = self.microscope, image.copy()
-        alone = len(before) == 1 and searches == 1
-        spots: list[Spot] = []
+        microscope = self.microscope
+        if len(before) == 1 and searches == 1:
+            (old,), start = before, self._placed(image, before[0])
+            new = None if start is None else refine(microscope, image, start, before=old)
+            if new and self.real(new, []) and _continues(new, old) and _quiet(new, old):
+                return [new]
+            return self.find(image, searches=searches)
+        # Each is placed roughly at first, so that its fit is not to its neighbours' rings.
+        residual, placed = image.copy(), []
         for old in before:
-            start = self.nearby.best_place(residual, old.parameters)
-            new = None if start is None else refine(microscope, residual, start, before=old)
-            if new and self.real(new, spots) and _continues(new, old, alone):
-                if alone:
-                    return [new]
+            if (start := self._placed(residual, old)) is not None:
+                paint(residual, microscope, start, old.misfit, -1)
+                placed.append((old, start))
+        spots: list[Spot] = []
+        for old, start in placed:
+            paint(residual, microscope, start, old.misfit)
+            new = refine(microscope, residual, start, before=old)
+            if self.real(new, spots) and _continues(new, old):
                 paint(residual, microscope, new.parameters, new.misfit, -1)
                 spots.append(new)
-            elif not spots:
-                break
-        if not spots:
-            return self.find(image, searches=searches)
-        spots = self._refit(residual, spots) if len(spots) > 1 else spots
+        spots = self._refit(residual, spots, followed=True) if len(spots) > 1 else spots
         return self._completed(residual, spots, searches)
 
     def best_fits(self, image: Array) -> list[Spot]:
@@ -127,6 +133,11 @@ class Finder:
         leftovers = max((self._leftover_snr(spot, other) for other in others), default=0.0)
         return spot.snr > np.hypot(self.threshold, leftovers)
 
+    def _placed(self, image: Array, old: Spot) -> Array | None:
+        """A start near where a particle just was."""
+        start = self.nearby.best_place(image, old.parameters)
+        return None if start is None else with_best_wave(self.microscope.patch(image, start), start)
+
     def _threshold(self, area_nm2: float, planes: float, false_alarms: float) -> float:
         trials = TRIALS_PER_RAD2 * area_nm2 * self.microscope.k**2 * planes
         return threshold_snr(trials, false_alarms, self.microscope.noise.samples)
@@ -160,8 +171,11 @@ class Finder:
                 least_snr = least_snr or SIDE_LOBE * peak.snr
         return new
 
-    def _refit(self, residual: Array, spots: list[Spot]) -> list[Spot]:
-        """Fit each in turn with the others subtracted, until none moves: the joint optimum."""
+    def _refit(self, residual: Array, spots: list[Spot], followed: bool = False) -> list[Spot]:
+        """Fit each in turn with the others subtracted, until none moves: the joint optimum.
+
+        Spots that were `followed` have their misfit from such a fit already.
+        """
         moves = [(spot.parameters, np.inf) for spot in spots]  # where, and by how many sd
         for _ in range(REFITS):
             old, last_moves = strongest_first(spots), moves
@@ -171,7 +185,9 @@ class Finder:
                     spots.append(spot)
                     continue
                 paint(residual, self.microscope, spot.parameters, spot.misfit)
-                new = refine(self.microscope, residual, spot.parameters)
+                new = refine(
+                    self.microscope, residual, spot.parameters, before=spot if followed else None
+                )
                 if self.real(new, spots):
                     paint(residual, self.microscope, new.parameters, new.misfit, -1)
                     spots.append(new)
@@ -214,9 +230,12 @@ class Finder:
         return max(other.misfit.share(other.snr) * seen, LEAST_LEFTOVER) * other.snr
 
 
-def _continues(new: Spot, old: Spot, alone: bool) -> bool:
-    """Whether a fit is to the particle itself, and not to a side lobe. For one that was alone, also
-    that nothing has come into its window: its noise level must be within 4 sd of the last."""
+def _continues(new: Spot, old: Spot) -> bool:
+    """Whether a fit is to the particle itself, and not to a side lobe."""
+    return new.snr * new.parameters[p.NOISE] > SIDE_LOBE * old.snr * old.parameters[p.NOISE]
+
+
+def _quiet(new: Spot, old: Spot) -> bool:
+    """Whether nothing has come into a particle's window: its noise is within 4 sd of the last."""
     rise = new.parameters[p.NOISE] - old.parameters[p.NOISE]
-    quiet = rise < 4 * np.sqrt(2 / new.expansion.information[p.NOISE, p.NOISE])
-    return new.snr > SIDE_LOBE * old.snr and (quiet or not alone)
+    return rise < 4 * np.sqrt(2 / new.expansion.information[p.NOISE, p.NOISE])

@@ -14,6 +14,7 @@ from iscat_bayes.correction.noise import Noise
 from iscat_bayes.detection.templates import Templates
 
 APART_STEPS = 13  # three rings. Of two peaks that are nearer, the lower waits for the next search
+ALIKE_SPREAD = 0.3  # in the log of a template's mean squared radius: 15 % in its width
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,17 @@ class MatchedFilter:
         self.gain = noise.gain(region.shape, band_rad_px)
         gain = noise.gain(templates.waves.shape[1:], band_rad_px)
         lit = templates.spectrum(self.lighting**2)
-        self.norms = []
+        squares = np.square(np.indices(gain.shape) - len(gain) // 2).sum(axis=0)
+        self.norms, spread = [], 1e-9
         for wave in templates.waves:
             whitened = fft.idctn(fft.dctn(wave, norm="ortho") * gain, norm="ortho")
-            power = templates.on_grid(lit * templates.kernel(np.abs(whitened) ** 2 / 2)).real
-            self.norms.append(np.where(power > 1e-3 * power.max(), power, np.inf) ** -0.5)
+            power = np.abs(whitened) ** 2 / 2
+            total = float(power.sum())
+            # How much of a template the lit region holds depends on little but its width.
+            if abs(np.log((own := np.vdot(power, squares) / total) / spread)) > ALIKE_SPREAD:
+                spread, held = own, templates.on_grid(lit * templates.kernel(power / total)).real
+                share = np.where(held > 1e-3 * held.max(), held, np.inf) ** -0.5
+            self.norms.append(share * total**-0.5)
 
     def snr(self, image: Array) -> Array:
         """By depth, and by row and column of the templates' grid."""

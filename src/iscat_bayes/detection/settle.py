@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.arrays import Array, spread_over
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.core.settings import SCALE_LIMITS, Settings, ring_priors
 from iscat_bayes.core.spots import Spot, paint, painted, refine, strongest_first
@@ -24,6 +24,7 @@ from iscat_bayes.optics import parameters as p
 Spots = list[list[Spot]]  # of each image
 Preferred = dict[int, tuple[float, float]]  # mean and sd, by parameter
 ROUNDS = 5  # a cap: the count of particles stops rising after two or three
+NOISE_FRAMES = 16  # they measure it to a per cent
 
 
 def settle(
@@ -138,7 +139,6 @@ def search_round(
 
 
 def _with_residual_noise(microscope: Microscope, images: Array, spots: Spots) -> Microscope:
-    residuals = images.copy()
-    for residual, found in zip(residuals, spots, strict=True):
-        residual -= painted(microscope, found)
-    return microscope.with_noise(residuals, [[s.parameters for s in found] for found in spots])
+    used = spread_over(range(len(images)), NOISE_FRAMES)
+    residuals = np.array([images[i] - painted(microscope, spots[i]) for i in used])
+    return microscope.with_noise(residuals, [[s.parameters for s in spots[i]] for i in used])
