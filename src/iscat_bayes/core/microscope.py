@@ -13,6 +13,9 @@ from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import Optics
 
+# By how much a real particle's amplitude varies with depth and place, and with motion blur.
+AMPLITUDE_SPREAD, BLURRED_SPREAD = 0.1, 0.3
+
 
 @dataclass(frozen=True)
 class Mirror:
@@ -89,6 +92,10 @@ class Microscope:
     def blurred(self) -> bool:
         """Whether motion misshapes the rings enough to pass for misfit or a second particle."""
         return self.blur_rad > 0.5
+
+    @property
+    def amplitude_spread(self) -> float:
+        return BLURRED_SPREAD if self.blurred else AMPLITUDE_SPREAD
 
     def blunted(self) -> "Microscope":
         """With the whitening half undone, for a noise estimate that still holds the particles.

@@ -103,14 +103,10 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
         ]
     rest = [_path(track, step_nm, survey.ticks, {}) for track in others]
     rings = preferred(microscope, seen, redundancy)
-    return _plan(
-        replace(survey, microscope=microscope),
-        paths,
-        rest,
-        covariance,
-        rings,
-        survey.sharing.redundancy(min(len(spots), MOST_SIGHTINGS)),
-    )
+    # The objective's covariance already holds the static noise of a particle that stays in place.
+    sharing = survey.sharing if dataset.experiment.diffuses else Sharing(0, survey.sharing.leverage)
+    redundancy = sharing.redundancy(min(len(spots), MOST_SIGHTINGS))
+    return _plan(replace(survey, microscope=microscope), paths, rest, covariance, rings, redundancy)
 
 
 def reported_numbers(starts: list[Array], survey: Survey) -> dict[int, int]:

@@ -13,7 +13,6 @@ from scipy.special import softmax
 from iscat_bayes.common.arrays import Array, spread_over
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.following.linking import Track
-from iscat_bayes.following.ties import AMPLITUDE_SPREAD, BLURRED_SPREAD
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import FOCUS_RAD
 
@@ -38,7 +37,9 @@ def on_best_sides(
     z_nm, height_nm = vectors[..., p.Z], vectors[..., p.ABOVE_GLASS]
     own = np.array([[(s.chi2 - a[0].chi2) / a[0].misfit.inflation for s in a] for a in options])
     own += np.minimum((np.minimum(height_nm, 0) / step_nm) ** 2, BELOW_GLASS_CHI2)
-    own += _amplitude_chi2(vectors[..., p.AMPLITUDE], errors[..., p.AMPLITUDE], microscope.blurred)
+    usual = np.median(vectors[:, 0, p.AMPLITUDE])
+    spread2 = errors[..., p.AMPLITUDE] + (microscope.amplitude_spread * usual) ** 2
+    own += (vectors[..., p.AMPLITUDE] - usual) ** 2 / spread2
     own[np.arange(width) >= np.array([[len(spot.options)] for spot in track.values()])] = np.inf
 
     gaps = np.diff(ticks[list(track)])[:, None, None]
@@ -61,13 +62,6 @@ def on_best_sides(
     doubts_nm = np.sqrt(np.vecdot(softmax(forward + backward, axis=1), away_nm**2))
     chosen = {frame: row[side] for frame, row, side in zip(track, options, sides, strict=True)}
     return chosen, dict(zip(track, doubts_nm, strict=True))
-
-
-def _amplitude_chi2(amplitudes: Array, variances: Array, blurred: bool) -> Array:
-    """A false depth often needs another amplitude. The usual one is that of the best fits."""
-    usual = np.median(amplitudes[:, 0])
-    spread = usual * (BLURRED_SPREAD if blurred else AMPLITUDE_SPREAD)
-    return (amplitudes - usual) ** 2 / (variances + spread**2)
 
 
 def without_strays(track: Track, step_nm: float) -> Track:

@@ -11,13 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from iscat_bayes.common.arrays import Array, spread_over
-from iscat_bayes.core.microscope import Microscope
+from iscat_bayes.core.microscope import AMPLITUDE_SPREAD, Microscope
 from iscat_bayes.core.spots import Spot
 from iscat_bayes.inference.priors import Prior
 from iscat_bayes.optics import parameters as p
 
-AMPLITUDE_SPREAD = 0.1  # a real particle's amplitude varies this much with depth and place
-BLURRED_SPREAD = 0.3  # and this much with motion blur
 LEAST_PHASE_SPREAD = 0.02  # what a nanometre of height does
 MEDIAN_CHI2 = 0.455  # of one degree of freedom
 OUTLIER_SD = 4  # which one frame in 15,000 exceeds by chance

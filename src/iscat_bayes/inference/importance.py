@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import softmax
 
 from iscat_bayes.common.arrays import Array
-from iscat_bayes.inference.modes import find_mode, square_root
+from iscat_bayes.inference.modes import find_mode
 from iscat_bayes.inference.posterior import DRAWS, FrameProblem, Posterior
 from iscat_bayes.optics import parameters as p
 
@@ -38,7 +38,8 @@ class Component:
 
     @cached_property
     def root(self) -> Array:
-        return square_root(self.covariance)
+        """Lower triangular. The slight excess keeps a nearly singular covariance positive."""
+        return np.linalg.cholesky(self.covariance + 1e-10 * np.diag(self.covariance.diagonal()))
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         normal = rng.standard_normal((n, len(self.centre))) @ self.root.T
@@ -48,7 +49,7 @@ class Component:
         standard, d = np.linalg.inv(self.root) @ (x - self.centre).T, len(self.centre)
         distance2 = np.einsum("ij,ij->j", standard, standard)
         norm = math.lgamma((self.dof + d) / 2) - math.lgamma(self.dof / 2)
-        norm -= d / 2 * math.log(self.dof) + np.linalg.slogdet(self.root)[1]
+        norm -= d / 2 * math.log(self.dof) + np.log(self.root.diagonal()).sum()
         return math.log(self.share) + norm - (self.dof + d) / 2 * np.log1p(distance2 / self.dof)
 
 

@@ -7,7 +7,7 @@ The noise is correlated between pixels, so data and model are both whitened by o
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -20,8 +20,6 @@ from iscat_bayes.optics.model import Optics
 BLOCK_PIXELS = 160_000  # rendered at once, so that they stay in the cache
 STEP_RAD = 0.002  # of phase, for derivatives: float32 rounding and curvature both stay near 1e-3
 _MODEL = -1  # in place of a parameter's index: the model itself, and not a derivative
-# What changes the scattered field itself comes last, so that a kernel can reuse it for the others.
-_ORDER = sorted(range(len(p.NAMES)), key=lambda i: (i in (p.Z, p.SCALE, *p.LENS), i in (p.X, p.Y)))
 
 
 @dataclass(frozen=True)
@@ -87,6 +85,14 @@ class Patch:
         rows = self._rows(parameters, indices)
         return np.array([rows[i] for i in indices if i != p.NOISE]).reshape(-1, len(self.data))
 
+    def advance(self, old: Array, new: Array, indices: p.Indices) -> None:
+        """Take the model as linear over a small step, which spares rendering it again."""
+        rows = self._rows(old, indices)
+        change = (new - old)[list(indices)].astype(np.float32)
+        rows[_MODEL] = rows[_MODEL] + change @ self.jacobian(old, indices)
+        self._recent.clear()
+        self._recent[_point(new)] = rows
+
     def snr(self, parameters: Array) -> float:
         """The size of the pattern in units of the noise."""
         offset = np.float32(parameters[p.OFFSET])
@@ -102,43 +108,62 @@ class Patch:
 
     def tempered(self, inflation: float) -> "Patch":
         """The same data, holding `inflation` times less information."""
-        old = self.whitener
-        weight = old.weight / np.float32(np.sqrt(inflation))
-        return replace(self, whitener=Whitener(weight, old.gain, old.n_values / inflation))
+        old, factor = self.whitener, np.float32(inflation**-0.5)
+        new = replace(
+            self, whitener=Whitener(old.weight * factor, old.gain, old.n_values / inflation)
+        )
+        for point, rows in self._recent.items():
+            new._recent[point] = {i: row * factor for i, row in rows.items()}
+        return new
 
     def _rows(self, parameters: Array, indices: p.Indices) -> dict[int, Array]:
         """The whitened model, and at least these derivatives of it."""
-        point = parameters[: p.NOISE].tobytes() + parameters[p.NOISE + 1 :].tobytes()
-        if point not in self._recent:
+        if (point := _point(parameters)) not in self._recent:
             self._recent.clear()
         rows = self._recent.setdefault(point, {})
-        new = [i for i in _ORDER if i in indices and i not in rows and i not in (p.NOISE, p.OFFSET)]
+        new = [i for i in _ordered(indices) if i not in rows]
         if new or not rows:
-            steps = self._steps(parameters)[new]
+            steps = self._steps(parameters, new)
             vectors = np.repeat(parameters[None], 1 + len(new), axis=0)
-            vectors[1 + np.arange(len(new)), new] += steps
+            for vector, i, step in zip(vectors[1:], new, steps, strict=True):
+                vector[i] += step
             images = self.optics.render(vectors, self.window, self.whitener.weight)
             images[1:] -= images[0]
-            model, *slopes = self.whitener.modes(images)
-            rows[_MODEL] = model
-            rows |= {i: row / step for i, row, step in zip(new, slopes, steps, strict=True)}
+            modes = self.whitener.modes(images)
+            modes[1:] /= np.array(steps, np.float32)[:, None]
+            rows.update(zip((_MODEL, *new), modes, strict=True))
         if p.OFFSET in indices and p.OFFSET not in rows:  # it multiplies 1 + contrast
             rows[p.OFFSET] = (self.flat + rows[_MODEL]) / (1 + parameters[p.OFFSET])
         return rows
 
-    def _steps(self, parameters: Array) -> Array:
+    def _steps(self, parameters: Array, indices: list[int]) -> list[float]:
         """For each parameter, a change that moves the pattern by about STEP_RAD."""
-        values = parameters.tolist()
-        k = self.optics.wavenumber * values[p.SCALE]
+        values, k = parameters.tolist(), self.optics.wavenumber
         reach_rad = k * max(self.window.shape) * self.optics.pixel_nm / 2
-        per_rad = np.ones(len(p.NAMES))
-        per_rad[[p.X, p.Y]] = 1 / k
-        per_rad[[p.Z, p.ABOVE_GLASS, p.FOCUS]] = 1 / (2 * k)
-        per_rad[[p.APERTURE, p.MASK_RADIUS]] = 3 / reach_rad  # they move only the faint outer rings
-        per_rad[[p.BEAM_X, p.BEAM_Y, p.BEAM_WIDTH]] = values[p.BEAM_WIDTH] / 2
-        per_rad[p.BEAM_STRAY] = values[p.BEAM_STRAY] + 0.03
-        per_rad[p.AMPLITUDE] = abs(values[p.AMPLITUDE]) + abs(values[p.OFFSET]) + 0.003
-        per_rad[p.THETA] = 2 * math.degrees(1 / reach_rad)
-        per_rad[p.PHI] = 100 / max(abs(values[p.THETA]), 0.3)
-        per_rad[p.SCALE] = 1 / (2 * k * abs(values[p.Z]) + reach_rad)
-        return STEP_RAD * per_rad
+        per_rad = {
+            **dict.fromkeys((p.X, p.Y), 1 / k),
+            **dict.fromkeys((p.Z, p.ABOVE_GLASS, p.FOCUS), 1 / (2 * k)),
+            # These two move only the faint outer rings.
+            **dict.fromkeys((p.APERTURE, p.MASK_RADIUS), 3 / reach_rad),
+            **dict.fromkeys((p.BEAM_X, p.BEAM_Y, p.BEAM_WIDTH), values[p.BEAM_WIDTH] / 2),
+            p.BEAM_STRAY: values[p.BEAM_STRAY] + 0.03,
+            p.AMPLITUDE: abs(values[p.AMPLITUDE]) + abs(values[p.OFFSET]) + 0.003,
+            p.THETA: 2 * math.degrees(1 / reach_rad),
+            p.PHI: 100 / max(abs(values[p.THETA]), 0.3),
+            # A power of two, so that frames share the tables of a model that has any.
+            p.SCALE: 0.5 ** round(math.log2(2 * k * abs(values[p.Z]) + reach_rad)),
+        }
+        return [STEP_RAD * per_rad.get(i, 1) for i in indices]
+
+
+def _point(parameters: Array) -> bytes:
+    """All that the model depends on."""
+    return parameters[: p.NOISE].tobytes() + parameters[p.NOISE + 1 :].tobytes()
+
+
+@cache
+def _ordered(indices: p.Indices) -> list[int]:
+    """Those whose derivatives are rendered. What changes the scattered field itself comes last, so
+    that a kernel can reuse that field for the others."""
+    rendered = set(indices) - {p.NOISE, p.OFFSET}
+    return sorted(rendered, key=lambda i: (i in (p.SCALE, *p.LENS), i in p.POSITION, i))

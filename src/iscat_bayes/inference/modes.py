@@ -13,6 +13,7 @@ from iscat_bayes.optics import parameters as p
 
 MAX_STEPS, HALVINGS = 40, 6  # far more than a fit that converges takes
 SETTLED_CHI2 = 0.01  # a tenth of a standard deviation
+LINEAR_CHI2 = 0.5  # over a step that gains less, the model is as good as linear
 UNSEEN = 0.005  # in focus one quadrature all but vanishes, and noise must not fill it
 NEGLIGIBLE = 12  # in log mass, for a mode
 TRUST = 0.7  # the largest change of the pattern in one step, as a share of the pattern
@@ -97,8 +98,12 @@ def find_mode(patch: Patch, start: Array, priors: Priors) -> Mode:
         precision = information + prior_precision
         spread = inverse(precision)
         step = spread @ slope
-        if step @ slope < SETTLED_CHI2:
-            break
+        if (gain := step @ slope) < LINEAR_CHI2:
+            last = p.updated(current, free, current[columns] + step)
+            if (lower <= last).all() and (last <= upper).all():
+                patch.advance(current, last, free)
+                current, density = last, density + gain / 2
+                break
         size = max(float(np.linalg.norm(patch.data / current[p.NOISE] - residual)), 2)
         step *= min(1, TRUST * size / math.sqrt(step @ information @ step + 1e-30))
         step = _along_limits(

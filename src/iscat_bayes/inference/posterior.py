@@ -12,6 +12,7 @@ from iscat_bayes.inference.priors import Priors, log_prior
 from iscat_bayes.optics import parameters as p
 
 DRAWS = 1000  # their mean is good to 4 % of an sd
+MORE_MODES = 2  # the tempering that lifts a negligible mode to a few in a thousand
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class FrameProblem:
     def tempered(self, inflation: float) -> "FrameProblem":
         """With `inflation` times less information, at which more modes may matter."""
         patch = self.patch.tempered(inflation)
-        if self.phase_wraps or p.PHASE not in self.priors:
+        if inflation > MORE_MODES and (self.phase_wraps or p.PHASE not in self.priors):
             return self.climbed(patch, self.priors, self.start)
         modes = [find_mode(patch, mode.parameters, self.priors) for mode in self.modes]
         return FrameProblem(patch, self.priors, modes)

@@ -1,7 +1,7 @@
 """Many guesses at a pupil, each climbed to its nearest optimum by Levenberg-Marquardt steps.
 
 A guess holds the shared parameters and a z for each sighting. Each sighting's amplitude and phase
-are linear, and are solved for exactly at every trial (variable projection). All guesses go through
+are solved for at every trial (variable projection; see `waves`). All guesses go through
 the optics together, as one array.
 """
 
@@ -13,6 +13,7 @@ import numpy as np
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.learning.priors import TILT, LensPrior
 from iscat_bayes.learning.rings import Rings, with_tilt
+from iscat_bayes.learning.waves import best_waves
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective
 
@@ -21,14 +22,11 @@ SETTLED_CHI2 = 0.05
 # their priors, which a best fit is not charged for (6).
 MASK_CHI2 = 10
 GLASS_SD_NM = 30  # how far below the glass a frame's noise may seem to put a particle
-# In focus the camera sees only the field's real part. A field of which it sees less than a tenth
-# of the power takes a finely tuned phase, which is that much less probable.
-HIDDEN_POWER = 10
-MOST_SQUARE = 0.25  # half of |field|^2, beyond which that iteration would diverge
+MOST_SQUARE = 0.25  # half of |field|^2, beyond which the iteration for it would diverge
 Z_STEP_RAD = 0.02  # for derivatives, in units of 1/k
 STEP_SD = 2e-3  # for derivatives, of each prior's width; well above float32's rounding
 # Where a prior is narrow, steps that float32 still resolves.
-LEAST_STEPS = {p.APERTURE: 2e-4, p.FOCUS: 2.0, p.ABOVE_GLASS: 0.5}
+LEAST_STEPS = {p.APERTURE: 2e-4, p.FOCUS: 2.0, p.ABOVE_GLASS: 0.5, p.AMPLITUDE: 0}
 LEAST_STEP = 1e-3
 
 
@@ -80,6 +78,9 @@ class PupilFit:
     prior: LensPrior
     radii_nm: Array
     rings: Rings
+    amplitude_spread: (
+        float  # about the sightings' usual one, if that is among the shared parameters
+    )
 
     def guesses(self, shared: Array, z_nm: Array, masked: Array, reversed_tilt: Array) -> Guesses:
         """Held to the prior and the data as they are."""
@@ -112,36 +113,27 @@ class PupilFit:
 
         square = np.pad(square, [(0, 0), (0, 0), (0, field.shape[-1] - n_radii)])
 
-        u, v, w = self.rings.seen(np.array([field, 1j * field, square]))
-        data = guesses.data
-        uu, uv, vv = map(np.vecdot, (u, u, v), (u, v, v))
-        ridge = (uu + vv) / (HIDDEN_POWER * (np.vecdot(data, data) + 1)) + 1e-30
-        determinant = (uu + ridge) * (vv + ridge) - uv**2
-        # |field|^2 is a small correction, so the amplitude that it needs is found by iteration.
-        ud, vd, uw, vw = map(np.vecdot, (u, v, u, v), (data, data, w, w))
-        size2, most2 = np.zeros_like(ud), MOST_SQUARE / (square.max(axis=-1) + 1e-30)
-        for _ in range(4):
-            left_u, left_v = ud - size2 * uw, vd - size2 * vw
-            a = ((vv + ridge) * left_u - uv * left_v) / determinant
-            b = ((uu + ridge) * left_v - uv * left_u) / determinant
-            size2 = np.minimum(a**2 + b**2, most2)
-        data = data - size2[..., None] * w
+        u, v, w = seen = self.rings.seen(np.array([field, 1j * field, square]))
+        usual = vectors[..., p.AMPLITUDE] if p.AMPLITUDE in self.prior.indices else None
+        most2 = MOST_SQUARE / (square.max(axis=-1) + 1e-30)
+        waves, size2, unusual = best_waves(seen, guesses.data, most2, usual, self.amplitude_spread)
+        model = waves.real[..., None] * u + waves.imag[..., None] * v + size2[..., None] * w
 
         height_nm = self.optics.completed(vectors)[..., p.ABOVE_GLASS]
-        penalties = np.sqrt(ridge * (a**2 + b**2)), np.minimum(height_nm, 0) / GLASS_SD_NM
-        residuals = np.dstack([data - a[..., None] * u - b[..., None] * v, *penalties])
+        below_glass = np.minimum(height_nm, 0) / GLASS_SD_NM
+        residuals = np.dstack([guesses.data - model, unusual, below_glass])
         off = np.where(self._idle(guesses), 0, guesses.shared - guesses.prior_mean)
         mask = np.sqrt(MASK_CHI2) * (guesses.masked & self.prior.mask_in_doubt)
         prior_residuals = np.column_stack([off @ self.prior.whitening.T, mask])
-        fields = (a + 1j * b)[..., None] * field + size2[..., None] * square
-        return Trial(residuals, prior_residuals, a + 1j * b, fields)
+        fields = waves[..., None] * field + size2[..., None] * square
+        return Trial(residuals, prior_residuals, waves, fields)
 
     def climbed(self, guesses: Guesses, steps: int) -> Guesses:
         shared, z_nm, d = guesses.shared.copy(), guesses.z_nm.copy(), len(self.prior.indices)
         damping, active = np.full(len(guesses), 1e-2), np.arange(len(guesses))
         for _ in range(steps):
             now = replace(guesses, shared=shared, z_nm=z_nm)[active]
-            chi2, slope, information = self._expanded(now)
+            chi2, slope, information = self._expanded(now, *self._derivatives(now))
             # A parameter that presses on its limit stays there.
             low, high = now.shared <= self.prior.lower, now.shared >= self.prior.upper
             pressed = np.pad(np.where(slope[:, :d] < 0, low, high), [(0, 0), (0, z_nm.shape[1])])
@@ -171,17 +163,29 @@ class PupilFit:
                 break
         return replace(guesses, shared=shared, z_nm=z_nm)
 
-    def covariance(self, guess: Guesses) -> Array:
-        """Laplace's, of one guess's shared parameters; zero for a mask that it lacks."""
+    def covariance(self, guess: Guesses, common: float) -> Array:
+        """Laplace's, of one guess's shared parameters; zero for a mask that it lacks.
+
+        A share `common` of the noise's variance is the same in all sightings. Its pulls on the
+        parameters add up before they are squared, and not after.
+        """
         d, used = len(self.prior.indices), ~self._idle(guess)[0]
-        spread = np.linalg.inv(self._expanded(guess)[2][0])[:d, :d]
+        trial, by_shared, by_z = self._derivatives(guess)
+        spread = np.linalg.inv(self._expanded(guess, trial, by_shared, by_z)[2][0])[:d, :d]
+        by_shared -= (np.vecdot(by_shared, by_z) / (np.vecdot(by_z, by_z) + 1e-30))[
+            ..., None
+        ] * by_z
+        pulls = self.rings.aligned(by_shared[:, 0, :, : self.rings.data.shape[1]])
+        together, apart = pulls.sum(axis=1), pulls.reshape(d, -1)
+        extra = common * spread @ (together @ together.T - apart @ apart.T) @ spread
         # The fit follows the prior's mean, whose error may be more than the hold on it implies.
         precision = self.prior.whitening.T @ self.prior.whitening
         followed = spread @ precision @ self.prior.root
-        return (spread - spread @ precision @ spread + followed @ followed.T) * np.outer(used, used)
+        own = spread - spread @ precision @ spread + extra
+        return (own + followed @ followed.T) * np.outer(used, used)
 
-    def _expanded(self, guesses: Guesses) -> tuple[Array, Array, Array]:
-        """Chi-squared, and the slope and information over the shared parameters and then each z.
+    def _derivatives(self, guesses: Guesses) -> tuple[Trial, Array, Array]:
+        """A trial that ends with the guesses, and the model's slopes by parameter and by z.
 
         A sighting depends on its own z alone, so one trial gives the derivatives for all of them.
         """
@@ -197,8 +201,13 @@ class PupilFit:
         trial = self.trial(moved)
         *changed, here = trial.residuals.reshape(d + 2, n, n_z, -1)
         by_shared = (here - np.array(changed[:d])) / steps.T[..., None, None]
-        by_z = (here - changed[d]) / z_step_nm
+        return trial, by_shared, (here - changed[d]) / z_step_nm
 
+    def _expanded(
+        self, guesses: Guesses, trial: Trial, by_shared: Array, by_z: Array
+    ) -> tuple[Array, Array, Array]:
+        """Chi-squared, and the slope and information over the shared parameters and then each z."""
+        (d, n, n_z, _), here = by_shared.shape, trial.residuals[-len(guesses) :]
         flat = by_shared.transpose(1, 0, 2, 3).reshape(n, d, -1)
         used = ~self._idle(guesses)
         pull = trial.prior_residuals[-n:, :-1] @ self.prior.whitening * used

@@ -96,7 +96,10 @@ def _learned(
         optima = optimum.optima_of_many(fit, present, expected, rng)
         amplitudes, present = _one_pattern(optima, one_moves and dataset.experiment.diffuses)
     if not amplitudes.any():
-        return _with_many(microscope, seen, places, optima)
+        optima = optimum.with_one_amplitude(optima, expected) if one_moves else optima
+        # A particle that stays in one place meets the same static noise in every frame.
+        common = microscope.noise.shared if one_moves and not dataset.experiment.diffuses else 0
+        return _with_many(microscope, seen, places, optimum.on_plateau(optima), common)
 
     stack = replace(fit, rings=fit.rings.stacked(amplitudes))
     optima = optimum.optima_of_one(stack, present, expected, rng)
@@ -128,7 +131,9 @@ def _problem(
     }
     roots, data, shifts_nm = map(np.array, zip(*(reduced[at] for at in places), strict=True))
     rings = Rings(roots, data, shifts_nm)
-    fit = PupilFit(optics, microscope.parameters, prior, radii_nm, rings)
+    fit = PupilFit(
+        optics, microscope.parameters, prior, radii_nm, rings, microscope.amplitude_spread
+    )
     masked = microscope.parameters[None, p.MASK_TRANSMISSION] < 1
     shared = p.updated(microscope.parameters, TILT, p.lean(microscope.parameters))[
         None, prior.indices
@@ -185,14 +190,22 @@ def _one_pattern(optima: Optima, one_amplitude: bool) -> tuple[Array, Guesses]:
 
 
 def _with_many(
-    microscope: Microscope, seen: Sightings, places: list[tuple[int, int]], optima: Optima
+    microscope: Microscope,
+    seen: Sightings,
+    places: list[tuple[int, int]],
+    optima: Optima,
+    common: float,
 ) -> tuple[Microscope, Sightings]:
     vectors, indices = _best_vectors(optima), optima.fit.prior.indices
     covariance = np.zeros((len(p.NAMES), len(p.NAMES)))
-    covariance[np.ix_(indices, indices)] = optima.fit.covariance(optima.best)
-    # The tilt hardly depends on such a pupil, and is fitted again to all frames.
-    covariance[TILT, :] = covariance[:, TILT] = 0
-    lens = Lens(tuple(i for i in indices if i not in TILT), covariance, mirror=_mirror(optima))
+    covariance[np.ix_(indices, indices)] = optima.fit.covariance(optima.best, common)
+    to_vector = np.eye(len(p.NAMES))
+    to_vector[p.AMPLITUDE] = 0  # it is the particle's, and no part of the microscope
+    if optima.fit.prior.free_tilt:
+        sign = -1 if optima.best.reversed_tilt[0] else 1
+        to_vector[p.block(TILT)] = sign * p.angles_per_lean(vectors[0])
+    indices = tuple(i for i in indices if i != p.AMPLITUDE)
+    lens = Lens(indices, to_vector @ covariance @ to_vector.T, mirror=_mirror(optima))
     microscope = replace(microscope, parameters=vectors[0], lens=lens)
     return microscope, refitted(microscope, seen, dict(zip(places, vectors[:, p.Z], strict=True)))
 

@@ -26,6 +26,7 @@ SEARCHED_SIGHTINGS = 10  # the others join once the optima are found
 SEARCH_SNR = 100
 TRIAL_DEPTHS = np.linspace(-1.2, 1.2, 7)  # about each side's depth, in steps of the search's ladder
 HOPELESS_CHI2 = 40  # a gap that more sightings only widen
+PLATEAU_CHI2 = 8  # twice the log of the ratio of the widths, about 0.1 to 0.002
 MASKED_SHARE = 1 / 3  # of the starts, since most objectives have no mask
 
 
@@ -94,9 +95,49 @@ def optima_of_many(
     chosen = [*order[~turned[order]][: FINALISTS - 1], *order[turned[order]][:1]]
     chosen = [i for i in chosen if chi2[i] < chi2.min() + HOPELESS_CHI2]
     guesses = fit.adopted(guesses[chosen], np.tile(present.z_nm, (len(chosen), 1)))
-    for steps in (4, 12):
+    for steps in (4, 8):
         guesses = fit.climbed(_on_best_sides(fit, guesses, defocus_nm, expected), steps)
     return _judged(fit, guesses, expected)
+
+
+def with_one_amplitude(optima: Optima, expected: Expected) -> Optima:
+    """For sightings of one particle, unless they show that its amplitude varies.
+
+    Near the focus a free amplitude lets a sighting take a false depth, or fit its own noise, and
+    the pupil and the tilt then follow.
+    """
+    free, guesses = optima.fit, optima.guesses[optima.chi2 < optima.chi2.min() + HOPELESS_CHI2]
+    usual = np.median(np.abs(free.trial(guesses).amplitudes), axis=1)
+    fit = replace(free, prior=free.prior.with_amplitude(float(usual.mean())))
+    guesses = fit.adopted(replace(guesses, shared=np.column_stack([guesses.shared, usual])))
+    for steps in (3, 10):
+        # A sighting at a false depth may be much nearer to the focus than it should.
+        distances_nm = np.maximum(np.abs(defocus(fit, guesses)[0]), np.pi / fit.optics.wavenumber)
+        guesses = fit.climbed(_on_best_sides(fit, guesses, distances_nm, expected), steps)
+    chi2, n = fit.trial(guesses).chi2 + expected.cost(defocus(fit, guesses)), len(fit.rings)
+    varies = chi2.min() - optima.chi2.min() > n + 5 * np.sqrt(2 * n)
+    return optima if varies else Optima(fit, guesses, chi2)
+
+
+def on_plateau(optima: Optima) -> Optima:
+    """Rays beyond the critical angle do not reach a particle that is far from the glass, so all
+    wider apertures fit alike. That plateau outweighs a narrow peak at its edge."""
+    fit, best = optima.fit, optima.best
+    critical, column = fit.optics.medium_index, fit.prior.indices.index(p.APERTURE)
+    middle = (critical + fit.optics.widest_aperture) / 2
+    if best.shared[0, column] > (critical + middle) / 2 or middle < critical:
+        return optima
+    # The rest of the pupil is given in shares of the aperture, and is to stay as it is.
+    powers = {p.APERTURE: 1, p.FALLOFF: 2, p.SPHERICAL: 4, p.MASK_RADIUS: -1}
+    factors = (middle / best.shared[0, column]) ** np.array(
+        [powers.get(i, 0) for i in fit.prior.indices]
+    )
+    wide = replace(best, shared=best.shared * factors)
+    if fit.trial(wide).chi2[0] > fit.trial(best).chi2[0] + PLATEAU_CHI2:
+        return optima
+    shared = optima.guesses.shared.copy()
+    shared[optima.chi2.argmin()] = wide.shared[0]
+    return replace(optima, guesses=replace(optima.guesses, shared=shared))
 
 
 def optima_of_one(

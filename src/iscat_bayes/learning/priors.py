@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.config.model import ObjectiveKeys
@@ -58,6 +59,13 @@ class LensPrior:
     @property
     def sd(self) -> Array:
         return np.linalg.norm(self.root, axis=1)
+
+    def with_amplitude(self, guess: float) -> "LensPrior":
+        """And one amplitude that all sightings are near, of which next to nothing is known."""
+        ends = zip((self.mean, self.lower, self.upper), (guess, guess / 10, np.inf), strict=True)
+        mean, lower, upper = (np.append(*pair) for pair in ends)
+        root = block_diag(self.root, guess)
+        return LensPrior((*self.indices, p.AMPLITUDE), mean, root, lower, upper, self.calibrated)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         """Reflected at the limits."""

@@ -53,6 +53,11 @@ class Rings:
         rows = np.moveaxis(parts, -2, 0).reshape(len(self), -1, parts.shape[-1]) @ self._columns
         return np.moveaxis(rows.reshape(len(self), *parts.shape[:-2], -1), 0, -2).astype(float)
 
+    def aligned(self, data: Array) -> Array:
+        """Each sighting's data have axes of their own; these are turned to those of the radii."""
+        sizes = np.linalg.norm(self.roots, axis=2, keepdims=True)
+        return np.vecmat(data, self.roots / np.where(sizes, sizes, np.inf))
+
     @cached_property
     def _columns(self) -> Array:
         return np.ascontiguousarray(self.roots.mT, np.float32)

@@ -15,7 +15,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -176,15 +176,14 @@ class Objective(Optics):
 
     def sharpest_nm(self, parameters: Array) -> float:
         """The z at which the rays are most nearly in step. Aberrations move it from zero."""
-        return float(parameters[p.Z] - _defocus_nm(*self._wavefront(parameters)[1:]))
+        return self._wavefront(parameters).sharpest_nm
 
     def mirrors(self, parameters: Array) -> list[Array]:
         """A camera sees only the field's real part, which reversing the phase of every ray keeps.
         The nearest thing to that is a particle as far to the other side of the sharpest focus."""
-        _, power, phase, slope = self._wavefront(parameters)
-        shift_nm = -2 * _defocus_nm(power, phase, slope)
-        mirror = p.moved_along_beam(parameters, parameters[p.Z] + shift_nm)
-        mirror[p.PHASE] = -parameters[p.PHASE] - power @ (2 * phase + shift_nm * slope)
+        front = self._wavefront(parameters)
+        mirror = p.moved_along_beam(parameters, 2 * front.sharpest_nm - parameters[p.Z])
+        mirror[p.PHASE] = -parameters[p.PHASE] - 2 * front.sharpest_phase
         return [mirror]
 
     def in_focus(self, parameters: Array) -> bool:
@@ -196,17 +195,11 @@ class Objective(Optics):
         """Those of the pupil; a window near the focus holds them all."""
         return self._wavefront(parameters)[:2]
 
-    def _wavefront(self, parameters: Array) -> tuple[Array, Array, Array, Array]:
-        """Rays' sines, about their shares of the light, their phases, and those per nm of z."""
-        sizes = (2 * pupil.SPARE_NODES,) * (1 + (self.widest_aperture > self.medium_index)), 0
-        rays, (h, f), k0 = self._rays(sizes), self.placed(parameters), self._k0(parameters)
-        u = (rays.q / parameters[p.APERTURE]) ** 2
-        (passed,) = _recent_transmissions(self, sizes, (tuple(parameters[_PUPIL].tolist()),))
-        power = np.abs(passed * rays.even) * (u < 1)
-        power *= np.exp(-k0 * rays.rise.imag * max(h, 0))
-        phase = k0 * (rays.rise.real * h + rays.defocus * f) + parameters[p.SPHERICAL] * u**2
-        slope = k0 * (-rays.defocus / self.z_per_travel if self.on_glass else rays.rise.real)
-        return rays.q / self.medium_index, power / power.sum(), phase + np.angle(rays.even), slope
+    def _wavefront(self, parameters: Array) -> "_Wavefront":
+        # The height matters only while evanescent rays carry light, so few wavefronts are needed.
+        height_rad = self.wavenumber * max(self.placed(parameters)[0], 0)
+        level = round(4 * math.log2(1 + height_rad))
+        return _wavefront(self, tuple(parameters[self._lens].tolist()), 2 ** (level / 4) - 1)
 
     # The radial tables
 
@@ -290,17 +283,38 @@ def _volume(
     z_nm = step_nm * np.arange(first * BLOCK_PLANES - 1, (last + 1) * BLOCK_PLANES + 2)
     vectors = np.zeros((len(z_nm), len(p.NAMES)))
     vectors[:, optics._lens], vectors[:, p.Z] = lens, z_nm
-    slopes = optics._wavefront(vectors[0])[3]
+    slopes = _wavefront(optics, lens, 0).slopes
     turning = float(slopes.min() + slopes.max()) / 2
     tables = optics._tables(vectors, reach_nm, optics._orders)
     tables *= np.exp(-1j * turning * z_nm)[:, None, None]
     return tables, float(z_nm[0]), step_nm, turning, float(optics._knot_nm(vectors[0]))
 
 
-def _defocus_nm(power: Array, phase: Array, slope: Array) -> float:
-    """The change of z that explains most of the rays' phases, by weighted least squares."""
-    centred = power * (slope - power @ slope)
-    return float(centred @ phase / (centred @ slope))
+class _Wavefront(NamedTuple):
+    sines: Array  # of the rays in the medium
+    shares: Array  # of the light, about
+    slopes: Array  # of their phases, per nm of z
+    sharpest_nm: float
+    sharpest_phase: float  # their mean there
+
+
+@lru_cache(maxsize=512)
+def _wavefront(optics: Objective, lens: tuple[float, ...], height_rad: float) -> _Wavefront:
+    """The sharpest z is that which leaves the phases least spread, by weighted least squares."""
+    vector = p.updated(np.zeros(len(p.NAMES)), optics._lens, np.array(lens))
+    n_sides = 1 + (optics.widest_aperture > optics.medium_index)
+    rays, k0 = optics._rays(((2 * pupil.SPARE_NODES,) * n_sides, 0)), optics._k0(vector)
+    u, (h, f) = (rays.q / vector[p.APERTURE]) ** 2, optics.placed(vector)
+    power = np.abs(optics.transmission(vector[None], rays)[0] * rays.even) * (u < 1)
+    power *= np.exp(-k0 * rays.rise.imag * height_rad / optics.wavenumber)
+    power /= power.sum()
+    phases = k0 * (rays.rise.real * h + rays.defocus * f) + vector[p.SPHERICAL] * u**2
+    phases += np.angle(rays.even)
+    slopes = k0 * (-rays.defocus / optics.z_per_travel if optics.on_glass else rays.rise.real)
+    centred = power * (slopes - power @ slopes)
+    z_nm = -float(centred @ phases / (centred @ slopes))
+    phase = float(power @ (phases + z_nm * slopes))
+    return _Wavefront(rays.q / optics.medium_index, power, slopes, z_nm, phase)
 
 
 def _phasor(size: Array, phase: Array) -> Array:

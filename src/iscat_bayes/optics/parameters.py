@@ -84,6 +84,13 @@ def lean(parameters: Array) -> Array:
     return np.sin(theta) * np.array([np.cos(phi), np.sin(phi)])
 
 
+def angles_per_lean(parameters: Array) -> Array:
+    """The step of theta and phi, in degrees, for a small change of `lean`."""
+    theta, phi = np.radians(parameters[[THETA, PHI]])
+    along, across = np.array([[np.cos(phi), np.sin(phi)], [-np.sin(phi), np.cos(phi)]])
+    return np.degrees([along / np.cos(theta), across / np.sin(theta)])
+
+
 def moved_along_beam(parameters: Array, z_nm: float) -> Array:
     """At another z, with the rings' centre where it was."""
     x_nm, y_nm = parameters[:2] - (z_nm - parameters[Z]) * lean(parameters)

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import softmax
 
 from iscat_bayes.common.arrays import Array, spread_over
+from iscat_bayes.core.microscope import AMPLITUDE_SPREAD
 from iscat_bayes.experiments.track.blur import Blur
 from iscat_bayes.fitting.fits import BLOCK_ROWS, Fits
-from iscat_bayes.following.ties import AMPLITUDE_SPREAD
 from iscat_bayes.inference.modes import square_root
 from iscat_bayes.optics import parameters as p
 
