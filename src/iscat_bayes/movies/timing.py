@@ -27,9 +27,16 @@ NO_PLAIN_UNIT = re.compile(
     r"(?<![^\W_])\d[\d.]*[\s_]*[^\W\d_]{0,5}s(ecs?|econds?)?\b"  # a multiple, or a title's value
     r"|[?\ufffd'\N{RIGHT SINGLE QUOTATION MARK}]s"  # a µ that was lost, or a possessive
     r"|(\bx|[*\N{MULTIPLICATION SIGN}])\s*\d"  # a factor
-    r"|(frames?|images?)\s*(/|per)",  # a rate
+    r"|(frames?|images?)\s*(/|per)"  # a rate
+    r"|(?<![^\W_])([mun]|(text|up)?mu)[\s_.$}-]+s(ecs?|econds?)?\b"  # perhaps a prefix
+    r"|(deci|centi|pico|kilo)[\W_]*s|ths? of",  # another fraction or multiple
     re.IGNORECASE,
 )
+PREFIXED = re.compile(
+    r"(milli|micro|nano|[µ\N{GREEK SMALL LETTER MU}])[\W_]*s(ec(ond)?s?)?(?![^\W\d_])",
+    re.IGNORECASE,
+)
+PREFIXES = {"milli": "m", "nano": "n"}  # the others that are matched mean micro
 EVEN = 0.02
 """Stamps that stay within this share of an interval of an even grid are on it."""
 LONG = 1.5
@@ -118,7 +125,8 @@ def unit_in(name: str) -> str | None:
 
 
 def _words(name: str) -> list[str]:
-    """Those of `timeMs` too, but a unit such as `mS` or `uSec` stays whole."""
+    """Those of `timeMs` too, but a unit such as `mS` or `milli-seconds` stays whole."""
+    name = PREFIXED.sub(lambda match: f" {PREFIXES.get(match[1].lower(), 'u')}s", name)
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
 
 
