@@ -5,8 +5,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import tifffile
 from nptdms import ChannelObject, RootObject, TdmsWriter
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image, TiffImagePlugin
 from scipy.io import savemat
 
 from iscat_bayes import load_movie
@@ -62,3 +64,35 @@ def test_a_prefix_that_stands_apart_from_its_unit(header, unit_ms):
     stamps = read_times(Path("t.csv"))
     assert stamps.in_ms == bool(unit_ms)
     assert_allclose(stamps.values, np.array([10, 20, 30]) * (unit_ms or 1))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "SI.a.channelSave = 1\nSI.a.numSlices = 6\nSI.a.framesPerSlice = 4\n.logAverageFactor = 2",
+        "SI4.channelsSave = 1\n.stackNumSlices = 6\n.acqNumFrames = 6\n.acqNumAveragedFrames = 3",
+        "acq.numberOfChannelsSave=1\r.numberOfZSlices=6\r.numberOfFrames=4\r.numAvgFramesSave=2",
+    ],
+)
+def test_scanimage_saves_one_page_for_the_frames_that_it_averages(settings):
+    with tifffile.TiffWriter("a.tif") as writer:
+        for frame in NOISE:
+            writer.write(frame, description=settings, metadata=None)
+    assert_array_equal(read_all("a.tif", axes="PTYX", position=1), NOISE[2:4])
+
+
+@pytest.mark.parametrize(("dialect", "key"), [("imagej", "finterval"), ("ome", "TimeIncrement")])
+def test_the_interval_between_sweeps_is_not_that_between_slices(dialect, key):
+    stated = {"axes": "TZYX", key: 0.4}
+    tifffile.imwrite("a.tif", NOISE.reshape(2, 6, 40, 64), metadata=stated, **{dialect: True})
+    assert load_movie("a.tif", axes="TPYX", position=1).frame_interval_ms == 400
+    assert load_movie("a.tif", axes="PTYX", position=1).frame_interval_ms is None
+
+
+@pytest.mark.parametrize("axis", ["frames=2", "slices=2", ""])
+def test_an_imagej_description_on_pages_that_libtiff_has_laid_out(monkeypatch, axis):
+    monkeypatch.setattr(TiffImagePlugin, "WRITE_LIBTIFF", True)
+    first, second = map(Image.fromarray, NOISE[:2])
+    text = f"ImageJ=1.53\nimages=2\n{axis}\n"
+    first.save("a.tif", save_all=True, append_images=[second], description=text)
+    assert_array_equal(read_all("a.tif"), NOISE[:2])

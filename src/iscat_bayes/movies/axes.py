@@ -50,6 +50,10 @@ class Selection:
         """The same movie in an array stored in Fortran order."""
         return replace(self, axes=self.axes[::-1], sizes=self.sizes[::-1])
 
+    def crosses_time(self, stated: str) -> bool:
+        """Whether the frames lie along another axis than the T among the `stated` ones."""
+        return "T" in stated and self.axes.find("T") != stated.index("T")
+
     def planes(self, leading: tuple[int, ...]) -> np.ndarray:
         """Each frame's number among images that are stored in order along the leading axes."""
         return np.ravel(np.arange(prod(leading)).reshape(leading)[self.index(slice(None))[:-2]])

@@ -39,6 +39,8 @@ class Movie:
     read_stamps: Callable[[], Stamps | None] = field(default=lambda: None, repr=False)
     is_video: bool = False
     """Its times are those of playback, which need not be those of the recording."""
+    crosses_time: bool = False
+    """Its frames lie along another axis than the one that the file calls time."""
     applied: frozenset[str] = frozenset()
     """The keys of the layout that decided how it is read."""
     first_notes: tuple[str, ...] = ()

@@ -28,6 +28,7 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
         periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
     sizes = tuple(loops.values())
     selection = select_planes(path, "".join(loops), sizes, shape, layout)
+    periods = [] if selection.crosses_time("".join(loops)) else periods
     planned = selection.planes(sizes)
     planes = planned[planned < attributes.sequenceCount]  # nd2 would give zeros for the others
     if not len(planes):

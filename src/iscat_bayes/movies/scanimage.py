@@ -19,6 +19,7 @@ CHANNEL_LIST = ("channelSave", "channelsSave")
 CHANNEL_COUNT = ("numberOfChannelsSave",)
 SLICES = ("actualNumSlices", "numSlices", "stackNumSlices", "numberOfZSlices")
 FRAMES_PER_SLICE = ("framesPerSlice", "acqNumFrames", "numberOfFrames")
+AVERAGED = ("logAverageFactor", "acqNumAveragedFrames", "numAvgFramesSave")  # frames in a page
 
 
 def is_scanimage(tif: TiffFile) -> bool:
@@ -38,7 +39,8 @@ def open_scanimage(path: Path, tif: TiffFile, pages: Pages, layout: Layout) -> M
     if rest:
         raise cut_short(path, n_frames, n_frames + 1)
     unstacked = re.search(r"hStackManager\.enable = (false|0)", _settings(tif))
-    slices, per_slice = 1 if unstacked else _count(tif, SLICES), _count(tif, FRAMES_PER_SLICE)
+    slices = 1 if unstacked else _count(tif, SLICES)
+    per_slice = _count(tif, FRAMES_PER_SLICE) // _count(tif, AVERAGED)
     lengths, notes = {"T": n_frames}, []
     if 1 < slices < n_frames:  # else it is a plain movie, or one sweep
         if 1 < per_slice < n_frames and n_frames % per_slice == 0:

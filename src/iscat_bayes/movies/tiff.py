@@ -163,8 +163,13 @@ def _are_appended(series: list[TiffPageSeries]) -> bool:
 
 def _series_pages(path: Path, series: TiffPageSeries, image: int) -> Pages:
     axes, sizes = _series_axes(path, series)
-    reader = _page_reader if series.dataoffset is None else _flat_reader
-    tif = series.parent or series.keyframe.parent
+    tif, n_pages = series.parent or series.keyframe.parent, prod(sizes)
+    if series.dataoffset is None:
+        read = _page_reader(path, series, n_pages)
+    elif series.kind == "imagej" and _lie_apart(tif, n_pages):
+        read = _page_reader(path, tif.pages[:n_pages], n_pages)
+    else:
+        read = _flat_reader(path, series, n_pages)
 
     def times_ms(numbers: np.ndarray) -> np.ndarray:
         with reopened(tif):
@@ -179,7 +184,14 @@ def _series_pages(path: Path, series: TiffPageSeries, image: int) -> Pages:
             pages = (series[int(n)] if n < len(series) else None for n in numbers)
             return np.array([page_time_ms(page) for page in pages])
 
-    return Pages(axes, sizes, series.keyframe, reader(path, series, prod(sizes)), times_ms)
+    return Pages(axes, sizes, series.keyframe, read, times_ms)
+
+
+def _lie_apart(tif: TiffFile, n_pages: int) -> bool:
+    """libtiff puts each header after its pixels. tifffile may take those for ImageJ's one block."""
+    first = tif.pages.first
+    end = first.dataoffsets[0] + first.nbytes
+    return 1 < n_pages <= len(tif.pages) and tif.pages[1].dataoffsets[0] != end
 
 
 def _series_axes(path: Path, series: TiffPageSeries) -> tuple[str, tuple[int, ...]]:

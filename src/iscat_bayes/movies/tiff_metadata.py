@@ -41,6 +41,8 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     width, height, interval = map(credible, _ome(tif, image), other, _vendor(tif), _density(page))
     if interval == 1 and _is_from_micromanager(tif):  # its default, meaning as fast as possible
         interval = None
+    if movie.crosses_time:  # then it is the time from one sweep to the next
+        interval = None
     movie = replace(movie, pixel_nm=square(width, height), nominal_interval_ms=interval)
     if not (width and height):  # densities of any unit still give the shape
         height, width = page.resolution

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
 
@@ -75,4 +75,5 @@ def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
         return Stamps(places.astype(float), in_ms=False) if np.ptp(places) >= len(places) else None
 
     movie = Movie((path,), len(numbers), shape, dtype, fetch, read_stamps=read_stamps)
+    movie = replace(movie, crosses_time=selection.crosses_time(pages.axes))
     return movie.applying(*selection.applied, channel="S" in model.axes)
