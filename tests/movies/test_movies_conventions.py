@@ -96,3 +96,25 @@ def test_an_imagej_description_on_pages_that_libtiff_has_laid_out(monkeypatch, a
     text = f"ImageJ=1.53\nimages=2\n{axis}\n"
     first.save("a.tif", save_all=True, append_images=[second], description=text)
     assert_array_equal(read_all("a.tif"), NOISE[:2])
+
+
+@pytest.mark.parametrize("key", ["_FillValue", "missing_value"])
+@pytest.mark.parametrize("gain", [1, 2])
+def test_values_that_netcdf_marks_as_missing(key, gain):
+    stored, expected = NOISE.astype("i2"), gain * NOISE.astype(float)
+    stored[3, 4, 5], expected[3, 4, 5] = -9999, np.nan
+    with h5py.File("a.nc", "w") as file:
+        attributes = {key: np.int16([-9999]), "scale_factor": gain}
+        file.create_dataset("a", data=stored).attrs.update(attributes)
+    assert_array_equal(read_all("a.nc"), expected)
+
+
+@pytest.mark.parametrize(("stored", "counts"), [("i1", "u1"), (">i2", "u2")])
+def test_counts_that_netcdf_marks_as_unsigned(stored, counts):
+    frames = (16 * NOISE + NOISE % 16).astype(counts)
+    frames[3, 4, 5] = top = np.iinfo(counts).max
+    with h5py.File("a.nc", "w") as file:
+        attributes = {"_Unsigned": np.bytes_("true"), "_FillValue": np.array([-1], stored)}
+        file.create_dataset("a", data=frames.astype(stored)).attrs.update(attributes)
+    assert load_movie("a.nc").dtype == counts
+    assert_array_equal(read_all("a.nc"), np.where(frames == top, np.nan, frames))

@@ -66,7 +66,7 @@ def labelled_axes(dataset: h5py.Dataset) -> str | None:
 
 def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
     """Values may be packed into a smaller type, with a factor and an offset."""
-    movie = _unsigned(_sized(movie, dataset), dataset)
+    movie = _masked(_unsigned(_sized(movie, dataset), dataset), dataset)
     offset, gain = _number(dataset, "add_offset", 0), _number(dataset, "scale_factor", 1) or 1
     if (offset, gain) == (0, 1):
         return movie
@@ -78,12 +78,33 @@ def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
 
 
 def _unsigned(movie: Movie, dataset: h5py.Dataset) -> Movie:
-    """BigDataViewer stores unsigned counts as signed ones, unless their setup names a type."""
+    """Unsigned counts may be stored as signed ones.
+
+    netCDF marks them, and BigDataViewer implies them unless their setup names a type.
+    """
     cells = re.fullmatch(r"/t\d+/(s\d+)/\d+/cells", dataset.name)
     setup = dataset.file.get(cells[1]) if cells else None
-    if setup is None or movie.dtype.name != "int16" or "dataType" in setup.attrs:
+    implied = setup is not None and movie.dtype.name == "int16" and "dataType" not in setup.attrs
+    marked = movie.dtype.kind == "i" and text_of(dataset.attrs.get("_Unsigned")).lower() == "true"
+    if not (implied or marked):
         return movie
-    return replace(movie, dtype=np.dtype(np.uint16), fetch=lambda i: movie.fetch(i).astype("u2"))
+    dtype = np.dtype(f"u{movie.dtype.itemsize}")
+    return replace(movie, dtype=dtype, fetch=lambda frame: movie.fetch(frame).astype(dtype))
+
+
+def _masked(movie: Movie, dataset: h5py.Dataset) -> Movie:
+    """netCDF names the values that stand for none."""
+    stated = (np.ravel(dataset.attrs.get(key, "")) for key in ("_FillValue", "missing_value"))
+    marks = [m for values in stated if values.dtype.kind in "uif" for m in values if np.isfinite(m)]
+    if not marks:
+        return movie
+    dataset_type = dataset.dtype  # that of the marks, also where the counts are unsigned
+
+    def fetch(frame: int) -> np.ndarray:
+        image = movie.fetch(frame)
+        return np.where(np.isin(image.astype(dataset_type), marks), np.nan, image)
+
+    return replace(movie, fetch=fetch)
 
 
 def _sized(movie: Movie, dataset: h5py.Dataset) -> Movie:
