@@ -118,3 +118,40 @@ def test_counts_that_netcdf_marks_as_unsigned(stored, counts):
         file.create_dataset("a", data=frames.astype(stored)).attrs.update(attributes)
     assert load_movie("a.nc").dtype == counts
     assert_array_equal(read_all("a.nc"), np.where(frames == top, np.nan, frames))
+
+
+@pytest.mark.parametrize("name", ["a.h5", "a.mat", "a.tdms"])
+@pytest.mark.parametrize("key", ["camera_timestamps", "NDArrayTimeStamp", "timeVector"])
+def test_uneven_stamps_under_a_longer_name(name, key):
+    save(name, NOISE, {key: TIMES_MS})
+    assert f"uneven times in `{key}`" in " ".join(load_movie(name, axes="TYX").notes)
+    save(name, NOISE, {key: np.arange(12.0), "exposure_time": TIMES_MS})
+    assert not load_movie(name, axes="TYX").notes
+
+
+def test_uneven_stamps_in_a_table():
+    save("a.h5", NOISE, {"log": np.rec.fromarrays([np.arange(12), TIMES_MS], names="n,timestamp")})
+    assert "uneven times in `log/timestamp`" in " ".join(load_movie("a.h5").notes)
+
+
+@pytest.mark.parametrize("dtype", ["S", h5py.string_dtype()])
+def test_stamps_as_text(dtype):
+    texts = np.array([f"2024-01-01T10:00:00.{ms:03.0f}" for ms in TIMES_MS], dtype)
+    save("a.h5", NOISE, {"timestamps": texts})
+    stamps = load_movie("a.h5").stamps
+    assert stamps.in_ms
+    assert_allclose(stamps.values - stamps.values[0], TIMES_MS, atol=1e-3)
+    save("a.h5", NOISE, {"timestamps": texts, "time_ms": TIMES_MS})
+    assert_allclose(load_movie("a.h5").stamps.values, TIMES_MS)
+    save("a.h5", NOISE, {"log/timestamps": texts})
+    assert "uneven times" in " ".join(load_movie("a.h5").notes)
+    save("a.h5", NOISE, {"timestamps": np.array(["noon"] * 12, dtype)})
+    assert not load_movie("a.h5").stamps.usable
+
+
+@pytest.mark.parametrize("suffix", ["h5", "mat", "tdms"])
+def test_a_file_for_each_frame_and_its_stamp(suffix):
+    for number, (frame, ms) in enumerate(zip(NOISE, TIMES_MS, strict=True)):
+        save(f"f{number}.{suffix}", frame, {"time_ms": ms})
+    assert_allclose(load_movie(f"f*.{suffix}").stamps.values, TIMES_MS)
+    assert load_movie(f"f1.{suffix}").frame_interval_ms is None

@@ -9,9 +9,9 @@ import numpy as np
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import choose_array, select_unlabelled, time_first, time_last
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import Movie, passed_over, unused_times
+from iscat_bayes.movies.movie import Movie, passed_over, uneven_times, unused_times
 from iscat_bayes.movies.streaming import MB, check_numeric, flat_movie
-from iscat_bayes.movies.timing import Stamps, stamps_in, times_among, unit_in
+from iscat_bayes.movies.timing import Stamps, hints_time, stamps_in, times_among, unit_in
 
 MAX_MAT_BYTES = 256 * MB
 MATLAB_NUMBERS = {"single", "double"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
@@ -62,7 +62,10 @@ def open_mat(path: Path, layout: Layout) -> Movie:
 
     movie = Movie((path,), len(frames), selection.shape, dtype, frames.__getitem__)
     movie = replace(movie, read_stamps=read_stamps, applied=selection.applied)
-    movie = movie if key else movie.noting(*unused_times(path, shapes))
+    if not key:
+        lists = (k for k in shapes if hints_time(k) and prod(shapes[k]) == len(frames))
+        others = ((k, loadmat(path, variable_names=[k])[k]) for k in lists)
+        movie = movie.noting(*unused_times(path, shapes) or uneven_times(movie, others))
     if name == layout.array:
         return movie.applying("array")
     # SciPy does not list what these hold, but a movie in one would show in the file's size.

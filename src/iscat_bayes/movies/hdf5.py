@@ -24,14 +24,14 @@ from iscat_bayes.movies.axes import (
 )
 from iscat_bayes.movies.hdf5_metadata import (
     described,
-    distant_times,
     labelled_axes,
     names_in,
     numbered_frames,
+    possible_times,
     timed,
 )
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import Movie, lossy, passed_over
+from iscat_bayes.movies.movie import Movie, lossy, passed_over, uneven_times
 from iscat_bayes.movies.sequence import numbered
 from iscat_bayes.movies.streaming import MB, block_length, blockwise, check_numeric, flat_movie
 
@@ -61,8 +61,7 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Movie:
                 movie = movie.noting(*_rival_notes(movie, file, [chosen]))
         beside = named if isinstance(named, h5py.Group) else named.parent
         movie = timed(movie, beside)
-        if movie.n_frames > 2 and movie.stamps is None:
-            movie = movie.noting(*distant_times(movie, file, named))
+        movie = movie.noting(*uneven_times(movie, possible_times(file, named)))
         return movie.applying(array=bool(layout.array) and file.get(layout.array) == named)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from iscat_bayes.movies.axes import MAX_CHANNELS
 from iscat_bayes.movies.metadata import credible, positive, square
 from iscat_bayes.movies.movie import Movie, oblong, unused_times
-from iscat_bayes.movies.timing import names_time, stamps_in, times_among, unit_in
+from iscat_bayes.movies.timing import hints_time, names_time, stamps_in, times_among, unit_in
 
 AXIS_NAMES = {
     "T": "t time times frame frames z",
@@ -128,9 +128,13 @@ def timed(movie: Movie, group: h5py.Group) -> Movie:
     shapes = {
         name: array.shape
         for name, array in arrays.items()
-        if isinstance(array, h5py.Dataset) and array.shape and array.dtype.kind in "uif"
+        if isinstance(array, h5py.Dataset)
+        and array.shape is not None
+        and (array.dtype.kind in "uif" or h5py.check_string_dtype(array.dtype))
     }
-    if (name := times_among(shapes, movie.n_frames)) is None:
+    numbers = {name: sizes for name, sizes in shapes.items() if arrays[name].dtype.kind in "uif"}
+    name = times_among(numbers, movie.n_frames) or times_among(shapes, movie.n_frames)
+    if name is None:
         return movie.noting(*unused_times(movie.files[0], shapes))
     attributes = arrays[name].attrs
     unit = text_of(attributes.get("units", attributes.get("unit"))).partition(" since ")[0]
@@ -138,23 +142,15 @@ def timed(movie: Movie, group: h5py.Group) -> Movie:
     return replace(movie, read_stamps=lambda: stamps)
 
 
-def distant_times(movie: Movie, file: h5py.File, frames: h5py.HLObject) -> list[str]:
-    """A note on uneven times in attributes or other groups, which may not be this movie's."""
-    for name, found in _named_times(file, frames):
-        if np.size(found) == movie.n_frames and (values := np.ravel(found)).dtype.kind in "uif":
-            stamps = stamps_in(values, unit_in(name.rpartition("/")[2]))
-            if stamps.usable and not stamps.even:
-                return [
-                    f"{movie.files[0]} holds uneven times in `{name}`, which are not used. If they "
-                    "are those of the frames, list them in a file and name it in `frame_times`."
-                ]
-    return []
-
-
-def _named_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str, Any]]:
+def possible_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str, Any]]:
+    """Arrays, columns of tables and attributes anywhere, which may not be this movie's times."""
     for name in names_in(file):
-        if names_time(name.rpartition("/")[2]) and getattr(file[name], "shape", None):
-            yield name, file[name]
+        if not getattr(item := file[name], "shape", None):
+            continue
+        if hints_time(name.rpartition("/")[2]):
+            yield name, item
+        for column in filter(hints_time, item.dtype.names or ()):
+            yield f"{name}/{column}", item[column]
     for owner in (frames, frames.parent, file):
         yield from ((key, owner.attrs[key]) for key in _time_keys(owner))
     if not isinstance(frames, h5py.Group):
@@ -165,7 +161,7 @@ def _named_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str, 
 
 
 def _time_keys(owner: h5py.HLObject) -> list[str]:
-    return [key for key in owner.attrs if isinstance(key, str) and names_time(key)]
+    return [key for key in owner.attrs if isinstance(key, str) and hints_time(key)]
 
 
 def numbered_frames(group: h5py.Group) -> list[str]:

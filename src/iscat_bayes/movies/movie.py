@@ -1,17 +1,18 @@
 """The lazy movie that every reader returns."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import isclose, prod
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.timing import Stamps, interval_ms, names_time
+from iscat_bayes.movies.timing import Stamps, interval_ms, names_time, stamps_in, unit_in
 
 type Fetch = Callable[[int], np.ndarray]
 """From a frame number to that frame as stored. The result may be a view of a reader's cache."""
@@ -198,13 +199,26 @@ def passed_over(path: Path, taken: str, other: str) -> str:
 
 def unused_times(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
     """A note if, among the arrays beside a movie without stamps, some seem to be its times."""
-    lists = (name for name, sizes in shapes.items() if prod(sizes) == max(sizes) > 1)
+    lists = (name for name, sizes in shapes.items() if prod(sizes) == max(sizes, default=1) > 1)
     names = [f"`{name}`" for name in lists if names_time(name)]
     note = (
         f"{path} holds {', '.join(names)}, but not just one list with a time for each frame, so "
         "the frames are taken to be evenly spaced. If they are not, give `frame_times`."
     )
     return [note] if names else []
+
+
+def uneven_times(movie: Movie, arrays: Iterable[tuple[str, Any]]) -> list[str]:
+    """For a movie without stamps, a note if one of these arrays may hold them and is uneven."""
+    for name, array in arrays if movie.n_frames > 2 and movie.stamps is None else ():
+        if np.size(array) == movie.n_frames and (values := np.ravel(array)).dtype.kind in "uifMSUO":
+            stamps = stamps_in(values, unit_in(name.rpartition("/")[2]))
+            if stamps.usable and not stamps.even:
+                return [
+                    f"{movie.files[0]} holds uneven times in `{name}`, which are not used. If they "
+                    "are those of the frames, list them in a file and name it in `frame_times`."
+                ]
+    return []
 
 
 def cut_short(path: Path, present: int, expected: int) -> InputError:

@@ -13,9 +13,9 @@ from nptdms import TdmsFile
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.metadata import positive
-from iscat_bayes.movies.movie import COPY_AGAIN, Movie, unused_times
+from iscat_bayes.movies.movie import COPY_AGAIN, Movie, uneven_times, unused_times
 from iscat_bayes.movies.streaming import block_length, blockwise, check_numeric
-from iscat_bayes.movies.timing import Stamps, names_time, stamps_in, unit_in
+from iscat_bayes.movies.timing import Stamps, hints_time, names_time, stamps_in, unit_in
 
 INTERLEAVED, BIG_ENDIAN, DAQMX = 1 << 5, 1 << 6, 1 << 7  # flags of a segment
 FEWEST_PIXELS = 64
@@ -57,6 +57,11 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
             )
         stamps = _stamps(channels, channel.name, n_frames)
         lengths = {other.name: (len(other),) for other in channels.values()}
+        lists = [
+            (other.name, other[:])
+            for other in channels.values()
+            if not stamps and len(other) == n_frames and hints_time(other.name)
+        ]
 
     def load(start: int, stop: int) -> np.ndarray:
         values = read(start * stride, min(stop, n_frames) * stride)
@@ -65,7 +70,8 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
     fetch = blockwise(load, block_length(1, stride * dtype.itemsize))
     movie = Movie((path,), n_frames, shape, dtype, fetch, read_stamps=lambda: stamps)
     movie = replace(movie, nominal_interval_ms=_interval_ms(stated))
-    movie = movie if stamps else movie.noting(*unused_times(path, lengths))
+    if not stamps:
+        movie = movie.noting(*unused_times(path, lengths) or uneven_times(movie, lists))
     return movie.applying(shape=_stated_shape(stated) is None, array=_is_named(name, layout))
 
 
@@ -116,8 +122,6 @@ def _stamps(channels: dict[str, Any], camera: str, n_frames: int) -> Stamps | No
     if len(timed) != 1:
         return None
     values, unit = timed[0][:], timed[0].properties.get("unit_string") or unit_in(timed[0].name)
-    if values.dtype.kind == "M":
-        values, unit = values.astype("M8[us]").astype(np.int64), "us"
     return stamps_in(values, unit)
 
 

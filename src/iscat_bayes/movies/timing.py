@@ -101,13 +101,29 @@ def interval_ms(stamps: Stamps | None, nominal_ms: float | None) -> float | None
 
 
 def stamps_in(values: np.ndarray, unit: str | None) -> Stamps:
-    """From numbers in a named unit, which may be unknown."""
-    factor = MS_PER_UNIT.get((unit or "").strip().lower())
+    """From numbers in a named unit, which may be unknown, or from a clock's readings."""
     values = np.ravel(values)
+    if values.dtype.kind in "SUO":
+        return Stamps(np.array([_reading_ms(text) for text in values]))
+    if values.dtype.kind == "M":
+        values, unit = values.astype("M8[us]").astype(np.int64), "us"
+    factor = MS_PER_UNIT.get((unit or "").strip().lower())
     # A count of nanoseconds since 1970 has more digits than a float.
     values = values.astype(np.int64) if values.dtype.kind in "iu" else values.astype(float)
     origin = values[0] if values.dtype.kind == "i" and np.abs(values[0]) > 2**53 else 0
     return Stamps((values - origin) * (factor or 1.0), in_ms=factor is not None)
+
+
+def _reading_ms(text: object) -> float:
+    try:
+        return clock_ms((text.decode() if isinstance(text, bytes) else str(text)).strip())
+    except ValueError:
+        return np.nan
+
+
+def hints_time(name: str) -> bool:
+    """Also true for `camera_timestamps` or `timeVector`, which may be the times of other things."""
+    return names_time(name) or ("time" in name.lower() and "expos" not in name.lower())
 
 
 def names_time(name: str) -> bool:
@@ -135,7 +151,7 @@ def times_among(shapes: Mapping[str, tuple[int, ...]], n_frames: int) -> str | N
     names = [
         name
         for name, sizes in shapes.items()
-        if names_time(name) and prod(sizes) == max(sizes, default=0) == n_frames > 1
+        if names_time(name) and prod(sizes) == max(sizes, default=1) == n_frames
     ]
     return names[0] if len(names) == 1 else None
 
