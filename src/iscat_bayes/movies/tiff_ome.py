@@ -94,9 +94,12 @@ def ome_times_ms(tif: TiffFile, image: int, axes: str, sizes: tuple[int, ...]) -
     """For pages arranged along `axes`; NaN where none is stated."""
     times = np.full(sizes, np.nan)
     for pixels in images(tif)[image : image + 1]:
-        for plane in pixels.findall("{*}Plane[@DeltaT]"):
+        for plane in pixels.findall("{*}Plane"):
+            # Until 2009, the schema kept the time in a child of the plane.
+            timing = next(plane.iterfind("{*}PlaneTiming"), plane)
             place = tuple(int(plane.get(f"The{axis}", 0)) for axis in axes)
-            if all(index < size for index, size in zip(place, sizes, strict=True)):
+            inside = all(index < size for index, size in zip(place, sizes, strict=True))
+            if inside and "DeltaT" in timing.attrib:
                 unit_ms = MS_PER_UNIT.get(plane.get("DeltaTUnit", "s"), np.nan)
-                times[place] = unit_ms * float(plane.attrib["DeltaT"])
+                times[place] = unit_ms * float(timing.attrib["DeltaT"])
     return times.ravel()

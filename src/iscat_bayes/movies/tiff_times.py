@@ -12,11 +12,18 @@ from iscat_bayes.movies.timing import clock_ms
 MS_PER_DAY = 86_400_000
 STK_PLANES_TAG, FLUOVIEW_STAMP_TAG = 33629, 34362
 ELAPSED = re.compile(r'"ElapsedTime-ms"\s*:\s*"?([-+.\deE]+)')
+
+
+def _metamorph_ms(text: str) -> float:
+    """After the point come whole milliseconds, so `.50` means 50 of them."""
+    return clock_ms(re.sub(r"(?<=\.)\d+$", lambda digits: digits[0].zfill(3), text))
+
+
 # How programs state a page's time in its description, and how to turn that into ms.
 PAGE_TIMES: dict[str, Callable[[str], float]] = {
     r'frameTimestamps_sec"?\s*[=:]\s*([-+.\deE]+)': lambda s: 1e3 * float(s),  # ScanImage
     r"Time_From_Start\s*=\s*([\d:.]+)": clock_ms,  # Hamamatsu HCImage
-    r'"acquisition-time-local"[^>]*value="([^"]+)"': clock_ms,  # MetaMorph
+    r'"acquisition-time-local"[^>]*value="([^"]+)"': _metamorph_ms,
 }
 
 
