@@ -24,6 +24,7 @@ from iscat_bayes.movies.axes import (
 )
 from iscat_bayes.movies.hdf5_metadata import (
     described,
+    described_frame,
     labelled_axes,
     names_in,
     numbered_frames,
@@ -31,7 +32,7 @@ from iscat_bayes.movies.hdf5_metadata import (
     timed,
 )
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import Movie, lossy, passed_over, uneven_times
+from iscat_bayes.movies.movie import COPY_AGAIN, Movie, lossy, passed_over, uneven_times
 from iscat_bayes.movies.sequence import numbered
 from iscat_bayes.movies.streaming import MB, block_length, blockwise, check_numeric, flat_movie
 
@@ -170,7 +171,17 @@ def _virtual_sources(dataset: h5py.Dataset) -> Iterator[Path]:
         places = (own.parent / name, own.parent / name.name if name.is_absolute() else name)
         if not (found := [place for place in places if place.is_file()]):
             raise InputError(f"{own} takes frames from {name}, which is missing. Copy it too.")
+        if None not in dataset.maxshape:  # else it ends where its sources do
+            _check_source(own, found[0], source.dset_name, source.vspace.get_select_npoints())
         yield found[0]
+
+
+def _check_source(own: Path, path: Path, name: str, n_taken: int) -> None:
+    with h5py.File(path, "r") as file:
+        if (source := file.get(name.replace("%%", "%"))) is None:
+            raise InputError(f"{own} takes frames from {path}, which lacks `{name}`. {COPY_AGAIN}")
+        if n_taken >= source.size:  # a part may well be the part that was written
+            _check_written(path, source)
 
 
 def _external_files(dataset: h5py.Dataset) -> Iterator[Path]:
@@ -216,8 +227,8 @@ def _load_filters(path: Path, dataset: h5py.Dataset) -> list[str]:
 
 def _numbered_movie(path: Path, group: h5py.Group, names: list[str]) -> Movie:
     first, source, folder = group[names[0]], Path(group.file.filename), group.name
-    shape, dtype = first.shape, first.dtype
-    check_numeric(path, dtype)
+    shape = first.shape
+    check_numeric(path, first.dtype)
     notes = _load_filters(path, first)
     kinds = {name: group.id.links.get_info(name.encode()).type for name in names}
     linked = [group[name].file.filename for name in names if kinds[name] == h5py.h5l.TYPE_EXTERNAL]
@@ -225,12 +236,13 @@ def _numbered_movie(path: Path, group: h5py.Group, names: list[str]) -> Movie:
 
     def load(start: int, stop: int) -> np.ndarray:
         with h5py.File(source, "r") as file:
-            images = [file[folder][name][()] for name in names[start:stop]]
+            images = [described_frame(path, file[folder][n]).fetch(0) for n in names[start:stop]]
         if any(image.shape != shape for image in images):
             raise InputError(f"{path} holds frames of several sizes. Save each movie on its own.")
         return np.stack(images)
 
-    movie = Movie(files, len(names), shape, dtype, blockwise(load, block_length(1, first.nbytes)))
+    fetch = blockwise(load, block_length(1, first.nbytes))
+    movie = replace(described_frame(path, first), files=files, n_frames=len(names), fetch=fetch)
     return numbered(movie.noting(*notes), [int(name) for name in names], [1] * len(names))
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -21,6 +22,7 @@ AXIS_NAMES = {
     "P": "p position positions",
 }
 AXIS_LETTERS = {name: letter for letter, names in AXIS_NAMES.items() for name in names.split()}
+BARE_DIMENSION = "This is a netCDF dimension but not"  # its array holds no values
 
 
 def text_of(value: Any) -> str:
@@ -47,7 +49,10 @@ def _dimension_names(dataset: h5py.Dataset) -> list[str]:
 
 def labelled_axes(dataset: h5py.Dataset) -> str | None:
     """A letter for each axis, if the file names them all, or the rows and columns of a movie."""
-    stated = re.findall(r"\w+", text_of(dataset.attrs.get("axes")))
+    group = dataset.parent.attrs  # NeXus lists the axes on the group, and names their array
+    is_signal = text_of(group.get("signal")) == dataset.name.rpartition("/")[2]
+    listed = dataset.attrs.get("axes", group.get("axes") if is_signal else None)
+    stated = re.findall(r"\w+", text_of(listed))
     tagged = re.findall(r'"key"\s*:\s*"(\w+)"', text_of(dataset.attrs.get("axistags")))  # ilastik
     for option in (_dimension_names(dataset), tagged, stated, "".join(stated)):
         if len(option) != dataset.ndim:
@@ -67,7 +72,7 @@ def labelled_axes(dataset: h5py.Dataset) -> str | None:
 def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
     """Values may be packed into a smaller type, with a factor and an offset."""
     movie = _masked(_unsigned(_sized(movie, dataset), dataset), dataset)
-    offset, gain = _number(dataset, "add_offset", 0), _number(dataset, "scale_factor", 1) or 1
+    offset, gain = _packing(dataset)
     if (offset, gain) == (0, 1):
         return movie
     # Outside netCDF, these names may also stand for a magnification or a pixel's size.
@@ -75,6 +80,25 @@ def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
         f"{movie.files[0]} has a `scale_factor` or `add_offset`, so its values are read as "
         f"{offset:g} + {gain:g} * value. Give any levels in the config on that scale."
     )
+
+
+def described_frame(path: Path, dataset: h5py.Dataset) -> Movie:
+    """One of the numbered frames, which each have their own attributes."""
+    movie = Movie((path,), 1, dataset.shape, dataset.dtype, lambda _frame: dataset[()])
+    return described(movie, dataset) if dataset.attrs else movie
+
+
+def _packing(dataset: h5py.Dataset) -> tuple[float, float]:
+    return _number(dataset, "add_offset", 0), _number(dataset, "scale_factor", 1) or 1
+
+
+def _marks(dataset: h5py.Dataset) -> list[Any]:
+    """The values that stand for none, rounded as the stored ones were."""
+    stated = (np.ravel(dataset.attrs.get(key, "")) for key in ("_FillValue", "missing_value"))
+    marks = [m for values in stated if values.dtype.kind in "uif" for m in values]
+    with np.errstate(over="ignore"):
+        marks = [dataset.dtype.type(m) if dataset.dtype.kind == "f" else m for m in marks]
+    return [mark for mark in marks if np.isfinite(mark)]
 
 
 def _unsigned(movie: Movie, dataset: h5py.Dataset) -> Movie:
@@ -93,10 +117,7 @@ def _unsigned(movie: Movie, dataset: h5py.Dataset) -> Movie:
 
 
 def _masked(movie: Movie, dataset: h5py.Dataset) -> Movie:
-    """netCDF names the values that stand for none."""
-    stated = (np.ravel(dataset.attrs.get(key, "")) for key in ("_FillValue", "missing_value"))
-    marks = [m for values in stated if values.dtype.kind in "uif" for m in values if np.isfinite(m)]
-    if not marks:
+    if not (marks := _marks(dataset)):
         return movie
     dataset_type = dataset.dtype  # that of the marks, also where the counts are unsigned
 
@@ -130,6 +151,7 @@ def timed(movie: Movie, group: h5py.Group) -> Movie:
         for name, array in arrays.items()
         if isinstance(array, h5py.Dataset)
         and array.shape is not None
+        and not text_of(array.attrs.get("NAME")).startswith(BARE_DIMENSION)
         and (array.dtype.kind in "uif" or h5py.check_string_dtype(array.dtype))
     }
     numbers = {name: sizes for name, sizes in shapes.items() if arrays[name].dtype.kind in "uif"}
@@ -138,8 +160,19 @@ def timed(movie: Movie, group: h5py.Group) -> Movie:
         return movie.noting(*unused_times(movie.files[0], shapes))
     attributes = arrays[name].attrs
     unit = text_of(attributes.get("units", attributes.get("unit"))).partition(" since ")[0]
-    stamps = stamps_in(arrays[name][()], unit or unit_in(name))
+    stamps = stamps_in(_unpacked(arrays[name]), unit or unit_in(name))
     return replace(movie, read_stamps=lambda: stamps)
+
+
+def _unpacked(times: h5py.Dataset) -> np.ndarray:
+    """Plain ones keep their type, as whole numbers may have more digits than a float."""
+    values, (offset, gain) = times[()], _packing(times)
+    if times.dtype.kind not in "uif":
+        return values
+    missing = np.isin(values, _marks(times))
+    if (offset, gain) == (0, 1) and not missing.any():
+        return values
+    return np.where(missing, np.nan, offset + gain * values.astype(float))
 
 
 def possible_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str, Any]]:
