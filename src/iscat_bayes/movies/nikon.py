@@ -25,12 +25,13 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
         loops = {axis: n for axis, n in file.sizes.items() if axis not in "CYXS"}
         loops = loops or {"T": attributes.sequenceCount}
         width_nm, height_nm = _pixel_nm(file)
+        recorded = _recorded(file)
         periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
     sizes = tuple(loops.values())
     selection = select_planes(path, "".join(loops), sizes, shape, layout)
     periods = [] if selection.crosses_time("".join(loops)) else periods
     planned = selection.planes(sizes)
-    planes = planned[planned < attributes.sequenceCount]  # nd2 would give zeros for the others
+    planes = planned[np.isin(planned, recorded)]
     if not len(planes):
         raise InputError(f"{path} holds no frames of this position. Check `layout.position`.")
     channel = None if "channel" in selection.applied else layout.channel
@@ -67,6 +68,12 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
     if attributes.sequenceCount > prod(sizes):
         notes.append(left_out(path, attributes.sequenceCount, prod(sizes)))
     return movie.noting(*notes, *oblong(path, width_nm, height_nm))
+
+
+def _recorded(file: Any) -> list[int]:
+    """The images that the file's map of chunks lists. nd2 would give zeros for the others."""
+    listed = file._rdr.chunkmap
+    return [n for n in range(file.attributes.sequenceCount) if b"ImageDataSeq|%d!" % n in listed]
 
 
 def _pixel_nm(file: Any) -> tuple[float | None, float | None]:

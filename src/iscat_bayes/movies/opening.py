@@ -72,9 +72,11 @@ def _with_ends_checked(movie: Movie, layout: Layout) -> Movie:
 def _end_notes(movie: Movie, layout: Layout) -> Iterator[str]:
     """What the first and the last frame give reason to doubt."""
     first, last = np.nan_to_num(movie.read([0, movie.n_frames - 1]), posinf=0, neginf=0)
-    if first.any() and not last.any():
+    # What was never written holds a fill value, which in netCDF is not zero.
+    if not np.ptp(last) and (np.ptp(first) or (first.any() and not last.any())):
+        fill = f"{last[0, 0]:g} throughout" if last.any() else "zeros"
         yield (
-            f"{movie.files[0]} ends in a frame of zeros, as when a recording stops early. Blank "
+            f"{movie.files[0]} ends in a frame of {fill}, as when a recording stops early. Blank "
             "frames count as frames, also in a background. Save only those that were recorded."
         )
     # A still background varies least along time. Straight fringes would not change between frames.
