@@ -27,6 +27,7 @@ NO_PLAIN_UNIT = re.compile(
     r"(?<![^\W_])\d[\d.]*[\s_]*[^\W\d_]{0,5}s(ecs?|econds?)?\b"  # a multiple, or a title's value
     r"|[?\ufffd'\N{RIGHT SINGLE QUOTATION MARK}]s"  # a µ that was lost, or a possessive
     r"|(\bx|[*\N{MULTIPLICATION SIGN}])\s*\d"  # a factor
+    r"|[:=]\s*\.?\d"  # a setting with its value
     r"|(frames?|images?)\s*(/|per)"  # a rate
     r"|(?<![^\W_])([mun]|(text|up)?mu)[\s_.$}-]+s(ecs?|econds?)?\b"  # perhaps a prefix
     r"|(deci|centi|pico|kilo)[\W_]*s|ths? of",  # another fraction or multiple
@@ -54,6 +55,8 @@ class Stamps:
     in_ms: bool = True
     restarted: bool = False
     """Whether they were pieced together from files that each have their own clock."""
+    origin: float = 0
+    """What was taken off the values to keep their digits."""
 
     @property
     def usable(self) -> bool:
@@ -111,7 +114,8 @@ def stamps_in(values: np.ndarray, unit: str | None) -> Stamps:
     # A count of nanoseconds since 1970 has more digits than a float.
     values = values.astype(np.int64) if values.dtype.kind in "iu" else values.astype(float)
     origin = values[0] if values.dtype.kind == "i" and np.abs(values[0]) > 2**53 else 0
-    return Stamps((values - origin) * (factor or 1.0), in_ms=factor is not None)
+    scale = factor or 1.0
+    return Stamps((values - origin) * scale, factor is not None, origin=origin * scale)
 
 
 def _reading_ms(text: object) -> float:
@@ -183,6 +187,9 @@ def end_to_end(parts: Sequence[Stamps]) -> Stamps:
     steps = np.concatenate([np.diff(part.values) for part in parts])
     values, shift, restarted = [parts[0].values], 0.0, False
     for before, part in pairwise(parts):
+        if part.origin and parts[0].origin:  # a calendar's clock does not start again
+            values.append(part.values + (part.origin - parts[0].origin))
+            continue
         start = part.values[0]
         # One that goes back, but not to near zero, shows that the files are out of order.
         if steps.size and start <= before.values[-1] and start <= np.ptp(before.values):
