@@ -16,7 +16,16 @@ JPEG_SUFFIXES = {".jpg", ".jpeg"}
 PICTURE_SUFFIXES = JPEG_SUFFIXES | {".png"}
 IMAGE_SUFFIXES = PICTURE_SUFFIXES | {".tif", ".tiff", ".btf", ".tf8"}
 RAW_SUFFIXES = {".raw", ".bin", ".dat"}
-SECONDARY_SUFFIXES = JPEG_SUFFIXES | {".avi", ".mp4", ".mov", ".mpr", ".nd2", ".tdms"}
+SECONDARY_SUFFIXES = JPEG_SUFFIXES | {
+    ".avi",
+    ".mp4",
+    ".mov",
+    ".mpr",
+    ".nd2",
+    ".tdms",
+    ".stk",
+    ".lsm",
+}
 """Beside files of other types, these are previews, logs, results, or what those were made from."""
 SUFFIXES = IMAGE_SUFFIXES | RAW_SUFFIXES | SECONDARY_SUFFIXES
 SUFFIXES |= {".h5", ".hdf5", ".hdf", ".mp", ".npy", ".mat"}
