@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -11,7 +12,7 @@ import numpy as np
 from iscat_bayes.movies.axes import MAX_CHANNELS
 from iscat_bayes.movies.metadata import credible, positive, square
 from iscat_bayes.movies.movie import Movie, oblong, unused_times
-from iscat_bayes.movies.timing import names_time, stamps_in, times_among, unit_in
+from iscat_bayes.movies.timing import hints_time, names_time, stamps_in, times_among, unit_in
 
 AXIS_NAMES = {
     "T": "t time times frame frames z",
@@ -21,6 +22,7 @@ AXIS_NAMES = {
     "P": "p position positions",
 }
 AXIS_LETTERS = {name: letter for letter, names in AXIS_NAMES.items() for name in names.split()}
+BARE_DIMENSION = "This is a netCDF dimension but not"  # its array holds no values
 
 
 def text_of(value: Any) -> str:
@@ -47,7 +49,10 @@ def _dimension_names(dataset: h5py.Dataset) -> list[str]:
 
 def labelled_axes(dataset: h5py.Dataset) -> str | None:
     """A letter for each axis, if the file names them all, or the rows and columns of a movie."""
-    stated = re.findall(r"\w+", text_of(dataset.attrs.get("axes")))
+    group = dataset.parent.attrs  # NeXus lists the axes on the group, and names their array
+    is_signal = text_of(group.get("signal")) == dataset.name.rpartition("/")[2]
+    listed = dataset.attrs.get("axes", group.get("axes") if is_signal else None)
+    stated = re.findall(r"\w+", text_of(listed))
     tagged = re.findall(r'"key"\s*:\s*"(\w+)"', text_of(dataset.attrs.get("axistags")))  # ilastik
     for option in (_dimension_names(dataset), tagged, stated, "".join(stated)):
         if len(option) != dataset.ndim:
@@ -66,8 +71,8 @@ def labelled_axes(dataset: h5py.Dataset) -> str | None:
 
 def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
     """Values may be packed into a smaller type, with a factor and an offset."""
-    movie = _unsigned(_sized(movie, dataset), dataset)
-    offset, gain = _number(dataset, "add_offset", 0), _number(dataset, "scale_factor", 1) or 1
+    movie = _masked(_unsigned(_sized(movie, dataset), dataset), dataset)
+    offset, gain = _packing(dataset)
     if (offset, gain) == (0, 1):
         return movie
     # Outside netCDF, these names may also stand for a magnification or a pixel's size.
@@ -77,13 +82,50 @@ def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
     )
 
 
+def described_frame(path: Path, dataset: h5py.Dataset) -> Movie:
+    """One of the numbered frames, which each have their own attributes."""
+    movie = Movie((path,), 1, dataset.shape, dataset.dtype, lambda _frame: dataset[()])
+    return described(movie, dataset) if dataset.attrs else movie
+
+
+def _packing(dataset: h5py.Dataset) -> tuple[float, float]:
+    return _number(dataset, "add_offset", 0), _number(dataset, "scale_factor", 1) or 1
+
+
+def _marks(dataset: h5py.Dataset) -> list[Any]:
+    """The values that stand for none, rounded as the stored ones were."""
+    stated = (np.ravel(dataset.attrs.get(key, "")) for key in ("_FillValue", "missing_value"))
+    marks = [m for values in stated if values.dtype.kind in "uif" for m in values]
+    with np.errstate(over="ignore"):
+        marks = [dataset.dtype.type(m) if dataset.dtype.kind == "f" else m for m in marks]
+    return [mark for mark in marks if np.isfinite(mark)]
+
+
 def _unsigned(movie: Movie, dataset: h5py.Dataset) -> Movie:
-    """BigDataViewer stores unsigned counts as signed ones, unless their setup names a type."""
+    """Unsigned counts may be stored as signed ones.
+
+    netCDF marks them, and BigDataViewer implies them unless their setup names a type.
+    """
     cells = re.fullmatch(r"/t\d+/(s\d+)/\d+/cells", dataset.name)
     setup = dataset.file.get(cells[1]) if cells else None
-    if setup is None or movie.dtype.name != "int16" or "dataType" in setup.attrs:
+    implied = setup is not None and movie.dtype.name == "int16" and "dataType" not in setup.attrs
+    marked = movie.dtype.kind == "i" and text_of(dataset.attrs.get("_Unsigned")).lower() == "true"
+    if not (implied or marked):
         return movie
-    return replace(movie, dtype=np.dtype(np.uint16), fetch=lambda i: movie.fetch(i).astype("u2"))
+    dtype = np.dtype(f"u{movie.dtype.itemsize}")
+    return replace(movie, dtype=dtype, fetch=lambda frame: movie.fetch(frame).astype(dtype))
+
+
+def _masked(movie: Movie, dataset: h5py.Dataset) -> Movie:
+    if not (marks := _marks(dataset)):
+        return movie
+    dataset_type = dataset.dtype  # that of the marks, also where the counts are unsigned
+
+    def fetch(frame: int) -> np.ndarray:
+        image = movie.fetch(frame)
+        return np.where(np.isin(image.astype(dataset_type), marks), np.nan, image)
+
+    return replace(movie, fetch=fetch)
 
 
 def _sized(movie: Movie, dataset: h5py.Dataset) -> Movie:
@@ -107,33 +149,41 @@ def timed(movie: Movie, group: h5py.Group) -> Movie:
     shapes = {
         name: array.shape
         for name, array in arrays.items()
-        if isinstance(array, h5py.Dataset) and array.shape and array.dtype.kind in "uif"
+        if isinstance(array, h5py.Dataset)
+        and array.shape is not None
+        and not text_of(array.attrs.get("NAME")).startswith(BARE_DIMENSION)
+        and (array.dtype.kind in "uif" or h5py.check_string_dtype(array.dtype))
     }
-    if (name := times_among(shapes, movie.n_frames)) is None:
+    numbers = {name: sizes for name, sizes in shapes.items() if arrays[name].dtype.kind in "uif"}
+    name = times_among(numbers, movie.n_frames) or times_among(shapes, movie.n_frames)
+    if name is None:
         return movie.noting(*unused_times(movie.files[0], shapes))
     attributes = arrays[name].attrs
     unit = text_of(attributes.get("units", attributes.get("unit"))).partition(" since ")[0]
-    stamps = stamps_in(arrays[name][()], unit or unit_in(name))
+    stamps = stamps_in(_unpacked(arrays[name]), unit or unit_in(name))
     return replace(movie, read_stamps=lambda: stamps)
 
 
-def distant_times(movie: Movie, file: h5py.File, frames: h5py.HLObject) -> list[str]:
-    """A note on uneven times in attributes or other groups, which may not be this movie's."""
-    for name, found in _named_times(file, frames):
-        if np.size(found) == movie.n_frames and (values := np.ravel(found)).dtype.kind in "uif":
-            stamps = stamps_in(values, unit_in(name.rpartition("/")[2]))
-            if stamps.usable and not stamps.even:
-                return [
-                    f"{movie.files[0]} holds uneven times in `{name}`, which are not used. If they "
-                    "are those of the frames, list them in a file and name it in `frame_times`."
-                ]
-    return []
+def _unpacked(times: h5py.Dataset) -> np.ndarray:
+    """Plain ones keep their type, as whole numbers may have more digits than a float."""
+    values, (offset, gain) = times[()], _packing(times)
+    if times.dtype.kind not in "uif":
+        return values
+    missing = np.isin(values, _marks(times))
+    if (offset, gain) == (0, 1) and not missing.any():
+        return values
+    return np.where(missing, np.nan, offset + gain * values.astype(float))
 
 
-def _named_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str, Any]]:
+def possible_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str, Any]]:
+    """Arrays, columns of tables and attributes anywhere, which may not be this movie's times."""
     for name in names_in(file):
-        if names_time(name.rpartition("/")[2]) and getattr(file[name], "shape", None):
-            yield name, file[name]
+        if not getattr(item := file[name], "shape", None):
+            continue
+        if hints_time(name.rpartition("/")[2]):
+            yield name, item
+        for column in filter(hints_time, item.dtype.names or ()):
+            yield f"{name}/{column}", item[column]
     for owner in (frames, frames.parent, file):
         yield from ((key, owner.attrs[key]) for key in _time_keys(owner))
     if not isinstance(frames, h5py.Group):
@@ -144,7 +194,7 @@ def _named_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str, 
 
 
 def _time_keys(owner: h5py.HLObject) -> list[str]:
-    return [key for key in owner.attrs if isinstance(key, str) and names_time(key)]
+    return [key for key in owner.attrs if isinstance(key, str) and hints_time(key)]
 
 
 def numbered_frames(group: h5py.Group) -> list[str]:

@@ -27,9 +27,17 @@ NO_PLAIN_UNIT = re.compile(
     r"(?<![^\W_])\d[\d.]*[\s_]*[^\W\d_]{0,5}s(ecs?|econds?)?\b"  # a multiple, or a title's value
     r"|[?\ufffd'\N{RIGHT SINGLE QUOTATION MARK}]s"  # a µ that was lost, or a possessive
     r"|(\bx|[*\N{MULTIPLICATION SIGN}])\s*\d"  # a factor
-    r"|(frames?|images?)\s*(/|per)",  # a rate
+    r"|[:=]\s*\.?\d"  # a setting with its value
+    r"|(frames?|images?)\s*(/|per)"  # a rate
+    r"|(?<![^\W_])([mun]|(text|up)?mu)[\s_.$}-]+s(ecs?|econds?)?\b"  # perhaps a prefix
+    r"|(deci|centi|pico|kilo)[\W_]*s|ths? of",  # another fraction or multiple
     re.IGNORECASE,
 )
+PREFIXED = re.compile(
+    r"(milli|micro|nano|[µ\N{GREEK SMALL LETTER MU}])[\W_]*s(ec(ond)?s?)?(?![^\W\d_])",
+    re.IGNORECASE,
+)
+PREFIXES = {"milli": "m", "nano": "n"}  # the others that are matched mean micro
 EVEN = 0.02
 """Stamps that stay within this share of an interval of an even grid are on it."""
 LONG = 1.5
@@ -47,6 +55,8 @@ class Stamps:
     in_ms: bool = True
     restarted: bool = False
     """Whether they were pieced together from files that each have their own clock."""
+    origin: float = 0
+    """What was taken off the values to keep their digits."""
 
     @property
     def usable(self) -> bool:
@@ -94,13 +104,30 @@ def interval_ms(stamps: Stamps | None, nominal_ms: float | None) -> float | None
 
 
 def stamps_in(values: np.ndarray, unit: str | None) -> Stamps:
-    """From numbers in a named unit, which may be unknown."""
-    factor = MS_PER_UNIT.get((unit or "").strip().lower())
+    """From numbers in a named unit, which may be unknown, or from a clock's readings."""
     values = np.ravel(values)
+    if values.dtype.kind in "SUO":
+        return Stamps(np.array([_reading_ms(text) for text in values]))
+    if values.dtype.kind == "M":
+        values, unit = values.astype("M8[us]").astype(np.int64), "us"
+    factor = MS_PER_UNIT.get((unit or "").strip().lower())
     # A count of nanoseconds since 1970 has more digits than a float.
     values = values.astype(np.int64) if values.dtype.kind in "iu" else values.astype(float)
     origin = values[0] if values.dtype.kind == "i" and np.abs(values[0]) > 2**53 else 0
-    return Stamps((values - origin) * (factor or 1.0), in_ms=factor is not None)
+    scale = factor or 1.0
+    return Stamps((values - origin) * scale, factor is not None, origin=origin * scale)
+
+
+def _reading_ms(text: object) -> float:
+    try:
+        return clock_ms((text.decode() if isinstance(text, bytes) else str(text)).strip())
+    except ValueError:
+        return np.nan
+
+
+def hints_time(name: str) -> bool:
+    """Also true for `camera_timestamps` or `timeVector`, which may be the times of other things."""
+    return names_time(name) or ("time" in name.lower() and "expos" not in name.lower())
 
 
 def names_time(name: str) -> bool:
@@ -118,7 +145,8 @@ def unit_in(name: str) -> str | None:
 
 
 def _words(name: str) -> list[str]:
-    """Those of `timeMs` too, but a unit such as `mS` or `uSec` stays whole."""
+    """Those of `timeMs` too, but a unit such as `mS` or `milli-seconds` stays whole."""
+    name = PREFIXED.sub(lambda match: f" {PREFIXES.get(match[1].lower(), 'u')}s", name)
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
 
 
@@ -127,7 +155,7 @@ def times_among(shapes: Mapping[str, tuple[int, ...]], n_frames: int) -> str | N
     names = [
         name
         for name, sizes in shapes.items()
-        if names_time(name) and prod(sizes) == max(sizes, default=0) == n_frames > 1
+        if names_time(name) and prod(sizes) == max(sizes, default=1) == n_frames
     ]
     return names[0] if len(names) == 1 else None
 
@@ -159,6 +187,9 @@ def end_to_end(parts: Sequence[Stamps]) -> Stamps:
     steps = np.concatenate([np.diff(part.values) for part in parts])
     values, shift, restarted = [parts[0].values], 0.0, False
     for before, part in pairwise(parts):
+        if part.origin and parts[0].origin:  # a calendar's clock does not start again
+            values.append(part.values + (part.origin - parts[0].origin))
+            continue
         start = part.values[0]
         # One that goes back, but not to near zero, shows that the files are out of order.
         if steps.size and start <= before.values[-1] and start <= np.ptp(before.values):
