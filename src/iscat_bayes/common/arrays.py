@@ -71,6 +71,14 @@ def robust_sd(values: Array) -> float:
     return 1.4826 * _median(np.abs(values - _median(values))) if values.size else np.nan
 
 
+def robust_line(x: Array, y: Array) -> Array:
+    """The values at `x` of the line whose slope is the median over pairs (Theil and Sen)."""
+    few = spread_over(range(len(x)), 200)  # the pairs grow as the square of their number
+    across, up = x[few] - x[few, None], y[few] - y[few, None]
+    slope = np.median(up[across > 0] / across[across > 0])
+    return slope * x + np.median(y - slope * x)
+
+
 def _median(values: Array) -> float:
     """`np.median` takes several times as long on a few thousand values."""
     ordered = np.sort(values)

@@ -16,7 +16,7 @@ from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.inference.depths import peaks_in_depth
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.misfit import Misfit, appearance, measure_misfit
-from iscat_bayes.inference.modes import find_mode, inverse, with_best_wave
+from iscat_bayes.inference.modes import find_mode, inverse
 from iscat_bayes.inference.pooling import Expansion, expand
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.optics import parameters as p

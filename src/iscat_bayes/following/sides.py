@@ -10,13 +10,12 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import softmax
 
-from iscat_bayes.common.arrays import Array, spread_over
+from iscat_bayes.common.arrays import Array, robust_line
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.following.linking import Track
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import FOCUS_RAD
 
-LINE_FRAMES = 200  # a robust slope costs the square of their number
 MEDIAN_FRAMES = 7  # their median outvotes three strays in a row
 BELOW_GLASS_CHI2 = 4  # per frame; no more, since the focus is known only so well
 
@@ -80,15 +79,11 @@ def with_the_stage(parameters: Array, frames: Array, k: float) -> Array:
 
     These are only starts, so a frame that really lies there can still go back.
     """
-    from scipy.stats import siegelslopes  # slow to import
-
-    sample = spread_over(range(len(frames)), LINE_FRAMES)
-    if len(sample) < 5:
+    if len(frames) < 5:
         return parameters
-    slope, _ = siegelslopes(parameters[sample, p.Z], frames[sample])
+    line_nm = robust_line(frames, parameters[:, p.Z])
     # A running median, since a real stage may creep.
-    offsets_nm = parameters[:, p.Z] - slope * frames
-    line_nm = slope * frames + ndimage.median_filter(offsets_nm, MEDIAN_FRAMES, mode="mirror")
+    line_nm += ndimage.median_filter(parameters[:, p.Z] - line_nm, MEDIAN_FRAMES, mode="mirror")
     off = k * np.abs(parameters[:, p.Z] - line_nm) > np.pi / 2
     pairs = zip(parameters, line_nm, off, strict=True)
     return np.array([p.moved_along_beam(v, z_nm) if far else v for v, z_nm, far in pairs])

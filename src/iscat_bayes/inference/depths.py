@@ -14,8 +14,10 @@ from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.optics import parameters as p
 
 FAINT = 1e-4  # an amplitude whose square does not show
-# The grid: z in units of 1/k, over which the rays part by half a radian, and phases in a turn.
-STEP_RAD, PHASES = 1.0, 32
+STEP_RAD = 1.0  # of the grid, in units of 1/k; the rays part by half a radian over it
+# Phases in a turn. A bright particle is dark in the focus only at a finely tuned one, so each
+# sector of the circle is tried at several.
+SECTORS, TRIES = 24, 8
 AROUND_STEPS = 3  # aberrations differ between the sides, so a peak is only near the mirror image
 MOST_PEAKS = 3
 GRID_LOSS = 0.03  # of a peak's height: the grid's share, and that of an x and y that are held
@@ -29,28 +31,28 @@ def peaks_in_depth(patch: Patch, start: Array, priors: Priors, depth: float) -> 
     pairs[1::2, p.PHASE] += np.pi / 2
     images = patch.predict(pairs) / np.float32(FAINT * start[p.NOISE])
     cosine, sine = images[::2], images[1::2]
-    cc, cs, ss = np.vecdot(cosine, cosine), np.vecdot(cosine, sine), np.vecdot(sine, sine)
+    cc, cs, ss = (np.vecdot(*two)[:, None] for two in ((cosine,) * 2, (cosine, sine), (sine,) * 2))
     # Each depth's phases count from the one that its added path brings, so that peaks are upright.
     waves = cosine - 1j * sine
     path = np.append(0, np.cumsum(np.angle(np.vecdot(waves[:-1], waves[1:]))))
-    turns = np.arange(PHASES)[:, None] * 2 * np.pi / PHASES - path
-    if priors.get(p.PHASE) is not FLAT:
-        turns = np.zeros((1, len(line)))
-    a, b = np.cos(turns), np.sin(turns)
+    circle = np.arange(SECTORS * TRIES).reshape(SECTORS, 1, TRIES) * 2 * np.pi / (SECTORS * TRIES)
+    turns = circle - path[:, None] if priors.get(p.PHASE) is FLAT else np.zeros((1, len(line), 1))
+    a, b = np.cos(turns, dtype=np.float32), np.sin(turns, dtype=np.float32)
     seen = images @ (patch.data - np.float32(start[p.OFFSET]) * patch.flat) / start[p.NOISE]
     prior = priors.get(p.AMPLITUDE, Prior("normal", start[p.AMPLITUDE], 1e-6))
-    pull = np.maximum(a * seen[::2] + b * seen[1::2] + prior.mean / prior.sd**2, 0)
+    pull = np.maximum(a * seen[::2, None] + b * seen[1::2, None] + prior.mean / prior.sd**2, 0)
     amplitude = pull / (a * a * cc + 2 * a * b * cs + b * b * ss + prior.sd**-2)
-    height = (amplitude * pull - (prior.mean / prior.sd) ** 2) / 2
+    heights = (amplitude * pull - (prior.mean / prior.sd) ** 2) / 2
+    height = heights.max(axis=2)
     depth += GRID_LOSS * max(height.max(), 0)
     height += priors[p.Z].log_density(line[:, p.Z])
 
-    phase, z = np.nonzero((height == _highest_around(height)) & (height > height.max() - depth))
-    tops = line[z]
-    tops[:, p.PHASE] += p.wrapped(turns[phase, z])
-    tops[:, p.AMPLITUDE] = amplitude[phase, z]
+    sector, z = np.nonzero((height == _highest_around(height)) & (height > height.max() - depth))
+    tops, best = line[z], (sector, z, heights[sector, z].argmax(axis=1))
+    tops[:, p.PHASE] += p.wrapped(turns[best])
+    tops[:, p.AMPLITUDE] = amplitude[best]
     tops = p.updated(np.tile(start, (len(tops), 1)), priors, tops[:, list(priors)])
-    return tops[np.argsort(-height[phase, z])[:MOST_PEAKS]]
+    return tops[np.argsort(-height[sector, z])[:MOST_PEAKS]]
 
 
 def _line(patch: Patch, start: Array) -> Array:

@@ -78,9 +78,9 @@ class PupilFit:
     prior: LensPrior
     radii_nm: Array
     rings: Rings
-    amplitude_spread: (
-        float  # about the sightings' usual one, if that is among the shared parameters
-    )
+    amplitude_spread: float  # about the usual one, if that is among the shared parameters
+    # Where a stage moves the focus: turns the z of all into their misses from a line, in sd.
+    off_line: Array | None = None
 
     def guesses(self, shared: Array, z_nm: Array, masked: Array, reversed_tilt: Array) -> Guesses:
         """Held to the prior and the data as they are."""
@@ -124,7 +124,8 @@ class PupilFit:
         residuals = np.dstack([guesses.data - model, unusual, below_glass])
         off = np.where(self._idle(guesses), 0, guesses.shared - guesses.prior_mean)
         mask = np.sqrt(MASK_CHI2) * (guesses.masked & self.prior.mask_in_doubt)
-        prior_residuals = np.column_stack([off @ self.prior.whitening.T, mask])
+        misses = guesses.z_nm @ self._off_line
+        prior_residuals = np.column_stack([off @ self.prior.whitening.T, mask, misses])
         fields = waves[..., None] * field + size2[..., None] * square
         return Trial(residuals, prior_residuals, waves, fields)
 
@@ -166,18 +167,24 @@ class PupilFit:
     def covariance(self, guess: Guesses, common: float) -> Array:
         """Laplace's, of one guess's shared parameters; zero for a mask that it lacks.
 
-        A share `common` of the noise's variance is the same in all sightings. Its pulls on the
-        parameters add up before they are squared, and not after.
+        Each sighting's noise pulls on the parameters. Where those pulls scatter more than the noise
+        model has them, the errors are widened to match (Huber's sandwich). A share `common` of the
+        noise's variance is the same in all sightings: its pulls add up before they are squared.
         """
         d, used = len(self.prior.indices), ~self._idle(guess)[0]
         trial, by_shared, by_z = self._derivatives(guess)
-        spread = np.linalg.inv(self._expanded(guess, trial, by_shared, by_z)[2][0])[:d, :d]
-        by_shared -= (np.vecdot(by_shared, by_z) / (np.vecdot(by_z, by_z) + 1e-30))[
-            ..., None
-        ] * by_z
-        pulls = self.rings.aligned(by_shared[:, 0, :, : self.rings.data.shape[1]])
-        together, apart = pulls.sum(axis=1), pulls.reshape(d, -1)
-        extra = common * spread @ (together @ together.T - apart @ apart.T) @ spread
+        information = self._expanded(guess, trial, by_shared, by_z)[2][0]
+        spread = np.linalg.inv(information)[:d, :d]
+        followed_nm = np.linalg.solve(information[d:, d:], information[d:, :d]).T
+        n_values = self.rings.data.shape[1]
+        slopes = (by_shared[:, 0] - followed_nm[..., None] * by_z)[..., :n_values]
+        pulls = np.vecdot(slopes, trial.residuals[-1, :, :n_values])
+        pulls -= pulls.mean(axis=1, keepdims=True)
+        apart, together = slopes.reshape(d, -1), self.rings.aligned(slopes).sum(axis=1)
+        modelled = apart @ apart.T
+        excess = max(np.vdot(spread, pulls @ pulls.T) / np.vdot(spread, modelled), 1)
+        actual = excess * ((1 - common) * modelled + common * together @ together.T)
+        extra = spread @ (actual - modelled) @ spread
         # The fit follows the prior's mean, whose error may be more than the hold on it implies.
         precision = self.prior.whitening.T @ self.prior.whitening
         followed = spread @ precision @ self.prior.root
@@ -210,7 +217,7 @@ class PupilFit:
         (d, n, n_z, _), here = by_shared.shape, trial.residuals[-len(guesses) :]
         flat = by_shared.transpose(1, 0, 2, 3).reshape(n, d, -1)
         used = ~self._idle(guesses)
-        pull = trial.prior_residuals[-n:, :-1] @ self.prior.whitening * used
+        pull = trial.prior_residuals[-n:, :d] @ self.prior.whitening * used
         slope = np.hstack([np.matvec(flat, here.reshape(n, -1)) - pull, np.vecdot(by_z, here)])
         information = np.zeros((n, d + n_z, d + n_z))
         information[:, :d, :d] = flat @ flat.mT + self.prior.whitening.T @ self.prior.whitening
@@ -218,11 +225,18 @@ class PupilFit:
         information[:, d:, :d] = information[:, :d, d:].mT
         own = np.arange(d, d + n_z)
         information[:, own, own] = np.vecdot(by_z, by_z) + self._leap_nm**-2
+        stiffness = self._off_line @ self._off_line.T
+        slope[:, d:] -= guesses.z_nm @ stiffness
+        information[:, d:, d:] += stiffness
         return trial.chi2[-n:], slope, information
 
     def _idle(self, guesses: Guesses) -> Array:
         """The mask's parameters, in guesses without one."""
         return np.outer(~guesses.masked, np.isin(self.prior.indices, p.MASK))
+
+    @property
+    def _off_line(self) -> Array:
+        return np.zeros((len(self.rings), 0)) if self.off_line is None else self.off_line
 
     @cached_property
     def _steps(self) -> Array:

@@ -96,7 +96,7 @@ def _learned(
         optima = optimum.optima_of_many(fit, present, expected, rng)
         amplitudes, present = _one_pattern(optima, one_moves and dataset.experiment.diffuses)
     if not amplitudes.any():
-        optima = optimum.with_one_amplitude(optima, expected) if one_moves else optima
+        optima = optimum.of_one_particle(optima, expected) if one_moves else optima
         # A particle that stays in one place meets the same static noise in every frame.
         common = microscope.noise.shared if one_moves and not dataset.experiment.diffuses else 0
         return _with_many(microscope, seen, places, optimum.on_plateau(optima), common)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
-from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.arrays import Array, robust_line
 from iscat_bayes.learning.climb import SETTLED_CHI2, Guesses, PupilFit
 from iscat_bayes.learning.priors import TILT
 from iscat_bayes.optics import parameters as p
@@ -26,6 +26,7 @@ SEARCHED_SIGHTINGS = 10  # the others join once the optima are found
 SEARCH_SNR = 100
 TRIAL_DEPTHS = np.linspace(-1.2, 1.2, 7)  # about each side's depth, in steps of the search's ladder
 HOPELESS_CHI2 = 40  # a gap that more sightings only widen
+STAGE_RAD = 0.5  # in units of 1/k: about 30 nm, by which a piezo may stray from a line
 PLATEAU_CHI2 = 8  # twice the log of the ratio of the widths, about 0.1 to 0.002
 MASKED_SHARE = 1 / 3  # of the starts, since most objectives have no mask
 
@@ -100,44 +101,47 @@ def optima_of_many(
     return _judged(fit, guesses, expected)
 
 
-def with_one_amplitude(optima: Optima, expected: Expected) -> Optima:
-    """For sightings of one particle, unless they show that its amplitude varies.
+def of_one_particle(optima: Optima, expected: Expected) -> Optima:
+    """With one amplitude, and in a sweep with z on a line, unless the sightings refuse those.
 
-    Near the focus a free amplitude lets a sighting take a false depth, or fit its own noise, and
-    the pupil and the tilt then follow.
+    Near the focus a sighting that is left free may take a false depth, or fit its own noise, and
+    the pupil and the tilt then follow. The line's slope stays free, as a check on the optics.
     """
     free, guesses = optima.fit, optima.guesses[optima.chi2 < optima.chi2.min() + HOPELESS_CHI2]
     usual = np.median(np.abs(free.trial(guesses).amplitudes), axis=1)
     fit = replace(free, prior=free.prior.with_amplitude(float(usual.mean())))
     guesses = fit.adopted(replace(guesses, shared=np.column_stack([guesses.shared, usual])))
-    for steps in (3, 10):
+    n, k = len(fit.rings), fit.optics.wavenumber
+    if expected.relative:
+        design = np.column_stack([np.ones(n), expected.z_nm])
+        fit = replace(fit, off_line=(np.eye(n) - design @ np.linalg.pinv(design)) * k / STAGE_RAD)
+        lines = [robust_line(expected.z_nm, z_nm) for z_nm in guesses.z_nm]
+        guesses = fit.climbed(replace(guesses, z_nm=np.array(lines)), 16)
+    for steps in () if expected.relative else (3, 10):
         # A sighting at a false depth may be much nearer to the focus than it should.
-        distances_nm = np.maximum(np.abs(defocus(fit, guesses)[0]), np.pi / fit.optics.wavenumber)
+        distances_nm = np.maximum(np.abs(defocus(fit, guesses)[0]), np.pi / k)
         guesses = fit.climbed(_on_best_sides(fit, guesses, distances_nm, expected), steps)
-    chi2, n = fit.trial(guesses).chi2 + expected.cost(defocus(fit, guesses)), len(fit.rings)
-    varies = chi2.min() - optima.chi2.min() > n + 5 * np.sqrt(2 * n)
-    return optima if varies else Optima(fit, guesses, chi2)
+    chi2 = fit.trial(guesses).chi2 + expected.cost(defocus(fit, guesses))
+    refused = chi2.min() - optima.chi2.min() > 2 * n + 5 * np.sqrt(4 * n)
+    return optima if refused else Optima(fit, guesses, chi2)
 
 
 def on_plateau(optima: Optima) -> Optima:
     """Rays beyond the critical angle do not reach a particle that is far from the glass, so all
-    wider apertures fit alike. That plateau outweighs a narrow peak at its edge."""
+    wider apertures fit alike. That plateau outweighs a narrow peak which is little higher."""
     fit, best = optima.fit, optima.best
     critical, column = fit.optics.medium_index, fit.prior.indices.index(p.APERTURE)
     middle = (critical + fit.optics.widest_aperture) / 2
-    if best.shared[0, column] > (critical + middle) / 2 or middle < critical:
+    edge = (critical + middle) / 2
+    if best.shared[0, column] > edge or middle < critical or fit.optics.on_glass:
         return optima
     # The rest of the pupil is given in shares of the aperture, and is to stay as it is.
-    powers = {p.APERTURE: 1, p.FALLOFF: 2, p.SPHERICAL: 4, p.MASK_RADIUS: -1}
-    factors = (middle / best.shared[0, column]) ** np.array(
-        [powers.get(i, 0) for i in fit.prior.indices]
-    )
-    wide = replace(best, shared=best.shared * factors)
-    if fit.trial(wide).chi2[0] > fit.trial(best).chi2[0] + PLATEAU_CHI2:
-        return optima
-    shared = optima.guesses.shared.copy()
-    shared[optima.chi2.argmin()] = wide.shared[0]
-    return replace(optima, guesses=replace(optima.guesses, shared=shared))
+    powers = [{p.APERTURE: 1, p.FALLOFF: 2, p.SPHERICAL: 4}.get(i, 0) for i in fit.prior.indices]
+    wide = replace(best, shared=best.shared * np.power(middle / best.shared[0, column], powers))
+    beyond = replace(fit.prior, lower=p.updated(fit.prior.lower, [column], edge))
+    wide = replace(fit, prior=beyond).climbed(wide, 8)
+    chi2 = optima.chi2.min() + fit.trial(wide).chi2 - fit.trial(best).chi2 - PLATEAU_CHI2
+    return Optima(fit, optima.guesses.joined(wide), np.append(optima.chi2, chi2))
 
 
 def optima_of_one(
