@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import linalg, ndimage, special, stats
 
 import iscat_bayes
 from iscat_bayes.experiments.landing.mixture import fit_species
@@ -93,3 +93,27 @@ def test_more_false_alarms_than_a_tiny_movie_can_hold_are_refused():
     frames = np.random.default_rng(0).poisson(10_000, (100, 12, 12))
     with pytest.raises(iscat_bayes.InputError, match="Lower `false_alarms`"):
         iscat_bayes.analyse(frames, **KEYS | {"pixel_nm": 20, "false_alarms": 1})
+
+
+def on_glass(speckle, shape, seed, landings=()):
+    """The events in shot noise of 1 %, with `landings` of 0.6 % at (frame, row, column)."""
+    rng, (rows, columns) = np.random.default_rng(seed), np.indices(shape)
+    glass = ndimage.gaussian_filter(rng.standard_normal(shape), 1.2)
+    logs = np.tile(speckle * glass / glass.std(), (1000, 1, 1))
+    for frame, row, column in landings:
+        radius_rad = 1.4 * np.hypot(rows - row, columns - column) + 1e-6
+        logs[frame:] -= 0.006 * 2 * special.j1(radius_rad) / radius_rad
+    return iscat_bayes.analyse(rng.poisson(10_000 * np.exp(logs)), **KEYS).events
+
+
+@pytest.mark.parametrize("speckle", [0, 0.01])
+def test_smooth_glass_has_no_more_false_events_than_promised(speckle):
+    count = sum(len(on_glass(speckle, (12, 12), seed)) for seed in range(5))
+    assert count <= stats.poisson.ppf(0.99, 5 * 0.2)
+
+
+@pytest.mark.parametrize("speckle", [0, 0.01])
+def test_events_on_smooth_glass_keep_their_contrast(speckle):
+    events = on_glass(speckle, (24, 32), 1, [(200, 8, 8), (450, 15, 20), (700, 7, 24)])
+    assert events.frame.tolist() == pytest.approx([200, 450, 700], abs=8)
+    assert ((events.contrast - 0.006).abs() < 3 * events.contrast_sd).all()

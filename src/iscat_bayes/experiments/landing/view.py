@@ -30,6 +30,7 @@ SEGMENT = 64  # differences that share one mean image: few enough for its drift 
 BEAM_RAD = 12  # brightness is smoothed over this many radians of the finest fringe: two fringes
 MOST_MODES, MOST_PIXELS = 8000, 256**2  # what keeps a block of frames within a gigabyte or two
 DIM = 0.5  # a frame with less than this share of the usual light is blank
+SMOOTH = 0.5  # of one frame's noise, in power: fainter speckle is left in, as its drift is slight
 
 
 @dataclass(frozen=True)
@@ -89,11 +90,24 @@ class Block:
     readers: Array  # the same in size: they give each shape's amount in a difference
 
     def steadied(self, changes: Array) -> Array:
-        """Without flicker and drift."""
+        """Without flicker and drift.
+
+        Fitting the shapes also takes a little of each frame's noise. That cancels between the
+        differences into and out of a frame, unless the shapes change there: then it stays as a
+        step, as large as one frame's noise, where events are judged against the mean of hundreds.
+        So one segment hands over to the next at the mean of the frames around, not at one frame.
+        """
         left = changes.copy()
         for i, (shapes, readers) in enumerate(zip(self.shapes, self.readers, strict=True)):
-            part = left[i * SEGMENT : (i + 1) * SEGMENT]
+            start = i * SEGMENT
+            part = left[start : start + SEGMENT]
             part -= part @ readers.T @ shapes
+            if i:
+                lags = np.arange(-SEGMENT, len(part))
+                shares = (lags + SEGMENT + 1) / (len(lags) + 1) - (lags >= 0)
+                excess = shares.astype(np.float32) @ changes[start + lags]  # frame less mean
+                before = excess @ self.readers[i - 1].T @ self.shapes[i - 1]
+                part[0] += before - excess @ readers.T @ shapes
         return left
 
 
@@ -145,11 +159,17 @@ def read_block(movie: Movie, correction: Correction, view: View, span: range) ->
         return Block(np.array(frames, int), np.empty((0, 0)), total, np.empty(0), np.empty(0))
     middles = np.minimum(np.arange(0, len(frames) - 1, SEGMENT) + SEGMENT // 2, len(frames) - 1)
     shapes = np.array([view.modes(weight * _known_changes(means[i])) for i in middles])
+    differences = np.concatenate(changes)
     # Stripes are far noisier than the other modes, and would spoil the amounts.
-    plain = (view.frequencies > 0).all(axis=0) | (view.frequencies == 0).all(axis=0)
+    grainy = (view.frequencies > 0).all(axis=0)
+    plain = grainy | (view.frequencies == 0).all(axis=0)
+    # On smooth glass the mean image is noise and molecules, so its shapes would take out events.
+    speckle = view.modes(weight * np.array([means[i] for i in middles])) ** 2 @ grainy
+    if speckle.min() < SMOOTH * np.median(differences**2 @ grainy) / 2:
+        shapes = shapes[:, :1]
     readers = np.linalg.pinv((shapes * plain).astype(float), 1e-6).transpose(0, 2, 1)
     glass = (total - total[view.good].mean()) / len(frames)
-    return Block(np.array(frames), np.concatenate(changes), glass, shapes, readers.astype("f4"))
+    return Block(np.array(frames), differences, glass, shapes, readers.astype("f4"))
 
 
 def _counts(movie: Movie, correction: Correction, window: Window, frames: list | Array) -> Array:
