@@ -59,9 +59,14 @@ def test_no_package_reaches_into_an_experiment():
 
 @pytest.mark.parametrize(
     ("module", "spared"),
-    [("experiments", "numpy"), ("validation.scenarios", "scipy numba pandas matplotlib")],
+    [
+        ("experiments", "numpy"),
+        ("validation.scenarios", "scipy numba pandas matplotlib"),
+        ("experiments.track.analysis", "pymc nutpie"),
+        ("experiments.ejection.analysis", "pymc nutpie"),
+    ],
 )
-def test_what_the_snakefile_reads_of_experiments_is_light(module, spared):
+def test_what_the_workflow_reads_of_experiments_is_light(module, spared):
     code = f"import sys, iscat_bayes.{module}; assert not {set(spared.split())} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 

@@ -1,8 +1,11 @@
 import numpy as np
+import pymc as pm
 import pytest
 from scenes import RAW, sigmas, summary, with_empty
+from scipy import stats
 
 import iscat_bayes
+from iscat_bayes.experiments.ejection import metropolis, pymc_kinetics
 from iscat_bayes.experiments.ejection.kinetics import best_ramp, sample_kinetics
 
 TIMING = {"frame_interval_ms": 100}
@@ -36,6 +39,48 @@ def test_kinetics_of_any_shape(times, levels):
         draws = kinetics.time_s(share)
         assert abs(draws.mean() - np.interp(share, gone, times)) < 3 * draws.std() < 0.6
     assert kinetics.empty.mean() == pytest.approx(levels[-1], abs=0.02)
+
+
+def kinetics_of(times, levels, sd, sampler="auto"):
+    rng, time_s, sds = np.random.default_rng(0), np.arange(100) / 10, np.full(100, sd)
+    values = rng.normal(np.interp(time_s, times, levels), sds)
+    return sample_kinetics(time_s, values, sds, best_ramp(time_s, values, sds), 0, rng, sampler)
+
+
+def test_the_compiled_density_is_pymcs():
+    rng, opens = np.random.default_rng(0), np.sort(np.random.default_rng(1).uniform(-1, 1, 30))
+    edges = np.array([opens, opens + rng.uniform(0.01, 0.3, 30)])
+    data = {
+        "values": rng.random(30),
+        "sds": rng.uniform(0.1, 0.2, 30),
+        "frame": 0.05,
+        "tether": 2.0,
+    }
+    start, model = np.array([1, 0, 0, *[-3.0] * metropolis.PARTS]), pymc_kinetics.nuts()
+    pm.set_data(data | {"edges": edges, "start": start}, model.model)
+    offsets = []
+    for free in 4 * rng.standard_normal((20, len(start))):  # some overrun the movie
+        curve = np.empty(len(start))
+        ours = metropolis.log_density(
+            start + metropolis.REACH * free, curve, *edges, *data.values()
+        )
+        offsets.append(ours - model.density(free)[0])
+        np.testing.assert_allclose(curve, model.result(free), atol=1e-9)
+    assert np.ptp(offsets) < 1e-5
+
+
+def test_metropolis_agrees_with_nuts_and_gives_way_to_it(monkeypatch):
+    ours, nuts = (kinetics_of([3, 7], [1, 0], 0.03, sampler) for sampler in ("auto", "nuts"))
+    draws = [np.column_stack([k.full, k.empty, k.times_s[:, 2::4]]) for k in (ours, nuts)]
+    assert 0 < stats.ks_2samp(*draws).statistic.max() < 0.08  # for some 1,000 effective draws
+    monkeypatch.setattr(metropolis, "STEPS", (1,))
+    assert kinetics_of([3, 7], [1, 0], 0.03).r_hat < 1.05
+
+
+def test_a_pause_between_two_levels_visits_both():
+    kinetics = kinetics_of([2, 3, 6, 7], [1, 0.62, 0.62, 0], 0.1)
+    paused_in = np.diff(kinetics.times_s).argmax(axis=1)
+    assert np.sort(np.bincount(paused_in))[-2] > 0.2 * len(paused_in)
 
 
 @pytest.mark.parametrize(

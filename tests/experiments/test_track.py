@@ -5,6 +5,7 @@ from scipy import stats
 
 import iscat_bayes
 from iscat_bayes.experiments.track.random_walk import Walk, brownian_p_value, sample_diffusion
+from iscat_bayes.inference.priors import Prior
 
 TIMING = {"frame_interval_ms": 3, "exposure_ms": 0}
 MOVING = {"shape": (100, 100), "position_nm": (3600, 3600, 1500), "amplitude": 0.2, "d_um2_s": 3}
@@ -25,6 +26,18 @@ def test_d_allows_for_blur_gaps_and_errors():
     assert r_hat < 1.05
     assert draws.mean(axis=0) == pytest.approx([5, 5], rel=0.06)
     assert draws[:, 0].std() < 0.12
+
+
+@pytest.mark.parametrize(
+    ("n_frames", "d_um2_s", "prior"),
+    [(30, 5, None), (30, 1e-6, None), (300, 5, Prior("normal", 4, 0.1, 4.1, 6))],
+    ids=["short", "stuck", "against a limit"],
+)
+def test_the_grid_agrees_with_nuts(n_frames, d_um2_s, prior):
+    rng = np.random.default_rng(0)
+    walks = blurred_walks(rng, np.arange(n_frames), d_um2_s)
+    grid, nuts = (sample_diffusion(walks, [prior] * 2, rng, name)[0] for name in ("auto", "nuts"))
+    assert stats.ks_2samp(grid, nuts).statistic.max() < 0.08  # for some 1,000 effective draws
 
 
 def test_walk_matches_dense_gaussian_conditioning():

@@ -53,7 +53,9 @@ def analyse(particle: Particle) -> Findings:
         return Findings(NO_EVENT | overall | position, NO_FRACTION, warnings=[warning])
 
     exposure_s = (dataset.exposure_ms or 0) / 1e3
-    kinetics = sample_kinetics(time_s, amplitude, sds, ramp, exposure_s, particle.rng)
+    kinetics = sample_kinetics(
+        time_s, amplitude, sds, ramp, exposure_s, particle.rng, dataset.sampler
+    )
     event: Estimates = {
         "event_detected": 1.0,
         "half_time_s": kinetics.time_s(0.5),

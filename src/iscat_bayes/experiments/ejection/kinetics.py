@@ -5,18 +5,16 @@ between two of them, a burst a short one, and both levels are free, so it may st
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 from scipy.optimize import isotonic_regression
 
 from iscat_bayes.common.arrays import Array
-from iscat_bayes.inference.nuts import Nuts
+from iscat_bayes.experiments.ejection.metropolis import PARTS, metropolis
+from iscat_bayes.inference.sampling import Sampler
 from iscat_bayes.summary.particle import SUMMARY_DRAWS, excess_variance
 
-PARTS = 20
+WATCHED = [0, 1, *(2 + round(share * PARTS) for share in (0.1, 0.5, 0.9))]  # levels, and times
 MOST_POINTS, BINS = 1000, 80  # that the search for a ramp, and the kinetics, average a series to
 STALL = 5  # in usual steps between frames: a gap that may hide much of the fall
 TUNING = {"tune": 400, "target_accept": 0.9, "maxdepth": 8, "adaptation": "low_rank"}  # nutpie's
@@ -91,7 +89,9 @@ def sample_kinetics(
     ramp: Ramp,
     exposure_s: float,
     rng: np.random.Generator,
+    sampler: Sampler = "auto",
 ) -> Kinetics:
+    """`auto` is compiled Metropolis chains, with NUTS should they disagree."""
     # The model works in units of the ramp, on bins that widen away from it.
     middle, width = (ramp.start_s + ramp.stop_s) / 2, ramp.stop_s - ramp.start_s
     time = (time_s - middle) / width
@@ -112,10 +112,15 @@ def sample_kinetics(
     rough = np.interp(levels, gone + 1e-9 * np.arange(len(gone)), time)
     gaps = 0.8 * np.diff(np.clip(rough, -1, 1)) + 0.2 / PARTS
     data["start"] = np.array([1, 0, rough[PARTS // 2], *np.log(gaps)])
-    chains = _nuts().sample(data, rng, jitter=1, chains=4, draws=SUMMARY_DRAWS // 4, **TUNING)
-    full, empty = ramp.empty + drop * chains.flat[:, :2].T
-    r_hat = chains.r_hat([0, 1, *(2 + round(share * PARTS) for share in (0.1, 0.5, 0.9))])
-    return Kinetics(full, empty, middle + width * chains.flat[:, 2:], r_hat)
+    sampled = metropolis(data, SUMMARY_DRAWS, WATCHED, rng) if sampler == "auto" else None
+    if sampled is None:
+        from iscat_bayes.experiments.ejection.pymc_kinetics import nuts  # seconds to import
+
+        chains = nuts().sample(data, rng, jitter=1, chains=4, draws=SUMMARY_DRAWS // 4, **TUNING)
+        sampled = chains.flat, chains.r_hat(WATCHED)
+    draws, r_hat = sampled
+    full, empty = ramp.empty + drop * draws[:, :2].T
+    return Kinetics(full, empty, middle + width * draws[:, 2:], r_hat)
 
 
 def _plateau_inflation(values: Array, sds: Array) -> float:
@@ -134,34 +139,3 @@ def _binned(starts: Array, time_s: Array, values: Array, sds: Array) -> tuple[Ar
     total = np.add.reduceat(weights, starts)
     time_s, values = (np.add.reduceat(a * weights, starts) / total for a in (time_s, values))
     return time_s, values, total**-0.5
-
-
-@cache
-def _nuts() -> Nuts:
-    with pm.Model() as model:
-        values, sds = (pm.Data(name, np.ones(2)) for name in ("values", "sds"))
-        edges, interval = pm.Data("edges", np.ones((2, 2))), pm.Data("frame", 1.0)
-        reach = np.array([0.02, 0.02, 0.02, *[0.4] * PARTS])  # of the chains' starts
-        free = pm.Data("start", np.zeros(PARTS + 3)) + reach * pm.Flat("free", shape=PARTS + 3)
-        levels, half, log_gaps = free[:2], free[2], free[3:]
-        gaps = pt.exp(log_gaps) + 0.01 * interval
-        elapsed = pt.concatenate([pt.zeros(1), pt.cumsum(gaps)])
-        times = half + elapsed - elapsed[PARTS // 2]
-
-        # Gaps are alike, but for heavy tails that allow pauses; their scale is all but free.
-        typical = pt.mean(log_gaps)
-        pm.Potential("flow", pm.logp(pm.StudentT.dist(2, sigma=0.5), log_gaps - typical).sum())
-        pm.Potential("scale", pm.logp(pm.Normal.dist(-np.log(PARTS), 1.5), typical))
-        pm.Potential("when", -0.5 * pm.Data("tether", 0.0) * half**2)
-        # Only what happens within the movie can be told from the levels.
-        overrun = pt.maximum(edges[0, 0] - times[0], 0) + pt.maximum(times[-1] - edges[1, -1], 0)
-        pm.Potential("within", -0.5 * (2 * overrun / interval) ** 2)
-
-        # Each part leaves as a ramp averaged over a bin, which also keeps the gradient smooth.
-        widths = (edges[1] - edges[0])[:, None]
-        since = (edges[1][:, None] - times) / widths
-        eased = widths * (0.5 * pt.clip(since, 0, 1) ** 2 + pt.maximum(since - 1, 0))
-        gone = pt.mean((eased[:, :-1] - eased[:, 1:]) / gaps, axis=1)
-        pm.Normal("amplitude", levels[0] + (levels[1] - levels[0]) * gone, sds, observed=values)
-        pm.Deterministic("curve", pt.concatenate([levels, times]))
-    return Nuts(model)

@@ -47,7 +47,7 @@ def analyse(particle: Particle) -> Findings:
     exposure_s = known(dataset.exposure_ms) / 1e3 if settings.method.models_blur else 0
     walks = [Walk(particle.time_s, *axis, exposure_s) for axis in zip(positions, sds, strict=True)]
     priors = _priors(settings)
-    d_um2_s, r_hat = sample_diffusion(walks, priors, particle.rng)
+    d_um2_s, r_hat = sample_diffusion(walks, priors, particle.rng, dataset.sampler)
     diffusion = _diffusion(particle, walks, d_um2_s)
     amplitude = Findings(particle.constants((p.AMPLITUDE,)))
     interval_s = known(dataset.frame_interval_ms) / 1e3

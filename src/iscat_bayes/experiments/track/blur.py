@@ -66,16 +66,17 @@ def blur_of(microscope: Microscope, parameters: Array, travel_nm: float) -> Blur
     q = _scattering_vectors(microscope, parameters)
     phases = (paths @ q.T).astype(np.float32)
     seen = np.cos(phases).mean(axis=1) - 1j * np.sin(phases).mean(axis=1)
+    size, angle = np.abs(seen), np.angle(seen)  # as real sines are many times quicker than complex
 
     # Fit a sharp pattern to each, as the frames are fitted.
     design = np.column_stack([q, np.ones(DIRECTIONS)])
     solver = np.linalg.pinv(design)
     offsets = np.zeros((PATHS, 4))
     offsets[:, 3] = -np.angle(seen.mean(axis=1))
+    weights = size / size.mean(axis=1, keepdims=True)
     for _ in range(20):
-        left = seen * np.exp(1j * offsets @ design.T)
-        offsets -= (left.imag / np.abs(left).mean(axis=1, keepdims=True)) @ solver.T
-    fade = (seen * np.exp(1j * offsets @ design.T)).real.mean(axis=1)
+        offsets -= (weights * np.sin(angle + (offsets @ design.T).astype(np.float32))) @ solver.T
+    fade = (size * np.cos(angle + offsets @ design.T)).mean(axis=1)
     jitter = p.wrapped(offsets @ design.mean(axis=0))
     offsets[:, 3] += jitter - offsets @ design.mean(axis=0)
 

@@ -5,22 +5,21 @@ covariance, D K + S: K from the motion and the exposure, S from the positions' e
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 from scipy import linalg, special
 
 from iscat_bayes.common.arrays import Array
-from iscat_bayes.inference.nuts import Nuts
 from iscat_bayes.inference.priors import Prior
+from iscat_bayes.inference.sampling import Sampler
 from iscat_bayes.summary.particle import SUMMARY_DRAWS
 
 NM2_PER_UM2 = 1e6
 BLOCK_STEPS = 200  # the one covariance between blocks is dropped, which keeps the cost linear
-# Steps whose floors differ by less are summed, so that NUTS costs the same on any track.
+# Steps whose floors differ by less are summed, so that sampling costs the same on any track.
 FLOOR_SHARE = 0.02
+GRID_POINTS, GRID_PASSES = 1000, 3
+NEGLIGIBLE = 25  # below the peak of the log posterior
 
 
 @dataclass(frozen=True)
@@ -73,12 +72,17 @@ class Walk:
 
 
 def sample_diffusion(
-    walks: list[Walk], priors: list[Prior | None], rng: np.random.Generator
+    walks: list[Walk],
+    priors: list[Prior | None],
+    rng: np.random.Generator,
+    sampler: Sampler = "auto",
 ) -> tuple[Array, float]:
     """Draws of (D_xy, D_z) from walks in x, y and z, and their R-hat.
 
     The default prior is (D + floor)^-2, with the typical floor that the positions' errors set. It
     has no scale of its own, leaves the posterior mean unbiased, and lets D reach zero.
+
+    The two posteriors are independent, so `auto` draws each exactly, and its R-hat is 1.
     """
     parts = [walk.independent_steps() for walk in walks]
     values, floors = (np.concatenate(part) for part in zip(*parts, strict=True))
@@ -96,9 +100,13 @@ def sample_diffusion(
             [(a.mean, a.sd, 0, a.lower, a.upper) if a else (0, 1e6, 2, 0, np.inf) for a in priors]
         ).T,
     }
+    if sampler == "auto":
+        return np.column_stack([_from_grid(data, plane, rng) for plane in (0, 1)]), 1.0
+    from iscat_bayes.experiments.track.pymc_walk import nuts  # seconds to import
+
     for i, prior in enumerate(priors):
         data["rough"][i] = prior.nearest_inside(data["rough"][i]) if prior else data["rough"][i]
-    chains = _nuts().sample(data, rng, 0.3, chains=4, draws=SUMMARY_DRAWS // 4, tune=300)
+    chains = nuts().sample(data, rng, 0.3, chains=4, draws=SUMMARY_DRAWS // 4, tune=300)
     return chains.flat, chains.r_hat([0, 1])
 
 
@@ -130,20 +138,26 @@ def _dense(banded: Array) -> Array:
     return np.diag(banded[0]) + np.diag(banded[1, :-1], 1) + np.diag(banded[1, :-1], -1)
 
 
-@cache
-def _nuts() -> Nuts:
-    with pm.Model() as model:
-        names = "counts", "squares", "floors", "vertical", "rough", "typical_floor"
-        counts, squares, floors, vertical, rough, floor = (
-            pm.Data(name, np.ones(2)) for name in names
+def _from_grid(data: dict[str, Array], plane: int, rng: np.random.Generator) -> Array:
+    """Independent draws of one coefficient, by inverting its cumulative distribution.
+
+    The grid is even in log D. It starts with every conceivable value, and closes in on those that
+    have any probability, however narrow the posterior.
+    """
+    own = data["vertical"] == plane
+    counts, squares, floors = (data[name][own] for name in ("counts", "squares", "floors"))
+    mean, sd, power, *limits = data["priors"][:, plane]
+    ends = np.log(np.clip(limits, 1e-30, 1e15))
+    for _ in range(GRID_PASSES):
+        log_d = np.linspace(ends[0], ends[1], GRID_POINTS)
+        d = np.exp(log_d)
+        variance = d[:, None] + floors
+        log_p = (
+            log_d - 0.5 * ((d - mean) / sd) ** 2 - power * np.log(d + data["typical_floor"][plane])
         )
-        priors = pm.Data("priors", np.ones((5, 2)))
-        log_ratio = pm.Flat("log_ratio", shape=2)
-        d = pm.Deterministic("d_um2_s", rough * pt.exp(log_ratio))
-        prior = (
-            -0.5 * ((d - priors[0]) / priors[1]) ** 2 - priors[2] * pt.log(d + floor) + log_ratio
-        )
-        pm.Potential("prior", pt.switch((d > priors[3]) & (d < priors[4]), prior, -np.inf).sum())
-        variance = d[0] + vertical * (d[1] - d[0]) + floors
-        pm.Potential("steps", -0.5 * (squares / variance + counts * pt.log(variance)).sum())
-    return Nuts(model)
+        log_p -= 0.5 * (1 / variance @ squares + np.log(variance) @ counts)
+        likely = np.flatnonzero(log_p >= log_p.max() - NEGLIGIBLE)
+        ends = log_d.take([likely[0] - 1, likely[-1] + 1], mode="clip")
+    density = np.exp(log_p - log_p.max())
+    below = np.append(0, np.cumsum(density[1:] + density[:-1]))
+    return np.exp(np.interp(below[-1] * rng.random(SUMMARY_DRAWS), below, log_d))
