@@ -60,19 +60,22 @@ class Correction:
         return Window(int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1)
 
     def counts(self, raw: Array) -> Array:
-        return np.where(self.bad | ~(raw < self.saturation), np.nan, raw - self.dark)
+        counts = raw - self.dark
+        np.copyto(counts, np.nan, where=self.bad | ~(raw < self.saturation))
+        return counts
 
     def __call__(self, raw: Array) -> Array:
-        counts = self.counts(raw)
+        counts = self.counts(raw)  # every frame passes here several times, hence the work in place
         if self.flickers:
             counts[counts <= 0] = np.nan
         if self.filters:
             contrast = _filtered(counts, *self.filters) - self.background
         else:
             gain = _gain(counts, self.background) if self.flickers else 1
-            contrast = counts / (gain * self.background) - 1
+            contrast = np.divide(counts, gain * self.background, out=counts)
+            contrast -= 1
         contrast[~np.isfinite(contrast) | pixels.spikes(contrast)] = np.nan
-        return contrast.astype(np.float32)
+        return contrast.astype(np.float32, copy=False)
 
     def without(self, mean_contrast: Array, mean_model: Array) -> "Correction":
         """Take fitted particles out of the background that they were averaged into."""
@@ -179,9 +182,10 @@ def _beam(dataset: Dataset, counts: Array) -> Beam:
 
 
 def _gain(counts: Array, background: Array) -> float:
+    light, usual = counts.sum(), background.sum()
+    if np.isfinite(light + usual):
+        return float(light / usual)
     good = np.isfinite(counts + background)
-    if good.all():
-        return float(counts.sum() / background.sum())
     return float(counts[good].sum() / background[good].sum()) if good.any() else np.nan
 
 

@@ -27,10 +27,13 @@ def spikes(image: Array) -> Array:
     padded[2:-2, 2:-2] = image  # mirrored at the edges, as `np.pad` would more slowly
     padded[:2], padded[-2:] = padded[4:2:-1], padded[-4:-6:-1]
     padded[:, :2], padded[:, -2:] = padded[:, 4:2:-1], padded[:, -4:-6:-1]
-    around = padded[1:-3, 2:-2] + padded[3:-1, 2:-2] + padded[2:-2, 1:-3] + padded[2:-2, 3:-1]
-    excess = image - around / 4
+    excess = padded[1:-3, 2:-2] + padded[3:-1, 2:-2]  # over the mean of four neighbours, in place
+    excess += padded[2:-2, 1:-3]
+    excess += padded[2:-2, 3:-1]
+    excess *= -0.25
+    excess += image
     limit = SPIKE_SD * robust_sd(excess[:: max(1, excess.size // 2000)])
-    rows, columns = np.divmod(np.flatnonzero(np.abs(excess) > limit), image.shape[1])
+    rows, columns = np.divmod(np.flatnonzero(np.abs(excess, out=excess) > limit), image.shape[1])
     result = np.zeros(image.shape, bool)
     if len(rows):
         near = np.lib.stride_tricks.sliding_window_view(padded, (5, 5))[rows, columns]
