@@ -3,6 +3,8 @@
 The names here are the public interface; docs/python.md shows them in use. Modules are internal.
 """
 
+import gc
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +32,8 @@ __all__ = [
 ]
 
 ensure_caches()  # before any module imports a compiler
+if hasattr(sys.modules.get("__main__"), "snakemake"):
+    gc.set_threshold(100_000)  # a job's imports make many objects, and next to no garbage
 
 
 def __getattr__(name: str) -> Any:
