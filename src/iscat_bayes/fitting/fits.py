@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass, fields, replace
 
 import numpy as np
+from scipy.special import softmax
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.fitting.verdict import Verdict
@@ -184,25 +185,29 @@ def _tied(
 def _lobes(problem: FrameProblem, origin: Array, changes: Array) -> tuple[Array, Array, Array]:
     """Shares, means and covariances, of draws (parameter, draw) that are counted from `origin`.
 
-    Each draw goes to the nearest mode. Those of a fixed phase are left as one.
+    Each draw goes to the nearest mode. Those of a fixed phase are left as one. A mode with too few
+    draws keeps its own Gaussian, since the frames around may yet show that it is the true one.
     """
-    parts = [changes]
-    if p.PHASE in problem.priors and len(problem.modes) > 1:
+    modes = problem.modes[: LOBES if p.PHASE in problem.priors else 1]
+    nearest, shares = np.zeros(changes.shape[1], int), np.ones(1)
+    if len(modes) > 1:
         free = tuple(i for i in problem.free if i in p.PARTICLE)
         distances = []
-        for mode in problem.modes[:LOBES]:
+        for mode in modes:
             away = (changes.T + origin - mode.parameters[:_OWN])[:, free]
             distances.append(np.vecdot(away @ inverse(mode.covariance[p.block(free)]), away))
         nearest = np.argmin(distances, axis=0)
-        parts = sorted((changes[:, nearest == i] for i in range(LOBES)), key=lambda a: -a.size)
-    shares, means, covariances = (
-        np.zeros(LOBES),
-        np.zeros((LOBES, _OWN)),
-        np.zeros((LOBES, _OWN, _OWN)),
-    )
-    for i, part in enumerate(a for a in parts if a.shape[1] >= FEWEST_IN_LOBE):
-        mean = part.mean(axis=1)
-        centred, shares[i] = part - mean[:, None], part.size / changes.size
-        # Lobes that are not needed repeat the last, with no share.
-        means[i:], covariances[i:] = origin + mean, centred @ centred.T / (part.shape[1] - 1)
+        shares = softmax([mode.log_mass(problem.free) for mode in modes])
+    lobes = []
+    for i, (mode, share) in enumerate(zip(modes, shares, strict=True)):
+        if (count := np.count_nonzero(nearest == i)) < FEWEST_IN_LOBE:
+            share = min(share, FEWEST_IN_LOBE / len(nearest))
+            lobes.append((share, mode.parameters[:_OWN], mode.covariance[:_OWN, :_OWN]))
+            continue
+        part = changes[:, nearest == i] if len(modes) > 1 else changes
+        centred = part - (mean := part.mean(axis=1))[:, None]
+        lobes.append((count / len(nearest), origin + mean, centred @ centred.T / (count - 1)))
+    lobes.sort(key=lambda lobe: -lobe[0])
+    lobes += [(0.0, *lobes[-1][1:])] * (LOBES - len(lobes))  # the last again, with no share
+    shares, means, covariances = map(np.array, zip(*lobes, strict=True))
     return shares, means, covariances

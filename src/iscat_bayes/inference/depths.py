@@ -19,6 +19,7 @@ STEP_RAD = 1.0  # of the grid, in units of 1/k; the rays part by half a radian o
 # sector of the circle is tried at several.
 SECTORS, TRIES = 24, 8
 AROUND_STEPS = 3  # aberrations differ between the sides, so a peak is only near the mirror image
+BRIDGED_STEPS = 26  # a particle that is dark in the focus passes for one up to two wavelengths off
 MOST_PEAKS = 3
 GRID_LOSS = 0.03  # of a peak's height: the grid's share, and that of an x and y that are held
 
@@ -60,7 +61,7 @@ def _line(patch: Patch, start: Array) -> Array:
     optics, (mirror,) = patch.optics, patch.optics.mirrors(start)
     step_nm = STEP_RAD / optics.wavenumber
     steps = round((mirror[p.Z] - start[p.Z]) / step_nm)
-    first, last = sorted((0 if optics.in_focus(start) else steps, steps))
+    first, last = sorted((0 if abs(steps) <= BRIDGED_STEPS else steps, steps))
     # From a start in the very focus, the other peaks lie further out than its mirror image.
     margin = max(AROUND_STEPS, 2 * AROUND_STEPS - abs(steps) // 2)
     shifts_nm = step_nm * np.arange(first - margin, last + margin + 1)

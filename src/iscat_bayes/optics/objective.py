@@ -116,10 +116,9 @@ class Objective(Optics):
         start = 0
         for lens, same in groupby(vectors.take(self._lens, axis=1).tolist()):
             rows = slice(start, start := start + len(list(same)))
-            blocks = (math.floor(end(planes[rows]) / BLOCK_PLANES) for end in (min, max))
-            fill(
-                vectors[rows], *_volume(self, tuple(lens), reach_nm, *blocks), *facts, images[rows]
-            )
+            first, last = (math.floor(end(planes[rows]) / BLOCK_PLANES) for end in (min, max))
+            volume = _volume(self, tuple(lens), reach_nm, first, last)
+            fill(vectors[rows], *volume, *facts, images[rows])
 
     def profile(self, vectors: Array, radii_nm: Array) -> Array:
         """The round part of the field, I_0, for unit amplitude and zero phase: (vector, radius)."""
