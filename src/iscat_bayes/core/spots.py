@@ -170,7 +170,9 @@ def _spot(
     microscope: Microscope, patch: Patch, best: Array, held: p.Indices, before: Spot | None
 ) -> Spot:
     own = microscope.own
-    expansion = expand(patch, best, (*own, *(p.RINGS if before else microscope.uncertain)))
+    # Frames that follow on serve to refine the angles, unless those came with an objective.
+    rings = () if p.THETA in microscope.lens.indices else p.RINGS
+    expansion = expand(patch, best, (*own, *(rings if before else microscope.uncertain)))
     free = tuple(i for i in own if i not in held)
     misfit = before.misfit if before else measure_misfit(patch, best, free)
     return Spot(expansion, patch.snr(best), misfit, -2 * float(patch.log_likelihood(best)), held)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Literal
 
 import numpy as np
 from scipy import fft, ndimage
@@ -39,8 +40,7 @@ class Whitener:
         rows, columns = self.transforms()
         if part:
             rows, columns = rows[:, part.top : part.bottom], columns[:, part.left : part.right]
-        down = (rows @ weighted).reshape(-1, weighted.shape[-1])
-        modes = (down @ columns.T).reshape(*weighted.shape[:-2], -1)
+        modes = (rows @ weighted @ columns.T).reshape(*weighted.shape[:-2], -1)
         modes *= self.gain.ravel()
         return modes
 
@@ -50,7 +50,7 @@ class Whitener:
     def transforms(self) -> tuple[Array, Array]:
         assert self.gain is not None
         (height, width), (n_rows, n_columns) = self.weight.shape, self.gain.shape
-        return _cosines(height)[:n_rows], _cosines(width)[:n_columns]
+        return _cosines(height, "C")[:n_rows], _cosines(width, "F")[:n_columns]
 
 
 def white(good: Array) -> Whitener:
@@ -162,8 +162,9 @@ def _blurred(image: Array, width_px: float) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _cosines(n: int) -> Array:
-    return np.ascontiguousarray(fft.dct(np.eye(n), axis=0, norm="ortho"), np.float32)
+def _cosines(n: int, order: Literal["C", "F"]) -> Array:
+    """In the order in memory in which a product reads them quickest."""
+    return np.array(fft.dct(np.eye(n), axis=0, norm="ortho"), np.float32, order=order)
 
 
 @lru_cache(maxsize=32)

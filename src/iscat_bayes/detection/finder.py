@@ -67,6 +67,9 @@ class Finder:
 
         `earlier` ones are fitted again.
         """
+        if len(earlier) == 1 and not searches:  # nothing then needs subtracting
+            spot = refine(self.microscope, image, earlier[0].parameters)
+            return [spot] if self.real(spot, []) else []
         residual = image - painted(self.microscope, earlier)
         return self._completed(residual, self._refit(residual, list(earlier)), searches)
 

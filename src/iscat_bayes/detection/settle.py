@@ -109,7 +109,7 @@ def pooled(
 
 def preferred(microscope: Microscope, spots: Sequence[Spot], redundancy: float = 1.0) -> Preferred:
     """The angles and the scale as the spots alone would have them, fixed or not."""
-    if not spots:
+    if not spots or p.THETA in microscope.lens.indices:
         return {}
     start = spots[0].parameters
     # An objective's aperture takes up a wrong scale.

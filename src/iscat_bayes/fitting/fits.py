@@ -198,9 +198,9 @@ def _lobes(problem: FrameProblem, origin: Array, changes: Array) -> tuple[Array,
             distances.append(np.vecdot(away @ inverse(mode.covariance[p.block(free)]), away))
         nearest = np.argmin(distances, axis=0)
         shares = softmax([mode.log_mass(problem.free) for mode in modes])
-    lobes = []
+    lobes: list[tuple[float, Array, Array]] = []
     for i, (mode, share) in enumerate(zip(modes, shares, strict=True)):
-        if (count := np.count_nonzero(nearest == i)) < FEWEST_IN_LOBE:
+        if (count := int(np.count_nonzero(nearest == i))) < FEWEST_IN_LOBE:
             share = min(share, FEWEST_IN_LOBE / len(nearest))
             lobes.append((share, mode.parameters[:_OWN], mode.covariance[:_OWN, :_OWN]))
             continue

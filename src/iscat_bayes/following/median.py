@@ -49,7 +49,7 @@ def clear_background(
     original, mean = frames.correction, frames.mean(sample)
     spots = earlier or [[] for _ in sample]
     guess = _mean_pattern(microscope, spots)
-    guesses, misses, slowest = [], [], 0.0
+    guesses, misses, moves_sd, slowest = [], [], [np.inf], 0.0
     for turn in range(ROUNDS):
         images = replace(frames, correction=original.without(mean, guess)).stack(sample)
         search = turn < SEARCH_ROUNDS and sum(map(bool, spots)) < MOSTLY_FOUND * len(spots)
@@ -64,7 +64,9 @@ def clear_background(
             shortcut, rate = _anderson(guesses[-MEMORY:], misses[-MEMORY:], sd.ravel())
             guess -= shortcut.reshape(guess.shape)
             slowest = float(np.clip(rate, slowest, SLOWEST_RATE))
-            if _median_move_sd(before, spots) * slowest / (1 - slowest) < SETTLED_SD:
+            moves_sd.append(_median_move_sd(before, spots))
+            # What plain steps would have left to go; but two accelerated ones would have gone it.
+            if min(moves_sd[-1] * slowest / (1 - slowest), max(moves_sd[-2:])) < SETTLED_SD:
                 break
     leverage = slowest / (1 - slowest) / len(sample)
     return Cleared(original.without(mean, guess), microscope, spots, leverage)

@@ -45,18 +45,25 @@ def survey_stuck(
     finder, spots = _find(bins, microscope, settings, expected)
     microscope, covariance = finder.microscope, np.zeros((len(p.NAMES), len(p.NAMES)))
     particles = started(bins, microscope, spots)
+    settled = [False] * len(particles)
     for turn in range(ROUNDS if particles else 0):
-        if microscope.noise.blind_rad_px and settings.method.clears_background:
+        if clears := microscope.noise.blind_rad_px and settings.method.clears_background:
             frames, bins = _cleared(frames, bins, subtracted(bins, microscope, particles))
         left, before = subtracted(bins, microscope, particles), particles
-        particles = [improve(left, microscope, particle, settings) for particle in particles]
+        particles = [
+            particle if rests else improve(left, microscope, particle, settings)
+            for particle, rests in zip(particles, settled, strict=True)
+        ]
         if len(kept := _believed(particles, finder, settings)) < len(particles):
-            particles = kept
+            particles, settled = kept, [False] * len(kept)
             continue
         # Each particle's noise is measured on the mean image, so nothing in it is counted twice.
         microscope, covariance = pooled(microscope, [each.spot for each in particles], settings)
-        if turn and _settled(before, particles, microscope.k):
+        settled = _settled(before, particles, microscope.k)
+        if turn and all(settled):
             break
+        if not turn or clears or covariance.any():  # what all of them share has changed
+            settled = [False] * len(particles)
 
     particles.sort(key=lambda particle: -particle.spot.snr)
     paths = tuple(_path(particle, bins, microscope, settings) for particle in particles)
@@ -153,11 +160,13 @@ def _any_within(distance_nm: float, position: Array, spots: list[Spot]) -> bool:
     return any(p.apart_nm(position, spot.parameters) <= distance_nm for spot in spots)
 
 
-def _settled(before: list[Stuck], after: list[Stuck], k: float) -> bool:
+def _settled(before: list[Stuck], after: list[Stuck], k: float) -> list[bool]:
+    """Which need no further step. Close neighbours keep each other going."""
     pairs = combinations([particle.spot.parameters for particle in after], 2)
-    close = any(k * p.apart_nm(*pair) < SLOW_RAD for pair in pairs)
-    limit = CLOSE_SETTLED_CHI2 if close else SETTLED_CHI2
-    return all(new.chi2_from(old) < limit for old, new in zip(before, after, strict=True))
+    changes = [new.chi2_from(old) for old, new in zip(before, after, strict=True)]
+    if any(k * p.apart_nm(*pair) < SLOW_RAD for pair in pairs):
+        return [max(changes) < CLOSE_SETTLED_CHI2] * len(changes)
+    return [change < SETTLED_CHI2 for change in changes]
 
 
 def _path(particle: Stuck, bins: Bins, microscope: Microscope, settings: Settings) -> StuckPath:

@@ -95,12 +95,17 @@ def improve(left: Bins, microscope: Microscope, particle: Stuck, settings: Setti
     target[:, p.Z] = np.maximum(target[:, p.Z], microscope.optics.z_limits_nm[0] + CLEARANCE_NM)
     vectors = _downhill(patches, vectors, target)
 
-    mean = _undrifted_mean(left, microscope, replace(particle, parameters=vectors), signal)
-    spot = _spot(local.patch(mean, shares @ vectors), shares @ vectors, own, microscope)
-    spot = replace(spot, held=held)
+    moved = replace(particle, parameters=vectors)
+    moved.paint(left, microscope, -1)
+    # The bins' weighted mean, as it would be with the particle at its mean position.
+    mean, centre = left.mean(signal), shares @ vectors
+    paint(mean, microscope, centre, particle.spot.misfit)
+    spot = replace(_spot(local.patch(mean, centre), centre, own, microscope), held=held)
     root = square_root(spot.expansion.covariance((*own, *linear)))
     particle = Stuck(vectors, spot, np.concatenate([np.tile(root, (len(left), 1, 1)), drift], 2))
-    particle.paint(left, microscope, -1)
+    if spot.misfit.significant or moved.spot.misfit.significant:  # it then looks different
+        moved.paint(left, microscope, 1)
+        particle.paint(left, microscope, -1)
     return particle
 
 
@@ -114,16 +119,6 @@ def _downhill(patches: list[Patch], vectors: Array, target: Array) -> Array:
     allowed = chi2(vectors) + MAX_ORDER * ORDER_CHI2
     trials = (vectors + (target - vectors) / 2**n for n in range(HALVINGS))
     return next((trial for trial in trials if chi2(trial) < allowed), vectors)
-
-
-def _undrifted_mean(bins: Bins, microscope: Microscope, particle: Stuck, signal: Array) -> Array:
-    """The bins' weighted mean, as it would be with the particle at its mean position."""
-    particle.paint(bins, microscope, -1)
-    mean = bins.mean(signal)
-    particle.paint(bins, microscope, 1)
-    centre = np.average(particle.parameters, axis=0, weights=signal * bins.sizes)
-    paint(mean, microscope, centre, particle.spot.misfit)
-    return mean
 
 
 def _by_bin(bins: Bins, microscope: Microscope, vectors: Array) -> tuple[list[Patch], Array]:

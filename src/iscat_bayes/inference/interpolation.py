@@ -38,6 +38,9 @@ def interpolated_squares(predict: Predict, data: Array, vectors: Array, k: float
         return None
     places = vectors.T[list(varying)]
     places -= places.mean(axis=1, keepdims=True)
+    if varies[p.Z]:  # a tilted beam makes x and y follow z, and only the rest counts as across
+        along = places[varying.index(p.Z)]
+        places -= np.outer(places @ along / (along @ along) * np.not_equal(varying, p.Z), along)
     sds = np.sqrt(np.vecdot(places, places) / len(vectors))
     places /= sds[:, None]
     turning = _turning(predict, vectors[0], 0.1 / k) if varies[p.Z] else 0.0

@@ -111,14 +111,14 @@ class Objective(Optics):
             max(max(xs) - x_nm[0], x_nm[-1] - min(xs)), max(max(ys) - y_nm[0], y_nm[-1] - min(ys))
         )
         reach_nm = REACH_STEP_NM * math.ceil(reach_nm / REACH_STEP_NM)
-        facts = self.wavenumber, self.scattered_intensity, self._axis, x_nm, y_nm, weight
+        facts = self.wavenumber, self.scattered_intensity, self._axis
         planes = (vectors[:, p.Z] * (self.wavenumber / PLANE_RAD)).tolist()
         start = 0
         for lens, same in groupby(vectors.take(self._lens, axis=1).tolist()):
             rows = slice(start, start := start + len(list(same)))
             first, last = (math.floor(end(planes[rows]) / BLOCK_PLANES) for end in (min, max))
             volume = _volume(self, tuple(lens), reach_nm, first, last)
-            fill(vectors[rows], *volume, *facts, images[rows])
+            fill(vectors[rows], volume, facts, x_nm, y_nm, weight, images[rows])
 
     def profile(self, vectors: Array, radii_nm: Array) -> Array:
         """The round part of the field, I_0, for unit amplitude and zero phase: (vector, radius)."""

@@ -52,14 +52,8 @@ def fade(parts: Array, rates: Array, tables: Array) -> None:
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
 def fill(
     vectors: Array,
-    volume: Array,
-    first_nm: float,
-    plane_nm: float,
-    turning: float,
-    knot_nm: float,
-    wavenumber: float,
-    scattered_intensity: bool,
-    axis: tuple[float, float],
+    volume: tuple[Array, float, float, float, float],
+    facts: tuple[float, bool, tuple[float, float]],
     x_nm: Array,
     y_nm: Array,
     weight: Array,
@@ -67,6 +61,8 @@ def fill(
 ) -> None:
     """`volume` holds radial tables on planes of z, less a phase of `turning` z. Reading the field
     off it is the dear part, so that is done only where the place differs from the last vector's."""
+    planes, first_nm, plane_nm, turning, knot_nm = volume
+    wavenumber, scattered_intensity, axis = facts
     n_x, n_y = len(x_nm), len(y_nm)
     beam_x, cos_x, sin_x = np.empty((3, n_x), f32)
     field, field_of = np.empty((2, n_y, n_x), f32), (1e30, 0.0, 0.0)
@@ -82,7 +78,7 @@ def fill(
             for j in range(n_y):
                 beam_y[j] = math.exp(-(((y_nm[j] - yb) / width) ** 2))
         if (x0, y0, z0) != field_of:
-            field_of, tables = (x0, y0, z0), _between(volume, (z0 - first_nm) / plane_nm)
+            field_of, tables = (x0, y0, z0), _between(planes, (z0 - first_nm) / plane_nm)
             _field(tables, (x_nm - x0) / knot_nm, (y_nm - y0) / knot_nm, axis, field)
         lit = amplitude * math.exp(-((x0 - xb) ** 2 + (y0 - yb) ** 2) / width**2)
         slope = scale * wavenumber * math.sin(math.radians(theta))

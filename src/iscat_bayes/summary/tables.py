@@ -1,12 +1,12 @@
 """Fits and findings as the two tables that are stored."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from iscat_bayes.common.arrays import Array
-from iscat_bayes.fitting.fits import DIAGNOSTICS, Fits
+from iscat_bayes.fitting.fits import DIAGNOSTICS
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.results.stored import CROP
 from iscat_bayes.summary.particle import Estimates, Findings, Particle
@@ -16,46 +16,45 @@ BOUNDED = (*p.POSITION, p.AMPLITUDE)
 
 
 def frame_table(particle: Particle, findings: Findings) -> pd.DataFrame:
-    """Its parts are indexed by frame, so a frame that one lacks is left empty there."""
+    """A row for each of its frames, left empty where one was not fitted."""
     dataset, frames = particle.dataset, particle.statuses.index.to_numpy()
-    head = {
+    fitted = particle.ok, particle.doubtful
+    rows = frames.searchsorted(np.append(particle.ok.frame, particle.doubtful.frame))
+
+    def spread(*parts: Array) -> Array:
+        """Values of the good frames, and then of any doubtful ones, as (column, row)."""
+        values = np.concatenate(parts)
+        table = np.full((len(frames), *values.shape[1:]), np.nan)
+        table[rows[: len(values)]] = values
+        return table.T
+
+    means = spread(*(principal(particle, fits.mean) for fits in fitted))
+    sds, bounds = spread(*(a.sd for a in fitted)), spread(*(a.bound_sd for a in fitted))
+    if mirror := particle.plan.microscope.lens.mirror:
+        for i in particle.placing[1:]:
+            sds[i] = np.hypot(sds[i], mirror.chance**0.5 * mirror.shift[i])
+    columns = {
         "particle": particle.number,
         "frame": frames,
         "time_s": particle.clock.ticks[frames] * (dataset.frame_interval_ms or np.nan) / 1e3,
         "status": particle.statuses,
     }
-
-    def table(column: Callable[[Fits], Array], names: Sequence[str]) -> pd.DataFrame:
-        ok, doubtful = particle.ok, particle.doubtful
-        values = np.concatenate([column(ok), column(doubtful)])
-        return pd.DataFrame(values, np.append(ok.frame, doubtful.frame), names[: values.shape[1]])
-
-    means = table(lambda fits: principal(particle, fits.mean), p.NAMES)
-    sds = table(lambda fits: fits.sd, p.NAMES).add_suffix("_sd")
-    bounds = table(lambda fits: fits.bound_sd, p.NAMES).add_suffix("_bound")
-    positions = means.iloc[:, [p.X, p.Y, p.ABOVE_GLASS if dataset.has_lens else p.Z]]
-    height_nm = means.z_nm * (-1 if dataset.side == "below" and not dataset.has_lens else 1)
-    if mirror := particle.plan.microscope.lens.mirror:
-        for i in particle.placing[1:]:
-            sds.iloc[:, i] = np.hypot(sds.iloc[:, i], mirror.chance**0.5 * mirror.shift[i])
-    means["z_nm"] = means.z_nm.abs()
-    parts = [
-        pd.DataFrame(head, frames),
-        *(each.iloc[:, i] for i in REPORTED for each in (means, sds)),
-        pd.DataFrame(findings.columns, particle.frame_numbers, dtype=float),
-        height_nm.rename("height_nm"),
-        *(each.iloc[:, i] for i in particle.placing[1:] for each in (means, sds)),
-    ]
-    if dataset.experiment.diffuses:  # as trackpy names them
-        in_px = positions.loc[particle.frame_numbers] / dataset.pixel
-        parts.append(in_px.set_axis(["x", "y", "z"], axis=1))
-    parts += [
-        table(lambda fits: fits.sampler[:, None], ["sampler"]),
-        table(lambda fits: fits.diagnostics, DIAGNOSTICS),
-        bounds.iloc[:, list(BOUNDED)],
-        table(lambda fits: fits.window, CROP).astype("Int64"),
-    ]
-    return pd.concat(parts, axis=1)
+    for i in REPORTED:
+        columns |= {p.NAMES[i]: abs(means[i]) if i == p.Z else means[i], f"{p.NAMES[i]}_sd": sds[i]}
+    columns |= {name: spread(values) for name, values in findings.columns.items()}
+    below = dataset.side == "below" and not dataset.has_lens
+    columns["height_nm"] = -means[p.Z] if below else means[p.Z]
+    for i in particle.placing[1:]:
+        columns |= {p.NAMES[i]: means[i], f"{p.NAMES[i]}_sd": sds[i]}
+    if dataset.experiment.diffuses:  # in pixels, as trackpy names them
+        axes = [p.X, p.Y, p.ABOVE_GLASS if dataset.has_lens else p.Z]
+        columns |= zip("xyz", spread(particle.ok.mean[:, axes] / dataset.pixel), strict=True)
+    columns["sampler"] = pd.Series(np.concatenate([a.sampler for a in fitted]), frames[rows])
+    columns |= zip(DIAGNOSTICS, spread(*(a.diagnostics for a in fitted)), strict=True)
+    columns |= {f"{p.NAMES[i]}_bound": bounds[i] for i in BOUNDED}
+    windows = spread(*(a.window for a in fitted))
+    columns |= {name: pd.array(edges, "Int64") for name, edges in zip(CROP, windows, strict=True)}
+    return pd.DataFrame(columns, frames)
 
 
 def principal(particle: Particle, means: Array) -> Array:
