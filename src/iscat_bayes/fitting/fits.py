@@ -201,7 +201,7 @@ def _lobes(problem: FrameProblem, origin: Array, changes: Array) -> tuple[Array,
     lobes: list[tuple[float, Array, Array]] = []
     for i, (mode, share) in enumerate(zip(modes, shares, strict=True)):
         if (count := int(np.count_nonzero(nearest == i))) < FEWEST_IN_LOBE:
-            share = min(share, FEWEST_IN_LOBE / len(nearest))
+            share = np.minimum(share, FEWEST_IN_LOBE / len(nearest))
             lobes.append((share, mode.parameters[:_OWN], mode.covariance[:_OWN, :_OWN]))
             continue
         part = changes[:, nearest == i] if len(modes) > 1 else changes

@@ -99,7 +99,12 @@ def _learned(
         optima = optimum.of_one_particle(optima, expected) if one_moves else optima
         # A particle that stays in one place meets the same static noise in every frame.
         common = microscope.noise.shared if one_moves and not dataset.experiment.diffuses else 0
-        return _with_many(microscope, seen, places, optimum.on_plateau(optima), common)
+        microscope, seen = _with_many(microscope, seen, places, optima, common)
+        # Under a tilted beam a sighting's centre moves with its depth, so any that was reduced on
+        # the wrong side of the focus has spoiled its rings.
+        fit, _ = _problem(microscope, seen, places, settings)
+        optima = optimum.on_plateau(optimum.carried_over(optima, fit, expected))
+        return _with_many(microscope, seen, places, optima, common)
 
     stack = replace(fit, rings=fit.rings.stacked(amplitudes))
     optima = optimum.optima_of_one(stack, present, expected, rng)
@@ -218,8 +223,11 @@ def refitted(microscope: Microscope, seen: Sightings, z_nm: Depths | None = None
     spots: Spots = [[] for _ in seen.spots]
     for place, spot, image in seen.alone(microscope):
         start = microscope.seen_through(spot.parameters)
-        start[p.Z] = (z_nm or {}).get(place, start[p.Z])
+        if z_nm and place in z_nm:
+            start = p.moved_along_beam(start, z_nm[place])
         own = refine(microscope, image, with_best_wave(microscope.patch(image, start), start))
+        if z_nm and place in z_nm:
+            own = min(own.options, key=lambda each: abs(each.parameters[p.Z] - start[p.Z]))
         if microscope.lens.pattern is not None:
             common = _in_pattern(microscope, image, spot)
             # Both are judged on the pixels of one window.

@@ -126,6 +126,18 @@ def of_one_particle(optima: Optima, expected: Expected) -> Optima:
     return optima if refused else Optima(fit, guesses, chi2)
 
 
+def carried_over(optima: Optima, new: PupilFit, expected: Expected) -> Optima:
+    """The same optima, for the sightings as reduced anew about the best of them."""
+    fit = replace(optima.fit, parameters=new.parameters, radii_nm=new.radii_nm, rings=new.rings)
+    guesses = optima.guesses[optima.chi2 < optima.chi2.min() + HOPELESS_CHI2]
+    if optima.best.reversed_tilt[0]:  # the tilt that is now the plain one
+        signs = np.where(np.isin(fit.prior.indices, TILT), -1, 1)
+        guesses = replace(
+            guesses, shared=guesses.shared * signs, reversed_tilt=~guesses.reversed_tilt
+        )
+    return _judged(fit, fit.climbed(fit.adopted(guesses), 8), expected)
+
+
 def on_plateau(optima: Optima) -> Optima:
     """Rays beyond the critical angle do not reach a particle that is far from the glass, so all
     wider apertures fit alike. That plateau outweighs a narrow peak which is little higher."""
