@@ -35,6 +35,28 @@ def test_following_gives_what_a_whole_search_does_in_any_chunks():
         np.testing.assert_array_equal(spot.parameters, followed[frame][0].parameters)
 
 
+def test_overlapping_particles_are_followed_to_the_joint_optimum():
+    others = [
+        {"position_nm": place, "amplitude": 0.25, "d_um2_s": 1}
+        for place in ((1800, 2300, 1100), (3100, 3000, 1900))
+    ]
+    frames, _ = iscat_bayes.simulate(n_frames=20, d_um2_s=1, others=others, **SCENE)
+    keys = RAW | TIMING | {"analysis": "track", "particles": "all", "background": "none"}
+    dataset, movie = iscat_bayes.api._resolved(frames, keys)
+    surveyed = survey(Settings(dataset, {}), Frames(movie, estimate_correction(dataset, movie)))
+    images = Frames(movie, surveyed.correction).stack(range(2))
+    finder = Finder(surveyed.microscope, 0.01)
+    whole = finder.find(images[1])
+    followed = finder.follow(images[1], finder.find(images[0]), searches=0)
+    assert len(whole) == len(followed) == 3
+    for ours, spot in zip(
+        *(sorted(a, key=lambda s: s.parameters[2]) for a in (followed, whole)), strict=True
+    ):
+        change, sds = ours.parameters[:5] - spot.parameters[:5], np.diag(spot.covariance) ** 0.5
+        change[3] = np.angle(np.exp(1j * change[3]))
+        assert np.all(abs(change) < sds / 2)
+
+
 @pytest.mark.parametrize("drifts", [False, True])
 def test_background_and_focus_are_followed_only_if_they_drift(drifts):
     drift = {"stage_drift_nm_s": (300, -200), "focus_step_nm": 1} if drifts else {}

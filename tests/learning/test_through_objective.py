@@ -10,6 +10,7 @@ from iscat_bayes.config.load import load_config
 from iscat_bayes.figures.canvas import canvas
 from iscat_bayes.figures.draw import draw
 from iscat_bayes.results.stored import save_results
+from iscat_bayes.validation.trials import run_case
 
 LENS = {"aperture": 1.33, "falloff": 0.4, "spherical_rad": -0.7, "fade_nm": 3000}
 SCENE = {"shape": (56, 64), "position_nm": (2300, 1900, 30), "amplitude": 0.15, "phase_rad": 1.0}
@@ -139,3 +140,21 @@ def test_what_cannot_work_is_refused(keys, message):
     }
     with pytest.raises(InputError, match=message):
         load_config(config)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(7, id="faint, and far to one side"),
+        pytest.param(18, id="dark in the focus"),
+        pytest.param(21, id="an aperture beyond the critical angle"),
+    ],
+)
+def test_hard_tracks_through_the_focus(case):
+    rows = run_case("objective_crossing", case, ["refined"]).set_index("quantity")
+    for quantity in ("d_z_um2_s", "aperture", "theta_deg"):
+        row = rows.loc[quantity]
+        assert abs(row["mean"] - row.truth) < 3 * row.sd, quantity
+    heights = rows.loc["above_glass_nm"]
+    assert np.ptp(heights["mean"] - heights.truth) < 100

@@ -83,13 +83,14 @@ class Patch:
         Differences through the kernel cost microseconds, and spare a third copy of the optics.
         """
         rows = self._rows(parameters, indices)
-        return np.array([rows[i] for i in indices if i != p.NOISE]).reshape(-1, len(self.data))
+        slopes = np.array([rows[i] for i in indices if i != p.NOISE], float)
+        return slopes.reshape(-1, len(self.data))
 
     def advance(self, old: Array, new: Array, indices: p.Indices) -> None:
         """Take the model as linear over a small step, which spares rendering it again."""
         rows = self._rows(old, indices)
-        change = (new - old)[list(indices)].astype(np.float32)
-        rows[_MODEL] = rows[_MODEL] + change @ self.jacobian(old, indices)
+        change = (new - old)[list(indices)] @ self.jacobian(old, indices)
+        rows[_MODEL] = rows[_MODEL] + change.astype(np.float32)
         self._recent.clear()
         self._recent[_point(new)] = rows
 

@@ -12,7 +12,8 @@ from iscat_bayes.common.arrays import Array
 # In focus the camera sees only the field's real part. A field of which it sees less than a tenth
 # of the power takes a finely tuned phase, which is that much less probable.
 HIDDEN_POWER = 10
-ROUNDS = 4  # of either iteration; each gains a digit at the least
+ROUNDS = 4  # for the square; each gains a digit at the least
+NEWTON_STEPS = 12  # near its pole, each goes only half as far again as the last
 
 
 def best_waves(
@@ -50,7 +51,7 @@ def _ring_ridge(pulls: Array, precisions: Array, usual: Array, spread: float) ->
     which is negative where it pushes outwards. Newton's method solves that for 1 / size."""
     width2 = (spread * usual) ** 2
     ridge = np.minimum((np.abs(pulls[0]) + 1e-6) / usual - precisions[0], 0)
-    for _ in range(ROUNDS):
+    for _ in range(NEWTON_STEPS):
         squares = (pulls / (precisions + ridge)) ** 2
         size2 = squares.sum(axis=0) + 1e-30
         slope = np.sum(squares / (precisions + ridge), axis=0) * size2**-1.5 + width2 / usual

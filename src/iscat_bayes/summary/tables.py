@@ -41,7 +41,8 @@ def frame_table(particle: Particle, findings: Findings) -> pd.DataFrame:
     }
     for i in REPORTED:
         columns |= {p.NAMES[i]: abs(means[i]) if i == p.Z else means[i], f"{p.NAMES[i]}_sd": sds[i]}
-    columns |= {name: spread(values) for name, values in findings.columns.items()}
+    for name, values in findings.columns.items():
+        columns[name] = spread(np.broadcast_to(values, len(particle.ok)))
     below = dataset.side == "below" and not dataset.has_lens
     columns["height_nm"] = -means[p.Z] if below else means[p.Z]
     for i in particle.placing[1:]:
