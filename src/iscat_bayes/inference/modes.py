@@ -8,7 +8,7 @@ import numpy as np
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.inference.depths import FAINT, peaks_in_depth
 from iscat_bayes.inference.likelihood import Patch
-from iscat_bayes.inference.priors import Priors
+from iscat_bayes.inference.priors import FLAT, Priors
 from iscat_bayes.optics import parameters as p
 
 MAX_STEPS, HALVINGS = 40, 6  # far more than a fit that converges takes
@@ -16,6 +16,7 @@ SETTLED_CHI2 = 0.01  # a tenth of a standard deviation
 LINEAR_CHI2 = 0.5  # over a step that gains less, the model is as good as linear
 UNSEEN = 0.005  # in focus one quadrature all but vanishes, and noise must not fill it
 NEGLIGIBLE = 12  # in log mass, for a mode
+FAINT_SD = 1.5  # of its prior; so one frame in fifteen, at most, is scanned in vain
 TRUST = 0.7  # the largest change of the pattern in one step, as a share of the pattern
 
 
@@ -158,9 +159,12 @@ def all_modes(patch: Patch, start: Array, priors: Priors) -> list[Mode]:
     free, optics = tuple(priors), patch.optics
     if p.PHASE in priors or np.isinf(optics.fringe_nm(start)):
         climbed = [find_mode(patch, start, priors)]
-        if optics.in_focus(climbed[0].parameters):
-            tops = peaks_in_depth(patch, climbed[0].parameters, priors, NEGLIGIBLE)
-            new = [top for top in tops if _distinct(top, climbed[0].parameters, optics.wavenumber)]
+        first, usual = climbed[0].parameters, priors.get(p.AMPLITUDE, FLAT)
+        # A particle that is dark in the focus passes for a faint one further out.
+        faint = first[p.AMPLITUDE] < usual.mean - FAINT_SD * usual.sd and optics.mirrors(first)
+        if faint or optics.in_focus(first):
+            tops = peaks_in_depth(patch, first, priors, NEGLIGIBLE)
+            new = [top for top in tops if _distinct(top, first, optics.wavenumber)]
             climbed += [find_mode(patch, top, priors) for top in new]
     else:
         climbed = [find_mode(patch, dip, priors) for dip in _fringes(patch, start, priors[p.Z].sd)]

@@ -91,7 +91,7 @@ SCENARIOS = {
     "no_background": Scenario(no_background, 30),
     "crowd": Scenario(crowd, 8, paper_cases=3),
     "blank": Scenario(blank, 100),
-    "objective_field": Scenario(objectives.field, 16, paper_cases=0),
+    "objective_field": Scenario(objectives.field, 40, paper_cases=0),
     "objective_blank": Scenario(objectives.blank, 40, paper_cases=0),
     "drifting_speckle": Scenario(lambda rng: speckle(rng, speckle_memory=0.9), 30, False),
     "pixel_integration": Scenario(lambda rng: speckle(rng, subpixels=3), 20, False),

@@ -21,7 +21,7 @@ def sweep(rng: np.random.Generator) -> Case:
 
 SCENARIOS = {
     "sweep": Scenario(sweep, 20),
-    "objective_bead": Scenario(objectives.bead, 16, paper_cases=0),
-    "objective_masked": Scenario(objectives.masked, 8, paper_cases=0),
+    "objective_bead": Scenario(objectives.bead, 40, paper_cases=0),
+    "objective_masked": Scenario(objectives.masked, 30, paper_cases=0),
     "objective_aberrated": Scenario(objectives.aberrated, 8, False, paper_cases=0),
 }

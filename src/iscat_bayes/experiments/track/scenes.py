@@ -39,7 +39,7 @@ SCENARIOS = {
     "track_sharp": Scenario(track, 8, paper_cases=4),
     "track_blurred": Scenario(lambda rng: track(rng, 2.0), 24, paper_cases=4),
     "track_drifting": Scenario(lambda rng: drifting(rng, False), 6, paper_cases=0),
-    "objective_drifting": Scenario(lambda rng: drifting(rng, True), 4, paper_cases=0),
-    "objective_crossing": Scenario(objectives.crossing, 14, paper_cases=0),
-    "objective_membrane": Scenario(objectives.membrane, 14, paper_cases=0),
+    "objective_drifting": Scenario(lambda rng: drifting(rng, True), 6, paper_cases=0),
+    "objective_crossing": Scenario(objectives.crossing, 40, paper_cases=0),
+    "objective_membrane": Scenario(objectives.membrane, 30, paper_cases=0),
 }
