@@ -11,7 +11,7 @@ from iscat_bayes.movies.axes import choose_array, select_unlabelled, time_first,
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import Movie, passed_over, uneven_times, unused_times
 from iscat_bayes.movies.streaming import MB, check_numeric, flat_movie
-from iscat_bayes.movies.timing import Stamps, hints_time, stamps_in, times_among, unit_in
+from iscat_bayes.movies.timing import hints_time, stamps_in, times_among, unit_in
 
 MAX_MAT_BYTES = 256 * MB
 MATLAB_NUMBERS = {"single", "double"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
@@ -38,6 +38,9 @@ def open_mat(path: Path, layout: Layout) -> Movie:
     """A variable is one compressed stream, so it is loaded whole or refused."""
     from scipy.io import loadmat, whosmat
 
+    def load(name: str) -> np.ndarray:
+        return loadmat(path, variable_names=[name])[name]
+
     variables = whosmat(path)
     shapes = {name: sizes for name, sizes, kind in variables if kind in MATLAB_NUMBERS}
     kinds = {name: kind for name, _, kind in variables}
@@ -49,22 +52,16 @@ def open_mat(path: Path, layout: Layout) -> Movie:
             f"parts (the limit is {MAX_MAT_BYTES // MB} MB). Save it again with `save -v7.3`."
         )
     selection = select_unlabelled(path, sizes, layout, time_last)
-    array = loadmat(path, variable_names=[name])[name]
+    array = load(name)
     check_numeric(path, array.dtype)
     frames = selection.take(array, 0, selection.n_frames)
 
-    key = times_among(shapes, len(frames))
-
-    def read_stamps() -> Stamps | None:
-        if key is None:
-            return None
-        return stamps_in(loadmat(path, variable_names=[key])[key], unit_in(key))
-
     movie = Movie((path,), len(frames), selection.shape, dtype, frames.__getitem__)
-    movie = replace(movie, read_stamps=read_stamps, applied=selection.applied)
-    if not key:
-        lists = (k for k in shapes if hints_time(k) and prod(shapes[k]) == len(frames))
-        others = ((k, loadmat(path, variable_names=[k])[k]) for k in lists)
+    movie = movie.applying(*selection.applied)
+    if key := times_among(shapes, len(frames)):
+        movie = replace(movie, read_stamps=lambda: stamps_in(load(key), unit_in(key)))
+    else:
+        others = ((k, load(k)) for k in shapes if hints_time(k) and prod(shapes[k]) == len(frames))
         movie = movie.noting(*unused_times(path, shapes) or uneven_times(movie, others))
     if name == layout.array:
         return movie.applying("array")

@@ -16,16 +16,9 @@ JPEG_SUFFIXES = {".jpg", ".jpeg"}
 PICTURE_SUFFIXES = JPEG_SUFFIXES | {".png"}
 IMAGE_SUFFIXES = PICTURE_SUFFIXES | {".tif", ".tiff", ".btf", ".tf8"}
 RAW_SUFFIXES = {".raw", ".bin", ".dat"}
-SECONDARY_SUFFIXES = JPEG_SUFFIXES | {
-    ".avi",
-    ".mp4",
-    ".mov",
-    ".mpr",
-    ".nd2",
-    ".tdms",
-    ".stk",
-    ".lsm",
-}
+VIDEO_SUFFIXES = {".avi", ".mp4", ".mov"}
+VENDOR_SUFFIXES = {".mpr", ".nd2", ".tdms", ".stk", ".lsm"}
+SECONDARY_SUFFIXES = JPEG_SUFFIXES | VIDEO_SUFFIXES | VENDOR_SUFFIXES
 """Beside files of other types, these are previews, logs, results, or what those were made from."""
 SUFFIXES = IMAGE_SUFFIXES | RAW_SUFFIXES | SECONDARY_SUFFIXES
 SUFFIXES |= {".h5", ".hdf5", ".hdf", ".mp", ".npy", ".mat"}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from itertools import count, takewhile
 from math import ceil, prod
@@ -34,7 +35,7 @@ from iscat_bayes.movies.hdf5_metadata import (
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import COPY_AGAIN, Movie, lossy, passed_over, uneven_times
 from iscat_bayes.movies.sequence import numbered
-from iscat_bayes.movies.streaming import MB, block_length, blockwise, check_numeric, flat_movie
+from iscat_bayes.movies.streaming import MB, blockwise, check_numeric, flat_movie
 
 CAMERA_CHUNKS = (64, 64, 100)
 LOSSY_FILTERS = {32013: "ZFP", 32017: "SZ", 32019: "JPEG", 32024: "SZ3", 32028: "SPERR"}
@@ -43,25 +44,24 @@ MAX_LAYER_BYTES = 1024 * MB
 """The chunks that share a frame. Beyond one block, they are unpacked once per block."""
 
 
-def open_hdf5(path: Path, layout: Layout, matlab: bool = False) -> Movie:
+def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
     with h5py.File(path, "r") as file:
         named = file.get(layout.array, file) if layout.array else file
+        guessed: list[str] = []  # the arrays that are read though the config does not name them
         if isinstance(named, h5py.Group) and (names := numbered_frames(named)):
             movie = _numbered_movie(path, named, names)
-            if named == file:
-                movie = movie.noting(*_rival_notes(movie, file, names))
+            guessed = names if named == file else []
         elif (frames := refeyn.frames_in(path, file)) is not None:
-            named, movie = frames, _refeyn_movie(path, frames, layout)
+            named, movie = frames, refeyn.recorded(frames, partial(_as_stored, path, layout))
         else:
-            chosen = None
             if not isinstance(named, h5py.Dataset):
-                named = file[chosen := choose_array(path, _shapes(file, matlab), layout)]
+                guessed = [choose_array(path, _shapes(file, matlab), layout)]
+                named = file[guessed[0]]
             movie = _dataset_movie(path, named, _selection(path, named, layout, matlab))
             movie = described(movie, named)
-            if chosen:
-                movie = movie.noting(*_rival_notes(movie, file, [chosen]))
-        beside = named if isinstance(named, h5py.Group) else named.parent
-        movie = timed(movie, beside)
+        if guessed:
+            movie = movie.noting(*_rival_notes(movie, file, guessed))
+        movie = timed(movie, named if isinstance(named, h5py.Group) else named.parent)
         movie = movie.noting(*uneven_times(movie, possible_times(file, named)))
         return movie.applying(array=bool(layout.array) and file.get(layout.array) == named)
 
@@ -129,9 +129,8 @@ def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> M
     _check_written(path, dataset)
     # A link may lead into another file.
     source, name = Path(dataset.file.filename), dataset.name
-    files = tuple(
-        dict.fromkeys((path, source, *_virtual_sources(dataset), *_external_files(dataset)))
-    )
+    others = [*_virtual_sources(dataset), *_external_files(dataset)]
+    files = tuple(dict.fromkeys([path, source, *others]))
     # Bits packed otherwise than in NumPy, such as 12 at the top of 16, need HDF5 to convert them.
     as_in_numpy = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
     if as_in_numpy and (offset := dataset.id.get_offset()) is not None:
@@ -152,7 +151,7 @@ def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> M
         with h5py.File(source, "r") as file:
             return selection.take(file[name], start, stop)
 
-    fetch = blockwise(load, block_length(depth, frame_bytes))
+    fetch = blockwise(load, frame_bytes, depth)
     movie = Movie(files, selection.n_frames, selection.shape, dataset.dtype, fetch)
     return movie.applying(*selection.applied).noting(*notes)
 
@@ -241,14 +240,12 @@ def _numbered_movie(path: Path, group: h5py.Group, names: list[str]) -> Movie:
             raise InputError(f"{path} holds frames of several sizes. Save each movie on its own.")
         return np.stack(images)
 
-    fetch = blockwise(load, block_length(1, first.nbytes))
+    fetch = blockwise(load, first.nbytes)
     movie = replace(described_frame(path, first), files=files, n_frames=len(names), fetch=fetch)
     return numbered(movie.noting(*notes), [int(name) for name in names], [1] * len(names))
 
 
-def _refeyn_movie(path: Path, frames: h5py.Dataset, layout: Layout) -> Movie:
-    def as_stored(dataset: h5py.Dataset) -> Movie:
-        axes = "TYX"[-dataset.ndim :]
-        return _dataset_movie(path, dataset, select(path, axes, dataset.shape, layout))
-
-    return refeyn.recorded(frames, as_stored)
+def _as_stored(path: Path, layout: Layout, dataset: h5py.Dataset) -> Movie:
+    """Refeyn's frames or keyframes, before any decoding."""
+    axes = "TYX"[-dataset.ndim :]
+    return _dataset_movie(path, dataset, select(path, axes, dataset.shape, layout))

@@ -89,7 +89,10 @@ def described_frame(path: Path, dataset: h5py.Dataset) -> Movie:
 
 
 def _packing(dataset: h5py.Dataset) -> tuple[float, float]:
-    return _number(dataset, "add_offset", 0), _number(dataset, "scale_factor", 1) or 1
+    """The offset and the gain."""
+    stated = (np.ravel(dataset.attrs.get(key, ())) for key in ("add_offset", "scale_factor"))
+    offset, gain = (float(v[0]) if v.size == 1 and v.dtype.kind in "uif" else 0 for v in stated)
+    return offset, gain or 1
 
 
 def _marks(dataset: h5py.Dataset) -> list[Any]:
@@ -136,11 +139,6 @@ def _sized(movie: Movie, dataset: h5py.Dataset) -> Movie:
     height, width = (credible(1e3 * (positive(size) or 0)) for size in sizes_um[1:])
     movie = replace(movie, pixel_nm=square(width, height))
     return movie.noting(*oblong(movie.files[0], width, height))
-
-
-def _number(dataset: h5py.Dataset, key: str, default: float) -> float:
-    values = np.ravel(dataset.attrs.get(key, default))
-    return float(values[0]) if values.size == 1 and values.dtype.kind in "uif" else default
 
 
 def timed(movie: Movie, group: h5py.Group) -> Movie:

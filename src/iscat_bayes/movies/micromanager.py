@@ -17,7 +17,7 @@ from tifffile import TiffFile, TiffPage, read_ndtiff_index
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import COPY_AGAIN, Movie, reading, stopped_early
+from iscat_bayes.movies.movie import COPY_AGAIN, Movie, lacking, reading, stopped_early
 from iscat_bayes.movies.tiff_damage import check_complete
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie
 from iscat_bayes.movies.tiff_times import elapsed_ms
@@ -59,7 +59,7 @@ def _open_stack(path: Path, tif: TiffFile, layout: Layout) -> Movie:
     planes = _stack_planes(path, tif)
     planned = {axis: max(int(summary.get(key, 1)), 1) for axis, key in STACK_AXES.items()}
     if len(planes) != prod(planned.values()):  # a script may record more than it planned
-        planes += [plane for file in _siblings(path) for plane in _sibling_planes(file, summary)]
+        planes += _sibling_planes(path, summary)
     _check_stack(path, tif, planes)
     movie = _movie(path, tif.pages.first, "".join(STACK_AXES), planes, layout)
     expected = planned["T"] if planned["T"] > 1 else planned["Z"]
@@ -76,32 +76,23 @@ def _stack_planes(path: Path, tif: TiffFile) -> list[Plane]:
     return [Plane(path, tuple(row[:4]), _by_header(row[4], tif.byteorder)) for row in index]
 
 
-def _siblings(path: Path) -> list[Path]:
+def _sibling_planes(path: Path, summary: dict[str, Any]) -> Iterator[Plane]:
+    """Those in the files beside it, unless they belong to another acquisition of the same name."""
     prefix, mark, _ = path.name.partition("_MMStack")
-    files = sorted(path.parent.iterdir()) if mark else []
-    return [
-        f for f in files if f != path and f.name.startswith(prefix + mark) and f.suffix == ".tif"
-    ]
-
-
-def _sibling_planes(path: Path, summary: dict[str, Any]) -> list[Plane]:
-    """None, if the file belongs to another acquisition of the same name."""
-    with reading(path), TiffFile(path) as tif:
-        check_complete(path, tif)
-        own = _metadata(tif).get("Summary", {}) if tif.is_micromanager else None
-        if own is None or any(own.get(key) != summary.get(key) for key in IDENTITY):
-            return []
-        return _stack_planes(path, tif)
+    for file in sorted(path.parent.iterdir()) if mark else ():
+        if file != path and file.name.startswith(prefix + mark) and file.suffix == ".tif":
+            with reading(file), TiffFile(file) as tif:
+                check_complete(file, tif)
+                own = _metadata(tif).get("Summary", {}) if tif.is_micromanager else None
+                if own is not None and all(own.get(key) == summary.get(key) for key in IDENTITY):
+                    yield from _stack_planes(file, tif)
 
 
 def _check_stack(path: Path, tif: TiffFile, planes: list[Plane]) -> None:
     """A stack skips no time, so a gap is a lost file. So is one that the metadata name."""
     times = {plane.place[2] for plane in planes}
-    if lost := max(times) - min(times) + 1 - len(times):
-        raise InputError(
-            f"{path} lacks {lost} of its {len(times) + lost} frames. "
-            "Copy it again, together with any files that continue it."
-        )
+    if len(times) < (expected := max(times) - min(times) + 1):
+        raise lacking(path, len(times), expected)
     named = set(re.findall(r'FileName="([^"]+)"', tif.ome_metadata or ""))
     stem = path.name.removesuffix(".ome.tif")
     continuations = (n for n in named if re.fullmatch(rf"{re.escape(stem)}_\d+\.ome\.tif", n))
@@ -123,12 +114,10 @@ def _open_ndtiff(path: Path, tif: TiffFile, layout: Layout) -> Movie:
             f"{path.name} is read alone, without any files that continue it."
         )
     _check_alike(path, {(*entry[3:5], NDTIFF_BYTES.get(entry[5], 2)) for entry in entries})
-    ends = {
-        entry[1]: entry[2] + tif.pages.first.nbytes for entry in sorted(entries, key=lambda e: e[2])
-    }
-    for name, end in ends.items():
+    last_starts = {entry[1]: entry[2] for entry in sorted(entries, key=lambda entry: entry[2])}
+    for name, start in last_starts.items():
         file = path.with_name(Path(name).name)
-        if not file.is_file() or file.stat().st_size < end:
+        if not file.is_file() or file.stat().st_size < start + tif.pages.first.nbytes:
             raise InputError(f"{index} lists {file}, which is missing or cut short. Copy it again.")
     found = [(path.with_name(Path(e[1]).name), e[0], _at(e[2], e[7], e[8])) for e in entries]
     movie = _movie(path, tif.pages.first, *_by_axes(found), layout)
@@ -220,7 +209,10 @@ def _movie(path: Path, model: TiffPage, axes: str, planes: list[Plane], layout: 
         times = []
         for name, group in groupby((by_number[n] for n in wanted), lambda plane: plane.file):
             with name.open("rb") as file:
-                times += [_elapsed_ms(file, plane) for plane in group]
+                for plane in group:
+                    _, start, length = plane.locate(file)
+                    file.seek(start)
+                    times.append(elapsed_ms(file.read(length).decode("latin-1")))
         return np.array(times)
 
     present = np.isin(np.arange(prod(sizes)), numbers)
@@ -233,9 +225,3 @@ def _movie(path: Path, model: TiffPage, axes: str, planes: list[Plane], layout: 
             "has too. Only the later is read. If all are frames, export them as a plain TIFF."
         )
     return movie
-
-
-def _elapsed_ms(file: BinaryIO, plane: Plane) -> float:
-    _, start, length = plane.locate(file)
-    file.seek(start)
-    return elapsed_ms(file.read(length).decode("latin-1"))

@@ -226,3 +226,10 @@ def cut_short(path: Path, present: int, expected: int) -> InputError:
         f"{path} is cut short: it holds {present} of its {expected} frames, "
         f"so {expected - present} are missing. {COPY_AGAIN}"
     )
+
+
+def lacking(path: Path, present: int, expected: int) -> InputError:
+    return InputError(
+        f"{path} lacks {expected - present} of its {expected} frames. "
+        "Copy it again, together with any files that continue it."
+    )

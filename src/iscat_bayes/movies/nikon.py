@@ -12,7 +12,7 @@ from iscat_bayes.movies.axes import grey, select_planes
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.metadata import credible, positive, square
 from iscat_bayes.movies.movie import Movie, left_out, oblong, stopped_early
-from iscat_bayes.movies.streaming import block_length, blockwise
+from iscat_bayes.movies.streaming import blockwise
 from iscat_bayes.movies.timing import Stamps
 
 
@@ -58,7 +58,7 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
         len(planes),
         shape,
         dtype,
-        blockwise(load, block_length(1, prod(shape) * dtype.itemsize)),
+        blockwise(load, prod(shape) * dtype.itemsize),
         pixel_nm=square(width_nm, height_nm),
         nominal_interval_ms=positive(periods[0]) if periods else None,
         read_stamps=read_stamps,

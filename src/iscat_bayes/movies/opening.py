@@ -48,15 +48,14 @@ def open_movie(source: str | Path, layout: Layout = NO_LAYOUT) -> Movie:
     return movie
 
 
-def _shift_notes(movie: Movie) -> list[str]:
+def _shift_notes(movie: Movie) -> Iterator[str]:
     """LabVIEW saves signed counts as unsigned ones, and the file need not say so."""
     image = movie.fetch(0)
-    if movie.dtype.name != "uint16" or not 2**15 <= image.min() <= image.max() < 2**15 + 2**12:
-        return []
-    return [
-        f"{movie.files[0]} has values only just above 32768, as when LabVIEW adds that to signed "
-        "counts. If it did, amplitudes read low unless `dark` includes it."
-    ]
+    if movie.dtype.name == "uint16" and 2**15 <= image.min() <= image.max() < 2**15 + 2**12:
+        yield (
+            f"{movie.files[0]} has values only just above 32768, as when LabVIEW adds that to "
+            "signed counts. If it did, amplitudes read low unless `dark` includes it."
+        )
 
 
 def _with_ends_checked(movie: Movie, layout: Layout) -> Movie:

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Callable
-from itertools import permutations
+from itertools import permutations, product
 from math import prod
 from pathlib import Path
 
@@ -11,7 +11,7 @@ import numpy as np
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.streaming import block_length, blockwise
+from iscat_bayes.movies.streaming import blockwise
 
 RAW_KEYS = ("shape", "dtype", "header_bytes", "frame_header_bytes", "frame_footer_bytes")
 
@@ -53,7 +53,7 @@ def record_reader(
         data = np.fromfile(path, np.uint8, (stop - start) * stride, offset=offset + start * stride)
         return unpack(data.reshape(-1, stride))
 
-    return blockwise(load, block_length(1, stride))
+    return blockwise(load, stride)
 
 
 def _check_for_sizes(path: Path, layout: Layout, pixel_bytes: int) -> None:
@@ -66,11 +66,10 @@ def _check_for_sizes(path: Path, layout: Layout, pixel_bytes: int) -> None:
             for at in (start, start + 8 + pixel_bytes):
                 file.seek(at)
                 found.add(file.read(8))
-            for order in "><":
-                for sizes in permutations(layout.shape):
-                    if found == {struct.pack(f"{order}II", *sizes)}:
-                        raise InputError(
-                            f"{path} has the sizes {list(sizes)} before every frame, as LabVIEW "
-                            "writes them. Set `layout.frame_header_bytes` to 8, and "
-                            f"`layout.header_bytes` to {start}."
-                        )
+            for order, sizes in product("><", permutations(layout.shape)):
+                if found == {struct.pack(f"{order}II", *sizes)}:
+                    raise InputError(
+                        f"{path} has the sizes {list(sizes)} before every frame, as LabVIEW "
+                        "writes them. Set `layout.frame_header_bytes` to 8, and "
+                        f"`layout.header_bytes` to {start}."
+                    )

@@ -121,7 +121,7 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
             )
         return movie
 
-    parts, files = [(paths[0], first.n_frames)], dict.fromkeys(first.files)
+    names, counts, files = [paths[0]], [first.n_frames], dict.fromkeys(first.files)
     # Opening thousands of files is slow, so one of each size stands for the rest until they
     # are read. A file that is cut short has a size of its own.
     count_by_size: dict[int, int] = {}
@@ -137,11 +137,12 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
             count, used = movie.n_frames, [file for file in movie.files if file not in files]
             if len(used) == 1:
                 count_by_size[size] = count
-        parts.append((path, count))
+        names.append(path)
+        counts.append(count)
         files |= dict.fromkeys(used)
 
     def part(index: int) -> Fetch:
-        path, count = parts[index]
+        path, count = names[index], counts[index]
         movie = open_alike(path)
         if movie.n_frames != count:
             raise InputError(
@@ -150,8 +151,6 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
             )
         return reading(path)(movie.fetch)  # as a decorator, so that errors name this file
 
-    counts = [count for _, count in parts]
-    names = [path for path, _ in parts]
     movie = replace(
         first,
         files=tuple(files),

@@ -18,8 +18,15 @@ READ_AHEAD_BYTES = MB
 MAP_BYTES = 32 * MB
 
 
-def blockwise(load: Callable[[int, int], np.ndarray], length: int) -> Fetch:
-    """Serve frames from the last block of `length` frames that `load(start, stop)` gave."""
+def blockwise(load: Callable[[int, int], np.ndarray], frame_bytes: int, depth: int = 1) -> Fetch:
+    """Serve frames from the last block that `load(start, stop)` gave.
+
+    `depth` is how many frames the file interleaves at a time.
+    """
+    if depth * frame_bytes > BLOCK_BYTES:
+        length = ceil(depth / ceil(depth * frame_bytes / BLOCK_BYTES))
+    else:
+        length = depth * max(1, READ_AHEAD_BYTES // (depth * frame_bytes))
     cache: dict[int, np.ndarray] = {}
 
     def fetch(frame: int) -> np.ndarray:
@@ -31,13 +38,6 @@ def blockwise(load: Callable[[int, int], np.ndarray], length: int) -> Fetch:
         return block[frame - start]
 
     return fetch
-
-
-def block_length(depth: int, frame_bytes: int) -> int:
-    """Frames per block, for a file that interleaves `depth` frames at a time."""
-    if depth * frame_bytes > BLOCK_BYTES:
-        return ceil(depth / ceil(depth * frame_bytes / BLOCK_BYTES))
-    return depth * max(1, READ_AHEAD_BYTES // (depth * frame_bytes))
 
 
 def check_numeric(path: Path, dtype: np.dtype) -> None:
@@ -72,6 +72,5 @@ def flat_movie(path: Path, offset: int, dtype: np.dtype, selection: Selection) -
         return block
 
     interleaved = axes.find("T") > min(axes.index("Y"), axes.index("X"))
-    length = block_length(n_frames if interleaved else 1, prod(shape) * dtype.itemsize)
-    fetch = blockwise(load, length)
+    fetch = blockwise(load, prod(shape) * dtype.itemsize, depth=n_frames if interleaved else 1)
     return Movie((path,), n_frames, shape, dtype, fetch, applied=selection.applied)

@@ -14,7 +14,7 @@ from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.metadata import positive
 from iscat_bayes.movies.movie import COPY_AGAIN, Movie, uneven_times, unused_times
-from iscat_bayes.movies.streaming import block_length, blockwise, check_numeric
+from iscat_bayes.movies.streaming import blockwise, check_numeric
 from iscat_bayes.movies.timing import Stamps, hints_time, names_time, stamps_in, unit_in
 
 INTERLEAVED, BIG_ENDIAN, DAQMX = 1 << 5, 1 << 6, 1 << 7  # flags of a segment
@@ -26,8 +26,8 @@ class Run(NamedTuple):
 
     offset: int
     length: int
-    swapped: bool
-    """Whether they are big-endian."""
+    dtype: np.dtype
+    """In the byte order of their segment."""
 
 
 def open_tdms(path: Path, layout: Layout) -> Movie:
@@ -67,7 +67,7 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
         values = read(start * stride, min(stop, n_frames) * stride)
         return values.reshape(-1, stride)[:, :area].reshape(-1, *shape)
 
-    fetch = blockwise(load, block_length(1, stride * dtype.itemsize))
+    fetch = blockwise(load, stride * dtype.itemsize)
     movie = Movie((path,), n_frames, shape, dtype, fetch, read_stamps=lambda: stamps)
     movie = replace(movie, nominal_interval_ms=_interval_ms(stated))
     if not stamps:
@@ -143,9 +143,9 @@ def _runs(path: Path, file: Any, channel: Any, stated: dict[str, Any]) -> list[R
             )
         place, sizes = paths.index(channel.path), [item.data_size for item in stored]
         start = segment.data_position + sum(sizes[:place])
-        swapped = bool(segment.toc_mask & BIG_ENDIAN)
+        dtype = channel.dtype.newbyteorder(">" if segment.toc_mask & BIG_ENDIAN else "<")
         length = stored[place].number_values
-        runs += [Run(start + i * sum(sizes), length, swapped) for i in range(segment.num_chunks)]
+        runs += [Run(start + i * sum(sizes), length, dtype) for i in range(segment.num_chunks)]
     return runs
 
 
@@ -160,8 +160,7 @@ def _value_reader(path: Path, runs: list[Run], dtype: np.dtype) -> Callable[[int
                 run, count = runs[index], min(stop, starts[index + 1]) - at
                 file.seek(run.offset + (at - starts[index]) * dtype.itemsize)
                 data = file.read(count * dtype.itemsize)
-                stored = dtype.newbyteorder(">" if run.swapped else "<")
-                values[at - start : at - start + count] = np.frombuffer(data, stored, count)
+                values[at - start : at - start + count] = np.frombuffer(data, run.dtype, count)
                 at += count
         return values
 

@@ -10,9 +10,9 @@ from tifffile import TiffFile, TiffPage, TiffPageSeries
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies import micromanager, scanimage
-from iscat_bayes.movies.axes import MAX_CHANNELS, choose, squeezed
+from iscat_bayes.movies.axes import MAX_CHANNELS, squeezed
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import Fetch, Movie, cut_short, left_out
+from iscat_bayes.movies.movie import Fetch, Movie, cut_short, lacking, left_out
 from iscat_bayes.movies.sequence import join, joined_stamps
 from iscat_bayes.movies.tiff_damage import (
     check_complete,
@@ -41,7 +41,8 @@ def open_tiff(path: Path, layout: Layout) -> Movie:
         elif _is_plain(tif) or _is_regrouped(tif):
             movie = pages_movie(path, _plain_pages(path, tif), layout)
         elif n_pages := _bare_imagej_length(tif):
-            movie = pages_movie(path, _bare_imagej_pages(path, tif, n_pages), layout)
+            read = _flat_reader(path, tif.series[0], n_pages)
+            movie = pages_movie(path, Pages("T", (n_pages,), model, read), layout)
         else:
             movie, model, image = _open_series(path, tif, layout)
         if len(squeezed(stale_shape(tif)[: -tif.pages.first.ndim])) > 1:
@@ -71,10 +72,7 @@ def _open_series(path: Path, tif: TiffFile, layout: Layout) -> tuple[Movie, Tiff
             read_stamps=lambda: joined_stamps(parts),
         )
     else:
-        if series[0].kind == "ome":
-            index, image = choose_image(path, tif, series, layout.position)
-        else:
-            index = image = choose(path, "position", len(series), layout.position)
+        index, image = choose_image(path, tif, series, layout.position)
         movie = pages_movie(path, _series_pages(path, series[index], image), layout)
         movie = movie.applying(position=len(series) > 1)
     if series[index].axes.endswith("XY"):
@@ -104,11 +102,6 @@ def _bare_imagej_length(tif: TiffFile) -> int:
     axes = {"frames", "slices", "channels"} & set(tif.imagej_metadata or {})
     bare = tif.is_imagej and not (axes or tif.is_ome or tif.is_micromanager)
     return declared_pages(tif) if bare and len(tif.pages) == 1 < declared_pages(tif) else 0
-
-
-def _bare_imagej_pages(path: Path, tif: TiffFile, n_pages: int) -> Pages:
-    read = _flat_reader(path, tif.series[0], n_pages)
-    return Pages("T", (n_pages,), tif.pages.first, read, lambda some: np.full(len(some), np.nan))
 
 
 def _is_plain(tif: TiffFile) -> bool:
@@ -230,10 +223,7 @@ def _flat_reader(path: Path, series: Any, n_pages: int) -> Fetch:
 def _page_reader(path: Path, series: Any, n_pages: int) -> Fetch:
     pages = list(series)
     if (present := sum(map(is_whole, pages))) < n_pages:
-        raise InputError(
-            f"{path} lacks {n_pages - present} of its {n_pages} frames. "
-            "Copy it again, together with any files that continue it."
-        )
+        raise lacking(path, present, n_pages)
 
     def read(index: int) -> np.ndarray:
         with reopened(pages[index].parent):

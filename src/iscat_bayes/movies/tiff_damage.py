@@ -3,8 +3,6 @@
 import json
 import logging
 import struct
-from collections.abc import Iterator
-from contextlib import contextmanager
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -98,19 +96,10 @@ def decode(page: Any) -> np.ndarray:
     """The pixels of a page whose file is open, with no zeros in place of lost ones."""
     if not is_whole(page):
         raise ValueError(f"part of page {page.index} is missing")
-    with _logged_errors() as errors:
-        image = page.asarray(maxworkers=1)
-    if errors:
-        raise ValueError(f"page {page.index} cannot be decoded in full")
-    return image
-
-
-@contextmanager
-def _logged_errors() -> Iterator[list[logging.LogRecord]]:
-    """By tifffile's convention, a logged error means that pixels may be wrong."""
     errors = []
 
     def divert(record: logging.LogRecord) -> bool:
+        """By tifffile's convention, a logged error means that pixels may be wrong."""
         if record.levelno >= logging.ERROR:
             errors.append(record)
         return record.levelno < logging.ERROR
@@ -118,6 +107,9 @@ def _logged_errors() -> Iterator[list[logging.LogRecord]]:
     logger = logging.getLogger("tifffile")
     logger.addFilter(divert)
     try:
-        yield errors
+        image = page.asarray(maxworkers=1)
     finally:
         logger.removeFilter(divert)
+    if errors:
+        raise ValueError(f"page {page.index} cannot be decoded in full")
+    return image

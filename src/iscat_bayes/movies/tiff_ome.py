@@ -27,9 +27,10 @@ def images(tif: TiffFile) -> list[ElementTree.Element]:
 def choose_image(
     path: Path, tif: TiffFile, series: list[TiffPageSeries], wanted: int | None
 ) -> tuple[int, int]:
-    """Which series, and which image that is. tifffile skips those whose files are absent."""
+    """Which series, and which image that is. tifffile skips OME images with no file present."""
     own = _own_uuid(tif)
-    absent = [_absent_file(path, own, pixels) for pixels in images(tif)]
+    listed = images(tif) if series[0].kind == "ome" else []
+    absent = [_absent_file(path, own, pixels) for pixels in listed]
     present = [number for number, name in enumerate(absent) if name is None]
     if len(present) != len(series):
         index = choose(path, "position", len(series), wanted)

@@ -1,13 +1,12 @@
 """From the pages of a TIFF, however they were found, to the frames of one movie."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
 
 import numpy as np
-from tifffile import PHOTOMETRIC, TiffFile, TiffPage
+from tifffile import PHOTOMETRIC, FileHandle, TiffFile, TiffPage
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import IF_FRAMES, grey, select_planes
@@ -25,19 +24,16 @@ class Pages:
     sizes: tuple[int, ...]
     model: TiffPage
     read: Fetch
-    times_ms: Callable[[np.ndarray], np.ndarray]
+    times_ms: Callable[[np.ndarray], np.ndarray] = lambda some: np.full(len(some), np.nan)
     """Of some pages; NaN where the file does not say."""
     present: np.ndarray | None = None
     """For each page, whether it was recorded. By default all were."""
 
 
-@contextmanager
-def reopened(tif: TiffFile) -> Iterator[None]:
+def reopened(tif: TiffFile) -> FileHandle:
+    """For a `with` statement, which closes it again."""
     tif.filehandle.open()
-    try:
-        yield
-    finally:
-        tif.filehandle.close()
+    return tif.filehandle
 
 
 def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:

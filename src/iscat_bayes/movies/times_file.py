@@ -14,6 +14,7 @@ from iscat_bayes.movies.movie import reading
 from iscat_bayes.movies.timing import MS_PER_UNIT, Stamps, clock_ms, names_time, unit_in
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 COUNTER_NAME = re.compile(
     r"(frame|image|index|n|no|nr|number|id)?[\W_]*(no|nr|number|index|id)?\.?"
 )
@@ -47,8 +48,12 @@ def read_times(path: Path, column: str | None = None, unit: str | None = None) -
     if not (stated := unit or unit_in(names[index])):
         return Stamps(values, in_ms=False)
     # Semicolons go with decimal commas, and frames are not thousands of seconds apart.
-    if MS_PER_UNIT[stated] <= 1 and ";" not in text:
-        _check_commas(path, rows, index)
+    grouped = all(THOUSANDS.fullmatch(row.cells[index]) for row in rows)
+    if grouped and MS_PER_UNIT[stated] <= 1 and ";" not in text:
+        raise InputError(
+            f"{path}, line {rows[0].line}: the comma in {rows[0].cells[index]} may mark decimals "
+            "or thousands. Save the times with a decimal point and no other mark."
+        )
     return Stamps(values * MS_PER_UNIT[stated])
 
 
@@ -63,14 +68,6 @@ def _are_bare(path: Path, rows: list[Row], index: int) -> bool:
             f"{rows[0].cells[index]}. Write every time in the same way."
         )
     return bare[0]
-
-
-def _check_commas(path: Path, rows: list[Row], index: int) -> None:
-    if all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", row.cells[index]) for row in rows):
-        raise InputError(
-            f"{path}, line {rows[0].line}: the comma in {rows[0].cells[index]} may mark decimals "
-            "or thousands. Save the times with a decimal point and no other mark."
-        )
 
 
 def _decoded(path: Path, data: bytes) -> str:

@@ -169,7 +169,7 @@ def clock_ms(text: str) -> float:
     return 1e3 * moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
-def counted(numbers: Sequence[int], by_ones: bool = False) -> list[int] | None:
+def counted(numbers: Sequence[int], by_ones: bool) -> list[int] | None:
     """Each number's place from 0, if they count frames or files and some are left out.
 
     Unless they are known to count `by_ones`, their step is the smallest one.

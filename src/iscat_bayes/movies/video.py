@@ -15,7 +15,7 @@ from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import choose, grey
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import COPY_AGAIN, Movie, cut_short, lossy, oblong, turned
-from iscat_bayes.movies.streaming import block_length, blockwise
+from iscat_bayes.movies.streaming import blockwise
 from iscat_bayes.movies.timing import Stamps
 
 LIMITED_RANGE, FULL_RANGE = 1, 2  # FFmpeg's codes
@@ -96,7 +96,7 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
         len(times),
         image.shape,
         image.dtype,
-        blockwise(load, block_length(depth, image.nbytes)),
+        blockwise(load, image.nbytes, depth),
         read_stamps=lambda: Stamps(times * unit_ms),
         is_video=True,
     )
