@@ -19,9 +19,8 @@ from iscat_bayes.summary.particle import Findings, Particle
 TABLE_S2, WIDE = Prior("normal", 5.0, 1.0, 0), Prior("normal", 0, 1e6, 0)
 FEWEST_FRAMES = 4  # with fewer steps, the posterior of D has no mean
 PATH_DRAWS, PATHS_SHOWN = 200, 20  # the first give a path's sd to 5 %
-# When to warn: of one Brownian track in 200, of chains that disagree, and of blur that leaves too
-# little.
-NOT_BROWNIAN_P, MAX_R_HAT, STRONG_FADE = 0.005, 1.05, 0.3
+# When to warn: of one Brownian track in 200, and of chains that disagree.
+NOT_BROWNIAN_P, MAX_R_HAT = 0.005, 1.05
 WALL_DRAG = 0.5  # D_z over D_xy, for a sphere within a third of its radius of a wall
 PLANE_OF_AXIS = [0, 0, 1]  # which of (D_xy, D_z) belongs to x, y and z
 
@@ -34,15 +33,10 @@ def analyse(particle: Particle) -> Findings:
     dataset, settings = particle.dataset, particle.plan.settings
     if not settings.method.models_blur or p.Z in settings.fixed:
         positions, sds = np.swapaxes([particle.values(i) for i in p.POSITION], 0, 1)
-        phase, drift_nm = Findings(particle.constants((p.PHASE,))), np.zeros(len(particle.ok))
+        phase = Findings(particle.constants((p.PHASE,)))
     else:
-        sharp = sharpen(particle)
-        particle, positions, sds = sharp.particle, sharp.positions_nm, sharp.sds_nm
-        phase = Findings(
-            {"phase_rad": sharp.phase_rad, "blur_fade": sharp.fade},
-            {"fringe_probability": sharp.fringe_probability},
-            warnings=list(_blur_warnings(sharp.fade)),
-        ) | _focus_drift(drift_nm := sharp.drift_nm)
+        phase, positions, sds = sharpen(particle)
+        particle = known(phase.revised)
 
     exposure_s = known(dataset.exposure_ms) / 1e3 if settings.method.models_blur else 0
     walks = [Walk(particle.time_s, *axis, exposure_s) for axis in zip(positions, sds, strict=True)]
@@ -55,32 +49,8 @@ def analyse(particle: Particle) -> Findings:
         curves=msd_curves(walks, interval_s, d_um2_s),
         warnings=list(_fit_warnings(walks, priors[0], r_hat)),
     )
-    paths = _paths(walks, d_um2_s, particle.rng)
-    paths |= _heights(particle, paths.columns["z_path_nm"], drift_nm)
+    paths = _paths(particle, walks, d_um2_s, phase.columns.get("focal_drift_nm", 0.0))
     return diffusion | amplitude | phase | paths | checks | Findings(revised=particle.completed())
-
-
-def _focus_drift(drift_nm: Array) -> Findings:
-    span_nm = float(np.ptp(drift_nm))
-    warning = (
-        f"The focal plane drifts over {span_nm:.0f} nm, and was followed. `z_nm` is the distance "
-        "from where it is in each frame; D_z is free of the drift."
-    )
-    return Findings(
-        {"range_focal_plane_nm": span_nm},
-        {"focal_drift_nm": drift_nm},
-        warnings=[warning] if span_nm else [],
-    )
-
-
-def _heights(particle: Particle, path_nm: Array, drift_nm: Array) -> Findings:
-    """The path about the mean focal plane, as a distance from the plane of the moment, and with an
-    objective as a height above the glass."""
-    microscope, columns = particle.plan.microscope, {"z_path_nm": np.abs(path_nm - drift_nm)}
-    if particle.dataset.has_lens:
-        plane_nm = microscope.parameters[p.FOCUS] * microscope.optics.z_per_travel
-        columns["above_glass_path_nm"] = path_nm + plane_nm
-    return Findings(columns=columns)
 
 
 def _priors(settings: Settings) -> list[Prior | None]:
@@ -97,9 +67,8 @@ def _diffusion(particle: Particle, walks: list[Walk], d_um2_s: Array) -> Finding
     pixel_nm, pixel_sd = plan.settings.calibrations.get("pixel_nm", (1, 0))
     d_xy = d_um2_s[:, 0] * particle.rng.normal(1, pixel_sd / pixel_nm, len(d_um2_s)) ** 2
     # z is read from the phase, so its steps are in units of the rings' wavelength.
-    scale_error = (
-        particle.shared(plan.microscope_error[p.SCALE]) / plan.microscope.parameters[p.SCALE]
-    )
+    scale = plan.microscope.parameters[p.SCALE]
+    scale_error = particle.shared(plan.microscope_error[p.SCALE]) / scale
     d_z = d_um2_s[:, 1] / (1 + scale_error) ** 2
 
     # A size needs D away from zero: the reciprocal of a value that may be zero has no mean.
@@ -137,28 +106,31 @@ def _held_in_z(d_xy: Array, d_z: Array) -> bool:
     return bool(most < WALL_DRAG or (most < 1 and d_z.mean() < 2.5 * d_z.std()))
 
 
-def _paths(walks: list[Walk], d_um2_s: Array, rng: np.random.Generator) -> Findings:
-    """The most credible path, its error, and a few draws of it."""
+def _paths(
+    particle: Particle, walks: list[Walk], d_um2_s: Array, drift_nm: Array | float
+) -> Findings:
+    """The most credible path, its error, and a few draws of it.
+
+    The walk in z is about the mean focal plane. Its path is given as a distance from the plane of
+    the moment, and with an objective also as a height above the glass.
+    """
     columns, curves = {}, {}
     for axis, walk, d in zip("xyz", walks, d_um2_s.T[PLANE_OF_AXIS], strict=True):
         best = columns[f"{axis}_path_nm"] = walk.path(d.mean())
         shown, squares = list[Array](), np.zeros_like(best)
         for value in d[:: len(d) // PATH_DRAWS]:
-            shown = [*shown[1 - PATHS_SHOWN :], walk.path(value, rng)]
+            shown = [*shown[1 - PATHS_SHOWN :], walk.path(value, particle.rng)]
             squares += (shown[-1] - best) ** 2
         columns[f"{axis}_path_nm_sd"] = np.sqrt(squares / PATH_DRAWS)
         curves[f"{axis}_paths_nm"] = xr.DataArray(
             np.array(shown, np.float32), {"time_s": walk.time_s}, ("path", "time_s")
         )
+    microscope, z_nm = particle.plan.microscope, columns["z_path_nm"]
+    columns["z_path_nm"] = np.abs(z_nm - drift_nm)
+    if particle.dataset.has_lens:
+        plane_nm = microscope.parameters[p.FOCUS] * microscope.optics.z_per_travel
+        columns["above_glass_path_nm"] = z_nm + plane_nm
     return Findings(columns=columns, curves=curves)
-
-
-def _blur_warnings(fade: float) -> Iterator[str]:
-    if fade < STRONG_FADE:
-        yield (
-            f"Motion blur fades the rings to {fade:.0%}, which leaves z and the amplitude in "
-            "doubt. Shorten the exposure."
-        )
 
 
 def _fit_warnings(walks: list[Walk], prior: Prior | None, r_hat: float) -> Iterator[str]:

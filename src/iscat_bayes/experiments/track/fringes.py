@@ -124,38 +124,49 @@ class Mixtures:
         return self.log_shares[..., None] - 0.5 * (distance2 + np.log(determinant))
 
 
-def impose_phase(
-    fits: Fits, blurs: Blur, levels: Array, amplitude: float, known_phase: float | None
-) -> tuple[float, float, Cases]:
-    """The track's phase and its sd, and each frame's position given that phase.
+@dataclass(frozen=True)
+class Blurred:
+    """A track's fits, with the blur that each has suffered."""
 
-    `levels` names each frame's row of `blurs`.
-    """
-    n_lobes = _lobes_used(fits)
+    fits: Fits
+    blurs: Blur
+    levels: Array  # each frame's row of `blurs`
+    amplitude: float  # the whole track's, without blur
 
-    def mixtures(rows: Array, error_nm: float) -> Mixtures:
-        return _mixtures(fits[rows], n_lobes, blurs[levels[rows]], amplitude, error_nm)
+    def mixtures(self, rows: Array, error_nm: float) -> Mixtures:
+        """Of some frames, where the rings' curvature misleads about z by `error_nm`."""
+        fits, blurs = self.fits[rows], self.blurs[self.levels[rows]]
+        n_lobes = np.count_nonzero(self.fits.lobe_shares, axis=1).max()
+        units = p.updated(np.ones(len(p.PARTICLE)), [p.AMPLITUDE], self.amplitude)
+        lobes = fits.lobe_shares, fits.lobe_means, fits.lobe_covariances
+        shares, means, own = (each[:, :n_lobes, None] for each in lobes)
+        ridge = own[..., p.Z, :] / own[..., p.Z, p.Z, None]
+        own = own + error_nm**2 * ridge[..., :, None] * ridge[..., None, :]
+        own[..., -1, -1] += (AMPLITUDE_SPREAD * self.amplitude * blurs.fade[:, None, None]) ** 2
+        return Mixtures(
+            np.log(shares * blurs.shares[:, None] + 1e-30),
+            means - units * blurs.means[:, None],
+            own + np.outer(units, units) * blurs.covariances[:, None],
+        )
 
-    options, sample = [], np.array(spread_over(range(len(fits)), PHASE_FRAMES))
-    for error_nm in CURVATURE_ERRORS_NM:
-        few = mixtures(sample, error_nm)
-        phase, sd = few.best_phase() if known_phase is None else (known_phase, 0.0)
-        cost = CURVATURE_COST if error_nm else 0
-        options.append((few.log_evidence(phase) - cost, phase, sd, error_nm))
-    _, phase, sd, error_nm = max(options)
-    blocks = np.array_split(np.arange(len(fits)), len(fits) // BLOCK_ROWS + 1)
-    parts = [vars(mixtures(rows, error_nm).given(phase)).values() for rows in blocks]
-    return phase, sd, Cases(*map(np.concatenate, zip(*parts, strict=True)))
+    def impose_phase(self, known_phase: float | None) -> tuple[float, float, Cases]:
+        """The track's phase and its sd, and each frame's position given that phase."""
+        n_frames = len(self.fits)
+        options, sample = [], np.array(spread_over(range(n_frames), PHASE_FRAMES))
+        for error_nm in CURVATURE_ERRORS_NM:
+            few = self.mixtures(sample, error_nm)
+            phase, sd = few.best_phase() if known_phase is None else (known_phase, 0.0)
+            cost = CURVATURE_COST if error_nm else 0
+            options.append((few.log_evidence(phase) - cost, phase, sd, error_nm))
+        _, phase, sd, error_nm = max(options)
+        blocks = np.array_split(np.arange(n_frames), n_frames // BLOCK_ROWS + 1)
+        parts = [vars(self.mixtures(rows, error_nm).given(phase)).values() for rows in blocks]
+        return phase, sd, Cases(*map(np.concatenate, zip(*parts, strict=True)))
 
-
-def phases_of(
-    fits: Fits, blurs: Blur, levels: Array, amplitude: float, stretches: list[Array]
-) -> Array:
-    """The phase of each stretch of a track by itself, and their sds."""
-    n_lobes = _lobes_used(fits)
-    samples = [rows[spread_over(range(len(rows)), STRETCH_SAMPLE)] for rows in stretches]
-    parts = [_mixtures(fits[rows], n_lobes, blurs[levels[rows]], amplitude, 0) for rows in samples]
-    return np.transpose([part.best_phase() for part in parts])
+    def phases_of(self, stretches: list[Array]) -> Array:
+        """The phase of each stretch of the track by itself, and their sds."""
+        samples = [rows[spread_over(range(len(rows)), STRETCH_SAMPLE)] for rows in stretches]
+        return np.transpose([self.mixtures(rows, 0).best_phase() for rows in samples])
 
 
 def along_track(alone: Cases, ticks: Array, step_nm: float) -> Cases:
@@ -178,21 +189,3 @@ def along_track(alone: Cases, ticks: Array, step_nm: float) -> Cases:
         backward[i] /= backward[i].sum()
     joint = forward * backward
     return replace(alone, weights=joint / joint.sum(axis=1, keepdims=True))
-
-
-def _lobes_used(fits: Fits) -> int:
-    return int(np.count_nonzero(fits.lobe_shares, axis=1).max())
-
-
-def _mixtures(fits: Fits, n_lobes: int, blurs: Blur, amplitude: float, error_nm: float) -> Mixtures:
-    units = p.updated(np.ones(len(p.PARTICLE)), [p.AMPLITUDE], amplitude)
-    lobes = fits.lobe_shares, fits.lobe_means, fits.lobe_covariances
-    shares, means, own = (each[:, :n_lobes, None] for each in lobes)
-    ridge = own[..., p.Z, :] / own[..., p.Z, p.Z, None]
-    own = own + error_nm**2 * ridge[..., :, None] * ridge[..., None, :]
-    own[..., -1, -1] += (AMPLITUDE_SPREAD * amplitude * blurs.fade[:, None, None]) ** 2
-    return Mixtures(
-        np.log(shares * blurs.shares[:, None] + 1e-30),
-        means - units * blurs.means[:, None],
-        own + np.outer(units, units) * blurs.covariances[:, None],
-    )

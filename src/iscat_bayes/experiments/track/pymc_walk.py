@@ -17,12 +17,11 @@ def nuts() -> Nuts:
             pm.Data(name, np.ones(2)) for name in names
         )
         priors = pm.Data("priors", np.ones((5, 2)))
+        mean, sd, power, lower, upper = (priors[row] for row in range(5))
         log_ratio = pm.Flat("log_ratio", shape=2)
         d = pm.Deterministic("d_um2_s", rough * pt.exp(log_ratio))
-        prior = (
-            -0.5 * ((d - priors[0]) / priors[1]) ** 2 - priors[2] * pt.log(d + floor) + log_ratio
-        )
-        pm.Potential("prior", pt.switch((d > priors[3]) & (d < priors[4]), prior, -np.inf).sum())
+        prior = -0.5 * ((d - mean) / sd) ** 2 - power * pt.log(d + floor) + log_ratio
+        pm.Potential("prior", pt.switch((d > lower) & (d < upper), prior, -np.inf).sum())
         variance = d[0] + vertical * (d[1] - d[0]) + floors
         pm.Potential("steps", -0.5 * (squares / variance + counts * pt.log(variance)).sum())
     return Nuts(model)

@@ -152,9 +152,8 @@ def _from_grid(data: dict[str, Array], plane: int, rng: np.random.Generator) -> 
         log_d = np.linspace(ends[0], ends[1], GRID_POINTS)
         d = np.exp(log_d)
         variance = d[:, None] + floors
-        log_p = (
-            log_d - 0.5 * ((d - mean) / sd) ** 2 - power * np.log(d + data["typical_floor"][plane])
-        )
+        log_p = log_d - 0.5 * ((d - mean) / sd) ** 2
+        log_p -= power * np.log(d + data["typical_floor"][plane])
         log_p -= 0.5 * (1 / variance @ squares + np.log(variance) @ counts)
         likely = np.flatnonzero(log_p >= log_p.max() - NEGLIGIBLE)
         ends = log_d.take([likely[0] - 1, likely[-1] + 1], mode="clip")

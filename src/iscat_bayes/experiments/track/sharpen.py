@@ -4,7 +4,8 @@ Each frame was fitted as a sharp pattern with a phase of its own. `blur` says ho
 a fit, `focus` how the phase drifts, and `fringes` what follows for z once the phase is known.
 """
 
-from dataclasses import astuple, dataclass, replace
+from collections.abc import Iterator
+from dataclasses import astuple, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -16,43 +17,36 @@ from iscat_bayes.experiments.track.fringes import (
     PHASE_FRAMES,
     PLACE,
     STRETCH_SAMPLE,
+    Blurred,
     Cases,
     along_track,
-    impose_phase,
-    phases_of,
 )
 from iscat_bayes.fitting.fits import Fits
 from iscat_bayes.following.paths import MovingPath
 from iscat_bayes.optics import parameters as p
-from iscat_bayes.summary.particle import Particle
+from iscat_bayes.summary.particle import Findings, Particle
 
 DEPTH_RATIO = 1.6  # blur is computed at depths this far apart
 DRIFT_PASSES = 3  # drift within a stretch smears its phase, until a first estimate is taken out
 FADED_FRAMES = 3  # so many missing in a row have faded; a longer gap has some other cause
+STRONG_FADE = 0.3  # blur that leaves less of the rings draws a warning
 # Errors that frames share: those of their fits, and then these two.
 PHASE_SOURCE, FADE_SOURCE = -2, -1
 
 
-@dataclass(frozen=True)
-class Sharpened:
-    particle: Particle
-    phase_rad: Array  # draws
-    fringe_probability: Array
-    fade: float
-    drift_nm: Array  # of the focal plane in each frame, from its mean
-    # By axis, each frame's position without the help of its neighbours, for the diffusion fit.
-    # z is counted from the mean focal plane.
-    positions_nm: Array
-    sds_nm: Array
+def sharpen(particle: Particle) -> tuple[Findings, Array, Array]:
+    """The findings with the `revised` particle, and positions and their sds for the diffusion fit.
 
-
-def sharpen(particle: Particle) -> Sharpened:
+    Those are by axis, and each frame's own, without the help of its neighbours. Their z is counted
+    from the mean focal plane.
+    """
     fits, step_nm = particle.ok, _step_nm(particle)
     blurs, levels = _blurs(particle, step_nm)
     fades = blurs.fade[levels]
     amplitude = float(fits.mean[:, p.AMPLITUDE].sum() / fades.sum())
-    fits, drift_rad = _steadied(particle, blurs, levels, amplitude)
-    phase, phase_sd, alone = impose_phase(fits, blurs, levels, amplitude, _known_phase(particle))
+    track = Blurred(fits, blurs, levels, amplitude)
+    fits, drift_rad = _steadied(particle, track)
+    phase, phase_sd, alone = replace(track, fits=fits).impose_phase(_known_phase(particle))
     seen_step_nm = step_nm * np.sqrt(1 - particle.dataset.duty / 3)
     together = along_track(alone, particle.ticks, seen_step_nm)
 
@@ -64,15 +58,29 @@ def sharpen(particle: Particle) -> Sharpened:
     sharp_drift_nm = drift_rad * fringe_nm / (2 * np.pi)
     drift_nm = _add_drift(fits, particle, drift_rad, sharp_drift_nm)
     positions_nm = alone.mean + np.outer(sharp_drift_nm, [0, 0, 1])
-    return Sharpened(
-        replace(particle, ok=fits),
-        phase + particle.shared(phase_root),
-        together.share_within(fringe_nm / 2),
-        float(fades.mean()),
-        drift_nm,
-        positions_nm.T,
-        np.sqrt(alone.variance).T,
+
+    fade, span_nm = float(fades.mean()), float(np.ptp(drift_nm))
+    phase_rad = phase + particle.shared(phase_root)
+    findings = Findings(
+        {"phase_rad": phase_rad, "blur_fade": fade, "range_focal_plane_nm": span_nm},
+        {"fringe_probability": together.share_within(fringe_nm / 2), "focal_drift_nm": drift_nm},
+        warnings=list(_warnings(fade, span_nm)),
+        revised=replace(particle, ok=fits),
     )
+    return findings, positions_nm.T, np.sqrt(alone.variance).T
+
+
+def _warnings(fade: float, drift_span_nm: float) -> Iterator[str]:
+    if fade < STRONG_FADE:
+        yield (
+            f"Motion blur fades the rings to {fade:.0%}, which leaves z and the amplitude in "
+            "doubt. Shorten the exposure."
+        )
+    if drift_span_nm:
+        yield (
+            f"The focal plane drifts over {drift_span_nm:.0f} nm, and was followed. `z_nm` is the "
+            "distance from where it is in each frame; D_z is free of the drift."
+        )
 
 
 def _step_nm(particle: Particle) -> float:
@@ -97,10 +105,8 @@ def _blurs(particle: Particle, step_nm: float) -> tuple[Blur, Array]:
     missing = np.diff(particle.frame_numbers) - 1
     faded = missing[missing <= FADED_FRAMES].sum()
     travel_nm = step_nm * particle.dataset.duty**0.5
-    nearest_nm = 1 / particle.plan.microscope.k
-    levels = np.round(
-        np.log(np.maximum(np.abs(particle.values(p.Z)[0]), nearest_nm)) / np.log(DEPTH_RATIO)
-    )
+    depths_nm = np.maximum(np.abs(particle.values(p.Z)[0]), 1 / particle.plan.microscope.k)
+    levels = np.round(np.log(depths_nm) / np.log(DEPTH_RATIO))
     distinct, nearest = np.unique(levels, return_inverse=True)
     blurs = []
     for level in distinct:
@@ -110,21 +116,18 @@ def _blurs(particle: Particle, step_nm: float) -> tuple[Blur, Array]:
     return Blur(*map(np.array, zip(*blurs, strict=True))), nearest
 
 
-def _steadied(
-    particle: Particle, blurs: Blur, levels: Array, amplitude: float
-) -> tuple[Fits, Array]:
+def _steadied(particle: Particle, track: Blurred) -> tuple[Fits, Array]:
     """The fits with the drift of the focus taken out of their phases, and that drift."""
     fits, stretches = particle.ok, stretches_of(len(particle.ok))
     if not stretches or _known_phase(particle) is not None:
         return fits, np.zeros(len(fits))
     # The frames of a stretch share the error of its background.
     changes, averaged = particle.plan.correction.changes, min(len(stretches[0]), STRETCH_SAMPLE)
-    redundancy = particle.plan.sharing.redundancy(
-        averaged * (len(changes.frames) if changes else 1)
-    )
+    n_backgrounds = len(changes.frames) if changes else 1
+    redundancy = particle.plan.sharing.redundancy(averaged * n_backgrounds)
     steady, drift, sd = fits, np.zeros(len(fits)), np.zeros(len(fits))
     for _ in range(DRIFT_PASSES):
-        phases, sds = phases_of(steady, blurs, levels, amplitude, stretches)
+        phases, sds = replace(track, fits=steady).phases_of(stretches)
         phases += [drift[rows].mean() for rows in stretches]
         z_nm = fits.mean[:, p.Z]
         drift, sd = phase_drift(stretches, phases, sds * redundancy**0.5, particle.ticks, z_nm)
@@ -207,14 +210,10 @@ def _unfade(
     _widen(fits, p.AMPLITUDE, amplitude * fade_sds, rng)
     fits.mean[:, p.AMPLITUDE] /= fades
     fits.variance[:, p.AMPLITUDE] /= fades**2
-    bound = fits.bound
-    for each in (
-        fits.draws[..., p.AMPLITUDE],
-        fits.shared[:, p.AMPLITUDE],
-        bound[:, -1],
-        bound[..., -1],
-    ):
-        each /= fades[:, None]
+    fits.draws[..., p.AMPLITUDE] /= fades[:, None]
+    fits.shared[:, p.AMPLITUDE] /= fades[:, None]
+    fits.bound[:, -1] /= fades[:, None]  # the amplitude's row, and its column
+    fits.bound[..., -1] /= fades[:, None]
     # The fade goes about as exp(-D), and D is known only as well as the track is long.
     fits.shared[:, p.AMPLITUDE, FADE_SOURCE] = amplitude * np.log(fades) / np.sqrt(len(fits))
 
