@@ -59,7 +59,7 @@ def planned_sources(simulations: Sequence[Simulation]) -> Planned:
     return {
         Path(path).resolve(): Source(path, n_frames, s.shape, s.pixel_nm, s.frame_interval_ms)
         for s in simulations
-        for path, n_frames in zip(_outputs(s), (s.n_frames, EMPTY_FRAMES), strict=True)
+        for path, n_frames in simulated_movies(s).items()
     }
 
 
@@ -105,7 +105,7 @@ def check_overwrite(simulation: Simulation, datasets: Sequence[Dataset]) -> Iter
     used = any(Path(path).resolve() in targets for d in datasets for path in movie_keys(d).values())
     truth = beside(simulation, "truth.csv")
     if used and not Path(truth).exists():
-        for output in _outputs(simulation):
+        for output in simulated_movies(simulation):
             if Path(output).exists():
                 yield Problem(
                     "movie",
@@ -118,5 +118,6 @@ def beside(simulation: Simulation, ending: str) -> str:
     return f"{Path(simulation.movie).with_suffix('')}-{ending}"
 
 
-def _outputs(simulation: Simulation) -> tuple[str, str]:
-    return simulation.movie, beside(simulation, "empty.tif")
+def simulated_movies(simulation: Simulation) -> dict[str, int]:
+    """The paths of its movie and of the empty field, and their numbers of frames."""
+    return {simulation.movie: simulation.n_frames, beside(simulation, "empty.tif"): EMPTY_FRAMES}

@@ -7,7 +7,7 @@ import tifffile
 
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.config.simulation import Simulation
-from iscat_bayes.config.sources import EMPTY_FRAMES, SIMULATED_MARK, beside
+from iscat_bayes.config.sources import EMPTY_FRAMES, SIMULATED_MARK, beside, simulated_movies
 from iscat_bayes.runtime.files import whole_file
 from iscat_bayes.simulation.landing import landings, record_landings
 from iscat_bayes.simulation.movie import record, scatterers, truth
@@ -24,19 +24,16 @@ def simulated(s: Simulation) -> tuple[pd.DataFrame, Iterator[Array], Iterator[Ar
 
 
 def write_simulation(simulation: Simulation) -> None:
-    table, frames, empty = simulated(simulation)
+    table, *movies = simulated(simulation)
     # The truth comes first: it is what marks the movies as safe to overwrite.
     with whole_file(beside(simulation, "truth.csv")) as path:
         table.to_csv(path, index=False)
-    movies = [
-        (simulation.movie, frames, simulation.n_frames),
-        (beside(simulation, "empty.tif"), empty, EMPTY_FRAMES),
-    ]
-    for target, shown, n_frames in movies:
+    targets = simulated_movies(simulation).items()
+    for (target, n_frames), frames in zip(targets, movies, strict=True):
         with whole_file(target) as path:
             tifffile.imwrite(
                 path,
-                shown,
+                frames,
                 shape=(n_frames, *simulation.shape),
                 dtype="uint16",
                 photometric="minisblack",
