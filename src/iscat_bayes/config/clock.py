@@ -116,13 +116,11 @@ def _spacing_warnings(dataset: Dataset, ticks: Array, step: float) -> Iterator[s
     steps = np.diff(ticks[start:stop])
     long = steps >= LONG * step
     if long.any():
-        scale, unit = dataset.frame_interval_ms or 1, "ms"
-        if dataset.frame_interval_ms is None:
-            unit = "intervals"
+        scale = dataset.frame_interval_ms or 1
+        unit = "ms" if dataset.frame_interval_ms else "intervals"
         longest = sorted(np.argsort(-steps, kind="stable")[: min(LISTED_GAPS, long.sum())])
-        listed = ", ".join(
-            f"{steps[i] * scale:.6g} {unit} after frame {start + i}" for i in longest
-        )
+        gaps = [f"{steps[i] * scale:.6g} {unit} after frame {start + i}" for i in longest]
+        listed = ", ".join(gaps)
         more = f", and {long.sum() - len(longest)} more" if long.sum() > len(longest) else ""
         effect = "Each frame's own time is used."
         if dataset.experiment.steps_focus:

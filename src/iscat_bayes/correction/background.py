@@ -94,16 +94,11 @@ def estimate_correction(dataset: Dataset, movie: Movie) -> Correction:
     is_raw = dataset.content == "raw"
     sample = stack[:: max(1, len(stack) // 16)]
     dark = _dark(dataset, sample)
-    saturation = dataset.saturation or (
-        pixels.saturation_level(
-            movie.read(_affordable(movie, range(*known(dataset.frames)), 16)), movie.dtype
-        )
-        if is_raw
-        else np.inf
-    )
-    power = np.array(
-        [np.nanmean(frame - dark) if np.isfinite(frame).any() else 0 for frame in stack]
-    )
+    saturation = dataset.saturation or np.inf
+    if is_raw and not dataset.saturation:
+        analysed = _affordable(movie, range(*known(dataset.frames)), 16)
+        saturation = pixels.saturation_level(movie.read(analysed), movie.dtype)
+    power = np.array([np.nanmean(raw - dark) if np.isfinite(raw).any() else 0 for raw in stack])
     # Contrast around zero may have a positive mean, but half of it is negative.
     negative = is_raw and np.nanmean(np.minimum(sample, 0)) < -0.3 * np.nanmean(np.abs(sample))
     if negative or not np.median(power) > 0:
@@ -114,9 +109,8 @@ def estimate_correction(dataset: Dataset, movie: Movie) -> Correction:
     lit = power > 0.5 * np.median(power)  # a dropped frame is no part of the background
     stack, power = stack[lit], power[lit]
     bad = pixels.defects(stack[:32] - dark) if is_raw else np.zeros(movie.shape, bool)
-    correction = Correction(
-        dark, saturation, bad, np.ones(movie.shape, np.float32), flickers=is_raw
-    )
+    flat = np.ones(movie.shape, np.float32)
+    correction = Correction(dark, saturation, bad, flat, flickers=is_raw)
     for frame, level in zip(stack, power, strict=True):
         frame[:] = correction.counts(frame) * (np.mean(power) / level if is_raw else 1)
 
@@ -192,9 +186,8 @@ def _gain(counts: Array, background: Array) -> float:
 def _filtered(counts: Array, subtract_px: float, divide_px: float) -> Array:
     whole = pixels.filled(counts)
     divisor = ndimage.gaussian_filter(whole, divide_px)
-    return (counts - ndimage.gaussian_filter(whole, subtract_px)) / np.where(
-        divisor > 0, divisor, np.nan
-    )
+    detail = counts - ndimage.gaussian_filter(whole, subtract_px)
+    return detail / np.where(divisor > 0, divisor, np.nan)
 
 
 def _smooth(image: Array) -> Array:

@@ -52,9 +52,8 @@ def fit_beam(counts: Array, pixel_nm: float) -> Beam:
 
     bright = level > 0.8
     width = np.sqrt(np.sum(level > 0.5) / level.size / 1.09)  # from the area at half maximum
-    v = np.array(
-        [x[bright].mean() / size_nm, y[bright].mean() / size_nm, max(width, 0.03), 0.05, 1]
-    )
+    centre = x[bright].mean() / size_nm, y[bright].mean() / size_nm
+    v = np.array([*centre, max(width, 0.03), 0.05, 1])
     limits = ([-3, -3, 0.02, 0, 0], [4, 4, 30, 3, 100])
     sd = 0.05
     for loss in ("linear", "soft_l1"):  # the robust loss alone can lose a narrow beam

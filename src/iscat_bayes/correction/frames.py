@@ -26,10 +26,7 @@ class Frames:
                 yield (1 + contrast) / (1 + changes.at(frame)) - 1 if changes else contrast
 
     def stack(self, frames: Sequence[int]) -> Array:
-        result = np.empty((len(frames), *self.movie.shape), np.float32)
-        for i, image in enumerate(self.stream(frames)):
-            result[i] = image
-        return result
+        return np.fromiter(self.stream(frames), (np.float32, self.movie.shape), len(frames))
 
     def mean(self, frames: Sequence[int]) -> Array:
         total, count = np.zeros(self.movie.shape, np.float32), np.zeros(self.movie.shape, np.int32)

@@ -42,9 +42,8 @@ def spikes(image: Array) -> Array:
         centre = np.median(near, axis=1)
         # The fifth largest deviation: a cluster of up to four bad pixels does not hide itself.
         spread = np.sort(np.abs(near - centre[:, None]), axis=1)[:, -5]
-        result[rows, columns] = np.abs(image[rows, columns] - centre) > np.maximum(
-            limit, 5 * spread
-        )
+        deviation = np.abs(image[rows, columns] - centre)
+        result[rows, columns] = deviation > np.maximum(limit, 5 * spread)
     return result
 
 

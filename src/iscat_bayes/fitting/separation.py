@@ -109,8 +109,7 @@ def _subtract(
 def _refitted(microscope: Microscope, image: Array, source: Source, path: ParticlePath) -> Source:
     vector, misfit = source
     if isinstance(path, StuckPath):
-        return find_mode(
-            microscope.patch(image, vector), vector, microscope.linear
-        ).parameters, misfit
+        mode = find_mode(microscope.patch(image, vector), vector, microscope.linear)
+        return mode.parameters, misfit
     spot = refine(microscope, image, vector)
     return spot.parameters, spot.misfit

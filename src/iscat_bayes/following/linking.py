@@ -29,9 +29,8 @@ def step_nm(spots: Mapping[int, Sequence[Spot]], ticks: Array) -> Array:
     for before, after in pairwise(frames):
         fits = [each for spot in spots[after] for each in spot.options]
         moves = np.array([fit.parameters[:3] - spots[before][0].parameters[:3] for fit in fits])
-        steps.append(
-            moves[np.sum(moves**2, axis=1).argmin()] / np.sqrt(ticks[after] - ticks[before])
-        )
+        shortest = moves[np.sum(moves**2, axis=1).argmin()]
+        steps.append(shortest / np.sqrt(ticks[after] - ticks[before]))
     if not steps:
         return np.full(3, 100.0)
     lateral, axial = (1.4826 * np.median(np.abs(np.array(steps)[:, i])) for i in ([0, 1], 2))
@@ -112,7 +111,6 @@ def _features(spots: Sequence[Spot]) -> tuple[Array, Array]:
         if spot.rivals:  # it may be at any of their depths
             places = np.array([each.parameters[:3] for each in spot.options])
             value[:3], variance[:3] = places.mean(axis=0), variance[:3] + places.var(axis=0)
-        variance[3] = max(
-            variance[3], spot.covariance[p.AMPLITUDE, p.AMPLITUDE] / np.exp(2 * value[3])
-        )
+        relative = spot.covariance[p.AMPLITUDE, p.AMPLITUDE] / np.exp(2 * value[3])
+        variance[3] = max(variance[3], relative)
     return np.array(values), np.array(variances)

@@ -70,10 +70,8 @@ def _objective_advice(plan: Plan) -> str:
 def focus_warnings(plan: Plan) -> Iterator[str]:
     """Within a wavelength of the focus, a pattern is that of the aperture."""
     depths_nm = [np.percentile(path.parameters[:, p.Z], 10) for path in plan.paths]
-    if (
-        not plan.settings.dataset.has_lens
-        and plan.microscope.k * min(depths_nm, default=np.inf) < 2 * np.pi
-    ):
+    nearest_rad = plan.microscope.k * min(depths_nm, default=np.inf)
+    if nearest_rad < 2 * np.pi and not plan.settings.dataset.has_lens:
         yield (
             "A particle comes near the focus, where the model without a lens gets z and the "
             f"amplitude wrong. {_objective_advice(plan)}"

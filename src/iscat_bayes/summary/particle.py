@@ -150,10 +150,8 @@ class Particle:
         inflation = 1.0
         if self.plan.settings.method.pools_frames:
             residuals = (values - design @ best) / sds
-            inflation = max(self.plan.sharing.redundancy(len(values)), *excess_variance(residuals))
-        draws = self.rng.multivariate_normal(
-            best, inflation * covariance, SUMMARY_DRAWS, method="svd"
-        )
+            inflation = max(self.plan.sharing.redundancy(len(values)), excess_variance(residuals))
+        draws = self.rng.multivariate_normal(best, inflation * covariance, SUMMARY_DRAWS)
         return draws + self.shared(solver @ self.ok.shared[:, index])
 
     def average(self, index: int) -> Array:
@@ -228,12 +226,13 @@ def _under_prior(draws: Array, prior: Spread) -> Array:
     return truncnorm.ppf(quantiles, lower, upper, mean, sd)
 
 
-def excess_variance(residuals: Array) -> tuple[float, float]:
-    """Of standardised residuals, single and in blocks; 1 unless it is significantly more."""
-    results = []
+def excess_variance(residuals: Array) -> float:
+    """Of standardised residuals, single or in blocks; 1 unless it is significantly more."""
+    excess = 1.0
     for n_blocks in (len(residuals), min(8, len(residuals))):
         sums = [block.sum() / np.sqrt(len(block)) for block in np.array_split(residuals, n_blocks)]
         dof = max(n_blocks - 1, 1)
         ratio = float(np.sum(np.square(sums)) / dof)
-        results.append(ratio if ratio > 1 + 2 * np.sqrt(2 / dof) else 1.0)
-    return results[0], results[1]
+        if ratio > 1 + 2 * np.sqrt(2 / dof):
+            excess = max(excess, ratio)
+    return excess

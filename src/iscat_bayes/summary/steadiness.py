@@ -24,7 +24,6 @@ def scatter(particle: Particle) -> dict[str, float]:
         values, sds = particle.values(i)
         if len(values) >= 10 and sds.all():
             steady = np.diff(particle.frame_numbers, 2) == 0
-            result[f"scatter_{p.NAMES[i]}"] = float(
-                np.sqrt(np.mean(np.diff(values, 2)[steady] ** 2) / 6)
-            )
+            variance = np.mean(np.diff(values, 2)[steady] ** 2) / 6
+            result[f"scatter_{p.NAMES[i]}"] = float(np.sqrt(variance))
     return result

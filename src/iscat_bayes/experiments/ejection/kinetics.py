@@ -77,7 +77,7 @@ def best_ramp(time_s: Array, values: Array, sds: Array) -> Ramp:
     # The ramp may be the wrong shape, so the noise is judged where the curve is level.
     level = np.abs(time_s - middle) > 0.65 * width
     residuals = (values - empty - drop * shape) / sds
-    inflation = max(excess_variance(residuals[level] if level.sum() >= 16 else residuals))
+    inflation = excess_variance(residuals[level] if level.sum() >= 16 else residuals)
     sigmas = np.sign(drop) * np.sqrt(chi2 / inflation)
     return Ramp(middle - width / 2, middle + width / 2, empty + drop, empty, sigmas)
 
@@ -131,7 +131,7 @@ def _plateau_inflation(values: Array, sds: Array) -> float:
     n_late = np.sum(curve < 0.15 * high + 0.85 * low)
     plateaus = [slice(0, int(0.75 * n_early)), slice(len(values) - int(0.75 * n_late), None)]
     residuals = [(values[a] - values[a].mean()) / sds[a] for a in plateaus if len(values[a]) > 3]
-    return max(excess_variance(np.concatenate(residuals))) if residuals else 1.0
+    return excess_variance(np.concatenate(residuals)) if residuals else 1.0
 
 
 def _binned(starts: Array, time_s: Array, values: Array, sds: Array) -> tuple[Array, Array, Array]:
