@@ -94,9 +94,8 @@ def find_mode(patch: Patch, start: Array, priors: Priors) -> Mode:
     current, jacobian, residual, density = settled(start)
     covariance, spread = np.zeros((len(p.NAMES), len(p.NAMES))), np.zeros((0, 0))
     for _ in range(MAX_STEPS if free else 0):
-        information = jacobian @ jacobian.T
         slope = jacobian @ residual + [priors[i].slope(current[i]) for i in free]
-        precision = information + prior_precision
+        precision = jacobian @ jacobian.T + prior_precision
         spread = inverse(precision)
         step = spread @ slope
         if (gain := step @ slope) < LINEAR_CHI2:
@@ -106,7 +105,7 @@ def find_mode(patch: Patch, start: Array, priors: Priors) -> Mode:
                 current, density = last, density + gain / 2
                 break
         size = max(float(np.linalg.norm(patch.data / current[p.NOISE] - residual)), 2)
-        step *= min(1, TRUST * size / math.sqrt(step @ information @ step + 1e-30))
+        step *= min(1, TRUST * size / (np.linalg.norm(step @ jacobian) + 1e-15))
         step = _along_limits(
             step, precision, (lower - current)[columns], (upper - current)[columns]
         )
