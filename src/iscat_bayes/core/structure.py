@@ -22,6 +22,7 @@ BAND_RAD, CORE_RAD, AROUND_RAD = (1, 4), 3, 66
 # The power in a grain of speckle is exponential, and exceeds 16 medians once in 65,000 times. The
 # structure around such a core is taken to end where it falls to what a fifth of all grains reach.
 LOUD, AUDIBLE = 16, 2.5
+DENSE_PX = 512  # up to this side, a blur is quicker as two matrix products
 SPIKY_KURTOSIS = 4  # noise has 3, give or take 0.3 in a window of 300 grains
 
 
@@ -95,7 +96,9 @@ def _band(image: Array, k_rad_px: float) -> tuple[Array, int, float]:
 
 
 def _blurred(image: Array, sd_px: float, step: int = 1) -> Array:
-    """By a Gaussian, at every `step`th pixel. As matrix products this is several times quicker."""
+    """By a Gaussian, at every `step`th pixel."""
+    if max(image.shape) > DENSE_PX:
+        return ndimage.gaussian_filter(image, sd_px, truncate=3)[::step, ::step]
     rows, columns = (_gaussian(n, round(sd_px, 2), step) for n in image.shape)
     return rows @ image @ columns.T
 

@@ -75,7 +75,7 @@ class Finder:
 
     def follow(self, image: Array, before: Sequence[Spot], searches: int) -> list[Spot]:
         """The same, given the particles of the previous frame, which are looked for near where they
-        were. The whole image is searched only if the strongest is lost, or others are expected."""
+        were. The whole image is searched only if a lone one is lost, or others are expected."""
         microscope = self.microscope
         if len(before) == 1 and searches == 1:
             (old,), start = before, self._placed(image, before[0])

@@ -104,7 +104,8 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
     rest = [_path(track, step_nm, survey.ticks, {}) for track in others]
     rings = preferred(microscope, seen, redundancy)
     # The objective's covariance already holds the static noise of a particle that stays in place.
-    sharing = survey.sharing if dataset.experiment.diffuses else Sharing(0, survey.sharing.leverage)
+    held = dataset.one_particle and not dataset.experiment.diffuses
+    sharing = Sharing(0, survey.sharing.leverage) if held else survey.sharing
     redundancy = sharing.redundancy(min(len(spots), MOST_SIGHTINGS))
     return _plan(replace(survey, microscope=microscope), paths, rest, covariance, rings, redundancy)
 

@@ -161,7 +161,7 @@ class Optics(ABC):
         return 0.0
 
     def mirrors(self, parameters: Array) -> list[Array]:
-        """Particles elsewhere that may look much the same."""
+        """The particle on the other side of the focus that looks much the same, if there is one."""
         return []
 
     def in_focus(self, parameters: Array) -> bool:

@@ -59,7 +59,7 @@ def fill(
     weight: Array,
     images: Array,
 ) -> None:
-    """`volume` holds radial tables on planes of z, less a phase of `turning` z. Reading the field
+    """`planes` holds radial tables along z, less a phase of `turning` times z. Reading the field
     off it is the dear part, so that is done only where the place differs from the last vector's."""
     planes, first_nm, plane_nm, turning, knot_nm = volume
     wavenumber, scattered_intensity, axis = facts
