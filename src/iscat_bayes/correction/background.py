@@ -16,7 +16,7 @@ from iscat_bayes.movies import Movie, open_movie
 
 # With no particle-free frames, structure broader than this is taken to be illumination.
 SMOOTH_RAD_PX = 0.06
-STACK_PIXELS = 24_000_000
+STACK_PIXELS = 24_000_000  # about 100 MB of frames at once
 # A refined `median` fits the particle in each of its frames, so it takes few.
 MEDIAN_FRAMES, BACKGROUND_FRAMES = 64, 1000
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from iscat_bayes.common.arrays import Array, robust_sd
 
-BLOCKS = 24
+BLOCKS = 24  # along each side: many for four parameters, and each averages over rings
 
 
 @dataclass(frozen=True)

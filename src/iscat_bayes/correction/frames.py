@@ -9,7 +9,7 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.correction.background import Correction
 from iscat_bayes.movies import Movie
 
-BATCH_PIXELS = 4_000_000
+BATCH_PIXELS = 4_000_000  # 16 MB, enough that the cost of a read does not count
 
 
 @dataclass(frozen=True)

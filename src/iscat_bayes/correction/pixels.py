@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from iscat_bayes.common.arrays import Array, robust_sd
 
-SPIKE_SD = 8
+SPIKE_SD = 8  # which Gaussian noise reaches in no movie, with room for brighter parts
 UNLIT, FALLING, RIM_PX = 0.015, 0.85, 6  # shares of the brightest light, and of that nearby
 
 

@@ -16,7 +16,7 @@ from iscat_bayes.optics import parameters as p
 
 Track = dict[int, Spot]  # by frame, in order
 
-GATE_CHI2 = 40
+GATE_CHI2 = 40  # of four features: a true step fails once in 20 million, rarely in any track
 MEMORY_FRAMES = 12  # over a longer gap, another particle is as likely as the same one
 # A track that was just seen outbids a lost one, and one with a history a possible false alarm.
 GAP_CHI2, YOUNG_CHI2 = 4, 6

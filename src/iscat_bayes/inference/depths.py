@@ -20,7 +20,7 @@ STEP_RAD = 1.0  # of the grid, in units of 1/k; the rays part by half a radian o
 SECTORS, TRIES = 24, 8
 AROUND_STEPS = 3  # aberrations differ between the sides, so a peak is only near the mirror image
 BRIDGED_STEPS = 26  # a particle that is dark in the focus passes for one up to two wavelengths off
-MOST_PEAKS = 3
+MOST_PEAKS = 3  # each costs a climb: the best depth, its mirror image and a spare
 GRID_LOSS = 0.03  # of a peak's height: the grid's share, and that of an x and y that are held
 
 

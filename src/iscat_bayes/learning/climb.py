@@ -17,7 +17,7 @@ from iscat_bayes.learning.waves import best_waves
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective
 
-SETTLED_CHI2 = 0.05
+SETTLED_CHI2 = 0.05  # a step that gains less moves no parameter by a quarter of its error
 # One instrument in seven may have a mask (4), and its two parameters are pinned to a few tenths of
 # their priors, which a best fit is not charged for (6).
 MASK_CHI2 = 10
@@ -27,7 +27,7 @@ Z_STEP_RAD = 0.02  # for derivatives, in units of 1/k
 STEP_SD = 2e-3  # for derivatives, of each prior's width; well above float32's rounding
 # Where a prior is narrow, steps that float32 still resolves.
 LEAST_STEPS = {p.APERTURE: 2e-4, p.FOCUS: 2.0, p.ABOVE_GLASS: 0.5, p.AMPLITUDE: 0}
-LEAST_STEP = 1e-3
+LEAST_STEP = 1e-3  # for the others, which are of order one
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.optics import parameters as p
 
 DEGREE = np.pi / 180
-MAX_DEPTH_NM = 25_000.0
+MAX_DEPTH_NM = 25_000.0  # where the search ends, beyond the 20 µm that are validated
 CLEARANCE_NM = 5.0  # from a singularity, so that derivatives can be taken
 FOCUS_RAD = 2 * np.pi  # in units of 1/k: the depth of focus, to either side
 RINGS_RAD = 48  # a window reaches at least this far, in units of 1/k: about eight rings

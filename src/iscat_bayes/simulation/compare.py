@@ -10,7 +10,7 @@ from iscat_bayes.results.stored import Results
 from iscat_bayes.simulation.compare_events import compare_events, compare_species
 
 PER_FRAME = ("x_nm", "y_nm", "z_nm", "amplitude")
-MATCH_NM = 500
+MATCH_NM = 500  # about a wavelength: many times any error, and less than particles are apart
 
 
 def matches(results: Results, truth: pd.DataFrame) -> dict[int, int]:

@@ -13,9 +13,9 @@ import numpy as np
 
 from iscat_bayes.common.arrays import Array
 
-PARTS = 20
+PARTS = 20  # equal shares of the DNA, each with its own time; 10, 50 and 90 % fall on an end
 REACH = np.array([0.02, 0.02, 0.02, *[0.4] * PARTS])  # of the chains' starts
-CHAINS = 8
+CHAINS = 8  # so that a mode which one chain misses shows in R-hat
 TUNING_STEPS, STEPS = (5, 10, 20, 40), (200, 400, 800)  # between draws, in each round
 MAX_R_HAT = 1.02  # of 16 half chains, which it takes some 400 effective draws to reach
 

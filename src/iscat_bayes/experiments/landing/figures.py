@@ -18,7 +18,7 @@ from iscat_bayes.figures.stored import NothingToShow
 from iscat_bayes.results.stored import Results
 
 PERCENT = "Contrast (%)"
-MOST_BINS = 200
+MOST_BINS = 200  # narrower bars would not show in the picture
 # Colour and marker.
 STATUSES = {
     "ok": (BLUE, "."),

@@ -24,10 +24,10 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.experiments.landing.species import DRAWS, Species
 from iscat_bayes.inference.nuts import Nuts
 
-MOST_SPECIES = 10
+MOST_SPECIES = 10  # fixes the size of PyMC's model, so that it compiles once
 N_FREE = 1 + 3 * MOST_SPECIES
 LOG_BAYES_FACTOR = 3  # twenty to one, for one more species
-LOOK_AHEAD = 3
+LOOK_AHEAD = 3  # species added in vain before the search stops; each costs a round of fits
 FEWEST_SEEN = 5  # events of a species at the threshold: fewer may all be false
 WIDTH = np.log(0.015), 0.9  # log-normal: a species' own sd is 0.3 to 9 % of its contrast
 # A peak has a core and a shoulder, of the few events to which a neighbour has added that was too

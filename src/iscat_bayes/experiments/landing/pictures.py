@@ -13,7 +13,7 @@ from iscat_bayes.experiments.landing.instrument import Instrument
 from iscat_bayes.experiments.landing.pattern import RADII_RAD
 from iscat_bayes.experiments.landing.scan import Scanned
 
-SHOWN = 6
+SHOWN = 6  # example events, as many as a figure has room for
 FINENESS = (0.25, 0.5, 0.75, 1.05)  # of the modes whose noise is kept, as shares of the cutoff
 
 

@@ -24,7 +24,8 @@ from iscat_bayes.experiments.landing.stack import COUPLING, Stack, stack
 from iscat_bayes.experiments.landing.view import Block, View, read_block, view_of
 from iscat_bayes.movies import Movie
 
-BLOCKS, PASSES = 3, 3
+BLOCKS = 3  # the movie's start, middle and end
+PASSES = 3  # to learn a first pattern, to gather events with it, and to learn the last
 TELLING_SNR = 20  # of all events together; with less, the stock pattern is as good as a learned one
 SCATTER_SAMPLES = 5000  # independent values behind each pixel's scatter, for an error of 1 %
 

@@ -6,7 +6,7 @@ import xarray as xr
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.experiments.track.random_walk import NM2_PER_UM2, Walk
 
-LAGS, PERCENTILES = 25, [2.5, 50, 97.5]
+LAGS, PERCENTILES = 25, [2.5, 50, 97.5]  # points of a figure, which no estimate uses
 TO_PLANES = np.array([[0.5, 0], [0.5, 0], [0, 1]]) / NM2_PER_UM2  # x, y, z to xy and z, per axis
 
 

@@ -18,7 +18,7 @@ NM2_PER_UM2 = 1e6
 BLOCK_STEPS = 200  # the one covariance between blocks is dropped, which keeps the cost linear
 # Steps whose floors differ by less are summed, so that sampling costs the same on any track.
 FLOOR_SHARE = 0.02
-GRID_POINTS, GRID_PASSES = 1000, 3
+GRID_POINTS, GRID_PASSES = 1000, 3  # each pass can narrow the range five hundredfold
 NEGLIGIBLE = 25  # below the peak of the log posterior
 
 
