@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import struct
 from math import prod
 from pathlib import Path
@@ -82,6 +83,8 @@ def stale_shape(tif: TiffFile) -> tuple[int, ...]:
 
 def _described_shape(tif: TiffFile) -> tuple[int, ...]:
     description = tif.pages.first.shaped_description or ""
+    if re.fullmatch(r"shape=\(\d+(, ?\d+)*\)", description):  # from before tifffile used JSON
+        return tuple(map(int, re.findall(r"\d+", description)))
     return tuple(json.loads(description)["shape"]) if description.startswith("{") else ()
 
 

@@ -1,0 +1,39 @@
+"""Other ways than the usual one in which files state their axes, order and times."""
+
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+
+from iscat_bayes import InputError, load_movie
+
+NOISE = np.random.default_rng(0).integers(100, 4000, (12, 40, 64), dtype=np.uint16)
+
+
+@pytest.fixture(autouse=True)
+def in_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def read_all(source, **layout):
+    movie = load_movie(source, **layout)
+    return movie.read(range(movie.n_frames))
+
+
+def notes(source, **layout):
+    return " ".join(load_movie(source, **layout).notes)
+
+
+def described(text, **options):
+    with tifffile.TiffWriter("a.tif") as writer:
+        for number, frame in enumerate(NOISE):
+            writer.write(frame, description=None if number else text, metadata=None, **options)
+
+
+def test_a_shape_as_early_versions_of_tifffile_state_it():
+    described("shape=(12,40,64)")
+    assert_array_equal(read_all("a.tif"), NOISE)
+    described("shape=(6,2,40,64)")
+    assert_array_equal(read_all("a.tif", axes="TCYX", channel=1), NOISE[1::2])
+    with pytest.raises(InputError, match="unclear which is time"):
+        load_movie("a.tif")
