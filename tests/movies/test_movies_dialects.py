@@ -37,3 +37,29 @@ def test_a_shape_as_early_versions_of_tifffile_state_it():
     assert_array_equal(read_all("a.tif", axes="TCYX", channel=1), NOISE[1::2])
     with pytest.raises(InputError, match="unclear which is time"):
         load_movie("a.tif")
+
+
+def scifio(axes, lengths, channels, frames, unit="null", scale=1):
+    described(
+        f"SCIFIO=0.45.0\naxes=X,Y,{axes}\nlengths=64,40,{lengths}\nimages=12\n"
+        f"channels={channels}\nslices=1\nframes={frames}\nhyperstack=true\nunit={unit}\n",
+        resolution=(1e4 / scale, 1e4 / scale),
+        resolutionunit=3,
+    )
+
+
+def test_imagej2_saves_its_axes_in_any_order():
+    scifio("Time,Channel", "6,2", 2, 6)
+    assert_array_equal(read_all("a.tif", channel=1), NOISE[6:])
+    scifio("Channel,Z,Time", "2,1,6", 2, 6)
+    assert_array_equal(read_all("a.tif", channel=1), NOISE[1::2])
+    scifio("Unknown", "12", 1, 1)
+    assert_array_equal(read_all("a.tif"), NOISE)
+    scifio("Unknown,Unknown", "2,6", 1, 1)
+    assert_array_equal(read_all("a.tif", axes="TCYX", channel=1), NOISE[1::2])
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("nm", 125), ("um", 0.125), ("\\u00B5m", 0.125)])
+def test_imagej2_pixel_sizes(unit, scale):
+    scifio("Time", "12", 1, 12, unit, scale)
+    assert load_movie("a.tif").pixel_nm == pytest.approx(125)

@@ -22,7 +22,7 @@ from iscat_bayes.movies.tiff_damage import (
     is_whole,
     stale_shape,
 )
-from iscat_bayes.movies.tiff_metadata import described, is_inverted
+from iscat_bayes.movies.tiff_metadata import described, is_inverted, scifio_axes
 from iscat_bayes.movies.tiff_ome import choose_image, ome_notes, ome_times_ms
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie, reopened
 from iscat_bayes.movies.tiff_times import imagej_times_ms, lsm_times_ms, page_time_ms, stk_times_ms
@@ -199,6 +199,8 @@ def _series_axes(path: Path, series: TiffPageSeries) -> tuple[str, tuple[int, ..
             f"{path} has axes {series.axes}, so its pages are not frames and it cannot be "
             "streamed. Save it with a page per frame."
         )
+    if (stated := scifio_axes(tif)) and prod(stated[1]) == prod(sizes):
+        return stated
     # Unless told the axes, tifffile labels the frames of an ImageJ stack as channels.
     by_tifffile = (tif.imagej_metadata or {}).get("ImageJ") == "1.11a"
     if by_tifffile and axes == "C" and sizes[0] > MAX_CHANNELS:

@@ -26,12 +26,25 @@ AS_LIGHT = {
 }
 METAMORPH_SIZE = re.compile(r'"spatial-calibration-(\w+)"[^>]*value="([^"]*)"')
 NM_PER_RESOLUTION_UNIT = {2: 2.54e7, 3: 1e7, 4: 1e6, 5: 1e3}
+SCIFIO_AXES = {"Channel": "C", "Time": "T", "Z": "Z"}
 NO_DENSITY = 2**31 - 1  # without a calibration, Micro-Manager writes the largest number that fits
 
 
 def is_inverted(page: Any) -> bool:
     """tifffile also takes white for zero where a page does not say."""
     return page.keyframe.tags.valueof("PhotometricInterpretation") == PHOTOMETRIC.MINISWHITE
+
+
+def scifio_axes(tif: TiffFile) -> tuple[str, tuple[int, ...]] | None:
+    """The axes of the pages and their lengths. ImageJ2 saves them in any order, fastest first."""
+    stated = tif.imagej_metadata or {}
+    if not {"SCIFIO", "axes", "lengths"} <= set(stated):
+        return None
+    names, lengths = (str(stated[key]).split(",")[::-1] for key in ("axes", "lengths"))
+    in_page = ("X", "Y", "Channel") if tif.pages.first.samplesperpixel > 1 else ("X", "Y")
+    pairs = zip(names, map(int, lengths), strict=False)
+    long = [(SCIFIO_AXES.get(name, "Q"), n) for name, n in pairs if name not in in_page and n > 1]
+    return "".join(axis for axis, _ in long), tuple(n for _, n in long)
 
 
 def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
@@ -133,7 +146,8 @@ def _imagej(tif: TiffFile) -> Stated:
     # Beside a resolution per cm, ImageJ takes `um` only for the unit to show. Some scripts mean
     # it for the resolution's own, which would make pixels of over 0.1 mm.
     per_cm = page.resolutionunit == RESUNIT.CENTIMETER and page.resolution[0] > 100
-    length = 1e4 if per_cm and units[0] in MICRONS else 1
+    # SCIFIO gives the pixels in 10,000 of any unit.
+    length = 1e4 if "SCIFIO" in metadata or (per_cm and units[0] in MICRONS) else 1
     width, height = (
         _convert(length / density if 0 < density < NO_DENSITY else None, unit, NM)
         for density, unit in zip(page.resolution, units, strict=True)
