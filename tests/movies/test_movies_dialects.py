@@ -1,5 +1,6 @@
 """Other ways than the usual one in which files state their axes, order and times."""
 
+import h5py
 import numpy as np
 import pytest
 import tifffile
@@ -63,3 +64,26 @@ def test_imagej2_saves_its_axes_in_any_order():
 def test_imagej2_pixel_sizes(unit, scale):
     scifio("Time", "12", 1, 12, unit, scale)
     assert load_movie("a.tif").pixel_nm == pytest.approx(125)
+
+
+@pytest.mark.parametrize("nexus", [False, True])
+@pytest.mark.parametrize(
+    ("names", "order"),
+    [
+        ((".", ".", "time"), (1, 2, 0)),
+        (("y", "x", "."), (1, 2, 0)),
+        (("u", "v", "timestamp"), (1, 2, 0)),
+        (("frameHeight", "frameWidth", "frame"), (1, 2, 0)),
+        (("time_s", "x_um", "y_um"), (0, 2, 1)),
+    ],
+)
+def test_hdf5_axes_with_longer_names_or_none(names, order, nexus):
+    frames = NOISE[:, :10, :13]
+    with h5py.File("a.h5", "w") as file:
+        file["a"] = frames.transpose(order)
+        if nexus:
+            file.attrs.update(signal="a", axes=names)
+        else:
+            for axis, name in zip(file["a"].dims, names, strict=True):
+                axis.label = name.strip(".")
+    assert_array_equal(read_all("a.h5"), frames)

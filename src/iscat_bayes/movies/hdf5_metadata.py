@@ -47,22 +47,33 @@ def _dimension_names(dataset: h5py.Dataset) -> list[str]:
     return [text_of(label) or scale_name(s) for label, s in zip(labels, scales, strict=True)]
 
 
+def _axis_letter(name: str) -> str:
+    """Also of `x_um`, `Time (ms)` or `frameWidth`; "?" if it is unclear."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
+    letters = {AXIS_LETTERS[word] for word in map(str.lower, words) if word in AXIS_LETTERS}
+    letters = letters & {"X", "Y"} or letters
+    return letters.pop() if len(letters) == 1 else "T" if names_time(name) else "?"
+
+
 def labelled_axes(dataset: h5py.Dataset) -> str | None:
-    """A letter for each axis, if the file names them all, or the rows and columns of a movie."""
+    """A letter for each axis, if the file names them all, or all but time or all but a frame's."""
     group = dataset.parent.attrs  # NeXus lists the axes on the group, and names their array
     is_signal = text_of(group.get("signal")) == dataset.name.rpartition("/")[2]
     listed = dataset.attrs.get("axes", group.get("axes") if is_signal else None)
-    stated = re.findall(r"\w+", text_of(listed))
+    stated = re.findall(r"\w+|(?<!\w)\.", text_of(listed))  # a point is an axis without a name
     tagged = re.findall(r'"key"\s*:\s*"(\w+)"', text_of(dataset.attrs.get("axistags")))  # ilastik
     for option in (_dimension_names(dataset), tagged, stated, "".join(stated)):
         if len(option) != dataset.ndim:
             continue
-        letters = (AXIS_LETTERS.get(name.lower(), "?") for name in option)
+        letters = map(_axis_letter, option)
         # An axis of length 1, such as z beside t, needs no meaning.
         pairs = zip(letters, dataset.shape, strict=True)
         axes = "".join(axis if n != 1 or axis in "XY" else "-" for axis, n in pairs)
         if sorted(axes.replace("-", "")) == ["?", "X", "Y"]:
             axes = axes.replace("?", "T" if dataset.shape[axes.index("?")] > MAX_CHANNELS else "?")
+        unnamed = [axis for axis in "YX" if axis not in axes]
+        if "T" in axes and axes.count("?") == len(unnamed):
+            axes = axes.replace("?", "{}").format(*unnamed)
         long = axes.replace("-", "")
         if len(set(long) - {"?"}) == len(long) and {"X", "Y"} <= set(long):
             return axes
