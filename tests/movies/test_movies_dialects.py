@@ -4,11 +4,15 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
+from nptdms import ChannelObject
 from numpy.testing import assert_array_equal
+from scipy.io import savemat
+from vendor_files import tdms
 
 from iscat_bayes import InputError, load_movie
 
 NOISE = np.random.default_rng(0).integers(100, 4000, (12, 40, 64), dtype=np.uint16)
+PLACES = np.array([0, 1, 2, 3, 4, 5, 9, 10, 11, 12, 13, 14])
 
 
 @pytest.fixture(autouse=True)
@@ -87,3 +91,31 @@ def test_hdf5_axes_with_longer_names_or_none(names, order, nexus):
             for axis, name in zip(file["a"].dims, names, strict=True):
                 axis.label = name.strip(".")
     assert_array_equal(read_all("a.h5"), frames)
+
+
+def beside(path, name, values):
+    if path == "a.mat":
+        savemat(path, {"movie": NOISE, name: values})
+    elif path == "a.tdms":
+        stated = {"Image size": 40, "Image size 2": 64}
+        tdms(path, NOISE, 12, stated, others=lambda *_: [ChannelObject("log", name, values)])
+    else:
+        with h5py.File(path, "w") as file:
+            file.update({"movie": NOISE, name: values})
+    return notes(path, axes="TYX")
+
+
+@pytest.mark.parametrize("path", ["a.h5", "a.mat", "a.tdms"])
+@pytest.mark.parametrize("name", ["frame", "frame_ids", "ImageNumber", "elapsed_s", "ts"])
+def test_frame_numbers_with_a_gap(path, name):
+    assert f"uneven times in `{name}`" in beside(path, name, PLACES)
+    assert not beside(path, name, np.arange(12))
+
+
+@pytest.mark.parametrize("path", ["a.h5", "a.mat"])
+def test_stamps_in_several_columns(path):
+    columns = np.array(np.divmod(200_000 * PLACES, 10**6))
+    records = [np.rec.fromarrays(columns, names="sec,usec")] if path == "a.h5" else []
+    for values in (columns, columns.T, *records):
+        assert "several columns of times in `timestamps`" in beside(path, "timestamps", values)
+    assert not beside(path, "time_traces", NOISE[:, 0, :3])

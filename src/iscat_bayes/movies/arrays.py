@@ -9,7 +9,7 @@ import numpy as np
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import choose_array, select_unlabelled, time_first, time_last
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import Movie, passed_over, uneven_times, unused_times
+from iscat_bayes.movies.movie import Movie, may_be_times, passed_over, uneven_times, unused_times
 from iscat_bayes.movies.streaming import MB, check_numeric, flat_movie
 from iscat_bayes.movies.timing import hints_time, stamps_in, times_among, unit_in
 
@@ -61,7 +61,8 @@ def open_mat(path: Path, layout: Layout) -> Movie:
     if key := times_among(shapes, len(frames)):
         movie = replace(movie, read_stamps=lambda: stamps_in(load(key), unit_in(key)))
     else:
-        others = ((k, load(k)) for k in shapes if hints_time(k) and prod(shapes[k]) == len(frames))
+        hinted = filter(hints_time, shapes)
+        others = ((k, load(k)) for k in hinted if may_be_times(shapes[k], len(frames)))
         movie = movie.noting(*unused_times(path, shapes) or uneven_times(movie, others))
     if name == layout.array:
         return movie.applying("array")

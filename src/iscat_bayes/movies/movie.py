@@ -12,7 +12,7 @@ import numpy as np
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.timing import Stamps, interval_ms, names_time, stamps_in, unit_in
+from iscat_bayes.movies.timing import Stamps, hints_time, interval_ms, names_time, stamps_in, unit_in
 
 type Fetch = Callable[[int], np.ndarray]
 """From a frame number to that frame as stored. The result may be a view of a reader's cache."""
@@ -20,6 +20,8 @@ type Fetch = Callable[[int], np.ndarray]
 COPY_AGAIN = "Copy or export the file again."
 SQUARE = 0.002
 """Pixels whose sides differ by less move a particle by at most 20 nm in a field of 10 µm."""
+TIME_COLUMNS = 8
+"""The most that one time is spread over. MATLAB's `clock` has six."""
 STATUS_PREAMBLE = np.array([255, 0, 170, 85])
 
 
@@ -211,14 +213,36 @@ def unused_times(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> list[str]
 def uneven_times(movie: Movie, arrays: Iterable[tuple[str, Any]]) -> list[str]:
     """For a movie without stamps, a note if one of these arrays may hold them and is uneven."""
     for name, array in arrays if movie.n_frames > 2 and movie.stamps is None else ():
-        if np.size(array) == movie.n_frames and (values := np.ravel(array)).dtype.kind in "uifMSUO":
+        if not may_be_times(np.shape(array), movie.n_frames):
+            continue
+        values, found = np.squeeze(np.asarray(array)), None
+        if values.ndim == 1 and values.dtype.kind in "uifMSUO":
             stamps = stamps_in(values, unit_in(name.rpartition("/")[2]))
-            if stamps.usable and not stamps.even:
-                return [
-                    f"{movie.files[0]} holds uneven times in `{name}`, which are not used. If they "
-                    "are those of the frames, list them in a file and name it in `frame_times`."
-                ]
+            found = "uneven times" if stamps.usable and not stamps.even else None
+        elif _rises_by_rows(values if len(values) == movie.n_frames else values.T):
+            found = "several columns of times"
+        if found:
+            return [
+                f"{movie.files[0]} holds {found} in `{name}`, which are not used. If they are "
+                "those of the frames, list their times in a file and name it in `frame_times`."
+            ]
     return []
+
+
+def may_be_times(sizes: tuple[int, ...], n_frames: int) -> bool:
+    """Whether an array has a value, or a short row of them, for each frame."""
+    long = [n for n in sizes if n != 1]
+    return n_frames in long and len(long) <= 2 and prod(long) <= TIME_COLUMNS * n_frames
+
+
+def _rises_by_rows(table: np.ndarray) -> bool:
+    """As seconds and microseconds do. A column that is named as a time is judged by itself."""
+    columns = table.dtype.names or ()
+    types = [table.dtype[column] for column in columns] or [table.dtype]
+    if any(map(hints_time, columns)) or any(each.kind not in "uif" for each in types):
+        return False
+    rows = table.tolist()
+    return bool(rows == sorted(rows) and rows[0] != rows[-1])
 
 
 def cut_short(path: Path, present: int, expected: int) -> InputError:

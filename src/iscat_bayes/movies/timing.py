@@ -23,6 +23,9 @@ MS_PER_UNIT = {
     for name in names.split()
 }
 TIME_NAME = re.compile(r"(frame|elapsed|relative|acquisition)?time(stamp)?s?")
+TIME_HINT = re.compile(
+    r".*(time|elapsed|stamp).*|ts|frames?|(frame|image)s?(id|number|num|no|nr|index|idx|counter)s?"
+)
 NO_PLAIN_UNIT = re.compile(
     r"(?<![^\W_])\d[\d.]*[\s_]*[^\W\d_]{0,5}s(ecs?|econds?)?\b"  # a multiple, or a title's value
     r"|[?\ufffd'\N{RIGHT SINGLE QUOTATION MARK}]s"  # a µ that was lost, or a possessive
@@ -126,8 +129,9 @@ def _reading_ms(text: object) -> float:
 
 
 def hints_time(name: str) -> bool:
-    """Also true for `camera_timestamps` or `timeVector`, which may be the times of other things."""
-    return names_time(name) or ("time" in name.lower() and "expos" not in name.lower())
+    """Also true for `camera_timestamps` or `frame_id`, which may be those of other things."""
+    plain = "".join(_words(name)).lower()
+    return names_time(name) or (bool(TIME_HINT.fullmatch(plain)) and "expos" not in plain)
 
 
 def names_time(name: str) -> bool:
