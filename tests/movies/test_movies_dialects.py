@@ -119,3 +119,11 @@ def test_stamps_in_several_columns(path):
     for values in (columns, columns.T, *records):
         assert "several columns of times in `timestamps`" in beside(path, "timestamps", values)
     assert not beside(path, "time_traces", NOISE[:, 0, :3])
+
+
+@pytest.mark.parametrize("form", ["{}.{}_cam1", "z{}p{}", "z{},{}um_532nm"])
+@pytest.mark.parametrize("padded", [False, True])
+def test_decimals_anywhere_in_a_name(form, padded):
+    for whole, part in [(0, "25"), (0, "5"), (0, "75"), (1, "1"), (1, "6"), (2, "05")]:
+        tifffile.imwrite(form.format(whole, part.ljust(2 * padded, "0")) + ".tif", NOISE[0])
+    assert ("order in doubt" in notes(".")) != padded

@@ -4,6 +4,7 @@ import glob
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from decimal import Decimal
 from itertools import pairwise
 from math import prod
 from pathlib import Path
@@ -23,6 +24,7 @@ SECONDARY_SUFFIXES = JPEG_SUFFIXES | VIDEO_SUFFIXES | VENDOR_SUFFIXES
 SUFFIXES = IMAGE_SUFFIXES | RAW_SUFFIXES | SECONDARY_SUFFIXES
 SUFFIXES |= {".h5", ".hdf5", ".hdf", ".mp", ".npy", ".mat"}
 NUMBER = re.compile(r"([0-9]+)")
+DECIMAL = re.compile(r"([0-9]+(?:[.,p][0-9]+)?)")  # `0p5` keeps a point out of a name
 ACQUISITION = re.compile(r"(_MMStack|_NDTiffStack).*")  # its files name one another
 
 
@@ -96,7 +98,8 @@ def _order_notes(source: Path, files: list[Path]) -> Iterator[str]:
         sorted(counter) == list(range(min(counter), min(counter) + len(files)))
         for counter in _counters(files)
     )
-    if len(decimals) > 1 or len(signs) > 1 or repeated or shuffled:
+    reordered = any(before > after for before, after in pairwise(map(_with_decimals, files)))
+    if len(decimals) > 1 or len(signs) > 1 or repeated or shuffled or reordered:
         yield (
             f"The names in {source} leave their order in doubt. They are read as "
             f"{', '.join(file.name for file in files[:4])} and so on. If that is wrong, "
@@ -140,10 +143,19 @@ def _movie_files(source: Path, paths: list[Path]) -> list[Path]:
 
 
 def _numerical(path: Path) -> tuple[list[str | int], str]:
-    # Without the suffix, `a.tif` comes before its continuation `a_1.tif`.
-    stem = str(path.parent / counting_stem(path)).casefold().removesuffix(".ome")
-    parts = NUMBER.split(stem)
+    parts = NUMBER.split(_sorted_name(path))
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], path.name
+
+
+def _with_decimals(path: Path) -> list[str | Decimal]:
+    """What would order the files if the marks between digits were decimal ones."""
+    parts = DECIMAL.split(_sorted_name(path))
+    return [Decimal(re.sub("[,p]", ".", part)) if i % 2 else part for i, part in enumerate(parts)]
+
+
+def _sorted_name(path: Path) -> str:
+    """Without the suffix, `a.tif` comes before its continuation `a_1.tif`."""
+    return str(path.parent / counting_stem(path)).casefold().removesuffix(".ome")
 
 
 def _one_sequence(folder: Path, files: list[Path]) -> list[Path]:
