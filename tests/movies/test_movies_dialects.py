@@ -127,3 +127,21 @@ def test_decimals_anywhere_in_a_name(form, padded):
     for whole, part in [(0, "25"), (0, "5"), (0, "75"), (1, "1"), (1, "6"), (2, "05")]:
         tifffile.imwrite(form.format(whole, part.ljust(2 * padded, "0")) + ".tif", NOISE[0])
     assert ("order in doubt" in notes(".")) != padded
+
+
+@pytest.mark.parametrize("numbered", [False, True])
+def test_hdf5_names_at_the_top_that_are_not_utf8(numbered):
+    with h5py.File("a.h5", "w") as file:
+        file.update({str(n): frame for n, frame in enumerate(NOISE)} if numbered else {"a": NOISE})
+        file.update({b"time in \xb5s": 500 * PLACES, b"H\xf6he": [1, 2]})
+    assert_array_equal(read_all("a.h5"), NOISE)
+    assert load_movie("a.h5").frame_interval_ms == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("chunks", [None, True])
+def test_an_hdf5_movie_whose_own_name_is_not_utf8(chunks):
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset(b"Z\xe4hler", data=NOISE, chunks=chunks)
+        file["dark"] = NOISE[0]
+    assert_array_equal(read_all("a.h5"), NOISE)
+    assert "array" in load_movie("a.h5", array="Z\xe4hler").applied

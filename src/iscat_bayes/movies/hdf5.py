@@ -30,6 +30,7 @@ from iscat_bayes.movies.hdf5_metadata import (
     names_in,
     numbered_frames,
     possible_times,
+    readable,
     timed,
 )
 from iscat_bayes.movies.layout import Layout
@@ -46,7 +47,9 @@ MAX_LAYER_BYTES = 1024 * MB
 
 def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
     with h5py.File(path, "r") as file:
-        named = file.get(layout.array, file) if layout.array else file
+        keys = names_in(file)
+        wanted = file.get(keys.get(layout.array.strip("/"), layout.array)) if layout.array else None
+        named = file if wanted is None else wanted
         guessed: list[str] = []  # the arrays that are read though the config does not name them
         if isinstance(named, h5py.Group) and (names := numbered_frames(named)):
             movie = _numbered_movie(path, named, names)
@@ -56,14 +59,14 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
         else:
             if not isinstance(named, h5py.Dataset):
                 guessed = [choose_array(path, _shapes(file, matlab), layout)]
-                named = file[guessed[0]]
+                named = file[keys[guessed[0]]]
             movie = _dataset_movie(path, named, _selection(path, named, layout, matlab))
             movie = described(movie, named)
         if guessed:
             movie = movie.noting(*_rival_notes(movie, file, guessed))
         movie = timed(movie, named if isinstance(named, h5py.Group) else named.parent)
         movie = movie.noting(*uneven_times(movie, possible_times(file, named)))
-        return movie.applying(array=bool(layout.array) and file.get(layout.array) == named)
+        return movie.applying(array=wanted is not None and wanted == named)
 
 
 def _selection(path: Path, dataset: h5py.Dataset, layout: Layout, matlab: bool) -> Selection:
@@ -85,7 +88,8 @@ def _selection(path: Path, dataset: h5py.Dataset, layout: Layout, matlab: bool) 
 def _shapes(file: h5py.File, matlab: bool) -> dict[str, tuple[int, ...]]:
     shapes = {}
 
-    def note(name: str, item: h5py.HLObject) -> None:
+    def note(key: str | bytes, item: h5py.HLObject) -> None:
+        name = readable(key)
         numeric = isinstance(item, h5py.Dataset) and item.shape and item.dtype.kind in "uif"
         if numeric and not name.startswith("#"):  # MATLAB's own records
             shapes[name] = item.shape[::-1] if matlab else item.shape
@@ -96,7 +100,8 @@ def _shapes(file: h5py.File, matlab: bool) -> dict[str, tuple[int, ...]]:
 
 def _rival_notes(movie: Movie, file: h5py.File, taken: list[str]) -> list[str]:
     """Where the config names no array, a dark image may be found and the movie missed."""
-    others = {name: file[name] for name in sorted(set(names_in(file)) - set(taken))}
+    keys = names_in(file)
+    others = {name: file[keys[name]] for name in sorted(set(keys) - set(taken))}
     sizes = {
         name: item.size
         for name, item in others.items()

@@ -31,6 +31,11 @@ def text_of(value: Any) -> str:
     return " ".join(x.decode(errors="replace") if isinstance(x, bytes) else str(x) for x in items)
 
 
+def readable(name: str | bytes) -> str:
+    """h5py gives a name that is not UTF-8 as bytes. In most code pages, µ is as in Latin-1."""
+    return name.decode("latin-1") if isinstance(name, bytes) else name
+
+
 def _dimension_names(dataset: h5py.Dataset) -> list[str]:
     """From the attributes, since `dataset.dims` crashes Python where they are malformed."""
     labels, scales = (
@@ -40,7 +45,7 @@ def _dimension_names(dataset: h5py.Dataset) -> list[str]:
 
     def scale_name(references: Any) -> str:
         try:
-            return dataset.file[references[0]].name.rpartition("/")[2]
+            return readable(dataset.file[references[0]].name).rpartition("/")[2]
         except (AttributeError, LookupError, TypeError, ValueError):  # none, or one since deleted
             return ""
 
@@ -58,7 +63,7 @@ def _axis_letter(name: str) -> str:
 def labelled_axes(dataset: h5py.Dataset) -> str | None:
     """A letter for each axis, if the file names them all, or all but time or all but a frame's."""
     group = dataset.parent.attrs  # NeXus lists the axes on the group, and names their array
-    is_signal = text_of(group.get("signal")) == dataset.name.rpartition("/")[2]
+    is_signal = text_of(group.get("signal")) == readable(dataset.name).rpartition("/")[2]
     listed = dataset.attrs.get("axes", group.get("axes") if is_signal else None)
     stated = re.findall(r"\w+|(?<!\w)\.", text_of(listed))  # a point is an axis without a name
     tagged = re.findall(r'"key"\s*:\s*"(\w+)"', text_of(dataset.attrs.get("axistags")))  # ilastik
@@ -120,7 +125,7 @@ def _unsigned(movie: Movie, dataset: h5py.Dataset) -> Movie:
 
     netCDF marks them, and BigDataViewer implies them unless their setup names a type.
     """
-    cells = re.fullmatch(r"/t\d+/(s\d+)/\d+/cells", dataset.name)
+    cells = re.fullmatch(r"/t\d+/(s\d+)/\d+/cells", readable(dataset.name))
     setup = dataset.file.get(cells[1]) if cells else None
     implied = setup is not None and movie.dtype.name == "int16" and "dataType" not in setup.attrs
     marked = movie.dtype.kind == "i" and text_of(dataset.attrs.get("_Unsigned")).lower() == "true"
@@ -154,7 +159,8 @@ def _sized(movie: Movie, dataset: h5py.Dataset) -> Movie:
 
 def timed(movie: Movie, group: h5py.Group) -> Movie:
     """With the stamps that lie beside it in its group."""
-    arrays = {name: group.get(name) for name in group if not name.isdecimal() and names_time(name)}
+    names = {readable(key): key for key in group}
+    arrays = {n: group.get(key) for n, key in names.items() if not n.isdecimal() and names_time(n)}
     shapes = {
         name: array.shape
         for name, array in arrays.items()
@@ -186,8 +192,8 @@ def _unpacked(times: h5py.Dataset) -> np.ndarray:
 
 def possible_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str, Any]]:
     """Arrays, columns of tables and attributes anywhere, which may not be this movie's times."""
-    for name in names_in(file):
-        if not getattr(item := file[name], "shape", None):
+    for name, key in names_in(file).items():
+        if not getattr(item := file[key], "shape", None):
             continue
         if hints_time(name.rpartition("/")[2]):
             yield name, item
@@ -208,12 +214,12 @@ def _time_keys(owner: h5py.HLObject) -> list[str]:
 
 def numbered_frames(group: h5py.Group) -> list[str]:
     """The names, in order, of a movie stored as one dataset per frame."""
-    names = sorted(filter(str.isdecimal, group), key=int)
+    names = sorted(filter(str.isdecimal, map(readable, group)), key=int)
     return names if names and getattr(group[names[0]], "ndim", 0) == 2 else []
 
 
-def names_in(file: h5py.File) -> list[str]:
-    """Of all groups and arrays, but for names that are not UTF-8, which h5py gives as bytes."""
+def names_in(file: h5py.File) -> dict[str, str | bytes]:
+    """Of all groups and arrays: each as text, and as h5py knows it."""
     names: list[str | bytes] = []
     file.visit(names.append)
-    return [name for name in names if isinstance(name, str)]
+    return {readable(name): name for name in names}
