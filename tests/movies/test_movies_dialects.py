@@ -1,5 +1,8 @@
 """Other ways than the usual one in which files state their axes, order and times."""
 
+from pathlib import Path
+
+import av
 import h5py
 import numpy as np
 import pytest
@@ -7,7 +10,7 @@ import tifffile
 from nptdms import ChannelObject
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
-from vendor_files import tdms
+from vendor_files import tdms, video
 
 from iscat_bayes import InputError, load_movie
 
@@ -145,3 +148,32 @@ def test_an_hdf5_movie_whose_own_name_is_not_utf8(chunks):
         file["dark"] = NOISE[0]
     assert_array_equal(read_all("a.h5"), NOISE)
     assert "array" in load_movie("a.h5", array="Z\xe4hler").applied
+
+
+@pytest.mark.parametrize("codec", ["rawvideo", "ffv1"])
+def test_an_avi_whose_writer_was_killed(codec):
+    frames = (NOISE >> 4).astype(np.uint8)
+    with av.open("a.avi", "w", options={"flush_packets": "1"}) as container:
+        stream = container.add_stream(codec, 200, height=40, width=64, pix_fmt="gray")
+        for frame in frames:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format="gray")))
+        unfinished = Path("a.avi").read_bytes()
+    assert not notes("a.avi")
+    Path("a.avi").write_bytes(unfinished)
+    assert_array_equal(read_all("a.avi"), frames)
+    assert "never finished" in notes("a.avi")
+    Path("a.avi").write_bytes(unfinished[:-900])
+    with pytest.raises(InputError, match="cut short"):
+        load_movie("a.avi")
+
+
+def test_an_avi_of_greys_that_leaves_out_its_palette():
+    frames = (NOISE >> 4).astype(np.uint8)
+    video("a.avi", frames, "rawvideo", "pal8")
+    data = bytearray(Path("a.avi").read_bytes())
+    # The format's chunk ends before the palette, which becomes padding.
+    at = data.index(b"strf") + 4
+    data[at : at + 4] = (40).to_bytes(4, "little")
+    data[at + 36 : at + 52] = bytes(8) + b"JUNK" + (1016).to_bytes(4, "little")
+    Path("a.avi").write_bytes(data)
+    assert_array_equal(read_all("a.avi"), frames)

@@ -61,11 +61,17 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
         reordered = bool(stream.codec_context.has_b_frames)
         notes = oblong(path, float(stream.sample_aspect_ratio or 1), 1)
     payload = _fragmented_bytes(path) if kind == "mp4" else None
-    times, is_key = _frame_table(video, scan=reordered or payload is not None)
+    unfinished = kind == "avi" and _is_unfinished(path)
+    times, is_key = _frame_table(video, scan=reordered or unfinished or payload is not None)
     if payload is not None and (lost := payload - _packet_bytes(video)) > 0:
         notes.append(
             f"{path} has {lost} bytes that belong to none of its {len(times)} frame(s), so it may "
             f"be damaged or cut short, with frames missing. {COPY_AGAIN}"
+        )
+    if unfinished:
+        notes.append(
+            f"{path} was never finished, as when its writer is killed, or is cut short. Its "
+            f"{len(times)} whole frame(s) are read, but the recording may have had more."
         )
     # AVI does not record when reordered frames are shown, and a seek skips changes of palette.
     from_start = kind == "avi" and (reordered or _changes_palette(path))
@@ -115,6 +121,19 @@ def _changes_palette(path: Path) -> bool:
     with path.open("rb") as file:
         headers = re.findall(rb"strh.{4}vids.{4}(.{4})", file.read(2**16), re.DOTALL)
     return any(int.from_bytes(flags, "little") & PALETTE_CHANGES for flags in headers)
+
+
+def _is_unfinished(path: Path) -> bool:
+    """An AVI is a row of RIFF chunks, whose lengths its writer fills in as it closes each."""
+    size, at = path.stat().st_size, 0
+    with path.open("rb") as file:
+        while (name := file.read(4)) == b"RIFF":
+            length = int.from_bytes(file.read(4), "little")
+            if not 4 < length <= size - at:  # some writers count the chunk's own header
+                return True
+            at = file.seek(at + 8 + length + length % 2)
+    # A writer may also have stated the length so far, and then gone on with frames.
+    return name == b"LIST" or name[:2].isdigit()
 
 
 def _fragmented_bytes(path: Path) -> int | None:
@@ -200,6 +219,9 @@ def _pixels(path: Path, frame: Any, channel: int | None) -> np.ndarray:
     # Cameras also put 16-bit greys in the kind of AVI that FFmpeg takes for 5-bit colours.
     if bits > 16 or (form.is_rgb and bits < 8):
         raise InputError(f"{path} has pixels of type {form.name}. Export it as TIFF.")
+    # FFmpeg would make every pixel black where a camera leaves out the palette of its greys.
+    if form.has_palette and not np.frombuffer(frame.planes[1], np.uint8).any():
+        return _plane(frame.planes[0], bits, big_endian=False)
     planar = len(frame.planes) == len(form.components) and bits >= 8
     if planar and not (form.is_rgb or form.has_palette or form.is_bayer):
         luma, *others = (_plane(plane, bits, form.is_big_endian) for plane in frame.planes)
