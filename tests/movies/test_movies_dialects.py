@@ -124,6 +124,12 @@ def test_stamps_in_several_columns(path):
     assert not beside(path, "time_traces", NOISE[:, 0, :3])
 
 
+def test_an_empty_attribute_holds_no_times():
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("a", data=NOISE).attrs["timestamps"] = h5py.Empty("f8")
+    assert not notes("a.h5")
+
+
 @pytest.mark.parametrize("form", ["{}.{}_cam1", "z{}p{}", "z{},{}um_532nm"])
 @pytest.mark.parametrize("padded", [False, True])
 def test_decimals_anywhere_in_a_name(form, padded):

@@ -198,7 +198,8 @@ def possible_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str
         if hints_time(name.rpartition("/")[2]):
             yield name, item
         for column in filter(hints_time, item.dtype.names or ()):
-            yield f"{name}/{column}", item[column]
+            if item.dtype[column].ndim < 2:  # a column `frame` may hold whole images
+                yield f"{name}/{column}", item[column]
     for owner in (frames, frames.parent, file):
         yield from ((key, owner.attrs[key]) for key in _time_keys(owner))
     if not isinstance(frames, h5py.Group):

@@ -12,7 +12,14 @@ import numpy as np
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.timing import Stamps, hints_time, interval_ms, names_time, stamps_in, unit_in
+from iscat_bayes.movies.timing import (
+    Stamps,
+    hints_time,
+    interval_ms,
+    names_time,
+    stamps_in,
+    unit_in,
+)
 
 type Fetch = Callable[[int], np.ndarray]
 """From a frame number to that frame as stored. The result may be a view of a reader's cache."""
@@ -213,7 +220,7 @@ def unused_times(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> list[str]
 def uneven_times(movie: Movie, arrays: Iterable[tuple[str, Any]]) -> list[str]:
     """For a movie without stamps, a note if one of these arrays may hold them and is uneven."""
     for name, array in arrays if movie.n_frames > 2 and movie.stamps is None else ():
-        if not may_be_times(np.shape(array), movie.n_frames):
+        if not may_be_times(np.shape(array) or (), movie.n_frames):  # an empty attribute has none
             continue
         values, found = np.squeeze(np.asarray(array)), None
         if values.ndim == 1 and values.dtype.kind in "uifMSUO":
