@@ -1,11 +1,18 @@
 """The pieces from which an objective is learned, each against a plain calculation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from iscat_bayes.common.arrays import robust_line
+from iscat_bayes.learning.climb import PupilFit
+from iscat_bayes.learning.errors import covariance
+from iscat_bayes.learning.priors import LensPrior
+from iscat_bayes.learning.rings import Rings
 from iscat_bayes.learning.waves import best_waves
 from iscat_bayes.optics import parameters as p
+from iscat_bayes.optics.objective import Objective
 
 
 @pytest.mark.parametrize("weak", [1, 0.1, 0.01])
@@ -39,3 +46,24 @@ def test_a_robust_line_ignores_a_few_strays():
     x = np.random.default_rng(0).permutation(20).astype(float)
     y = np.where(x % 5 == 0, 500, 3 * x - 7)
     assert robust_line(x, y) == pytest.approx(3 * x - 7)
+
+
+def test_a_pupils_error_is_the_scatter_of_fits_to_faint_sightings():
+    rng, n_fits, n, radii_nm = np.random.default_rng(0), 150, 40, 60 * (np.arange(20) + 0.5)
+    optics = Objective(532, 1.33, 65, engraved_aperture=1.3, on_glass=True)
+    true = p.vector(aperture=1.2, log_fade_nm=7.5, mask_transmission=1)
+    wide, z_nm = np.array([np.inf]), np.linspace(-900, 900, n)
+    prior = LensPrior((p.SPHERICAL,), np.zeros(1), 10 * np.eye(1), -wide, wide, False)
+    # A camera sees the real part, on rings whose pixels grow in number with the radius.
+    root = np.diag(np.r_[220 * np.sqrt(radii_nm / 60), 0 * radii_nm])
+    rings = Rings(np.tile(root, (n, 1, 1)), np.zeros((n, len(root))), np.zeros((n, 2, len(root))))
+    field = 0.05 * optics.profile(p.updated(np.tile(true, (n, 1)), [p.Z], z_nm[:, None]), radii_nm)
+    noise = rng.standard_normal((n_fits, n, len(root))) * (root.diagonal() > 0)
+    data = rings.seen(field + np.abs(field) ** 2 / 2) + noise
+
+    fit, no = PupilFit(optics, true, prior, radii_nm, rings, 0.1), np.zeros(n_fits, bool)
+    starts = fit.guesses(np.zeros((n_fits, 1)), np.tile(z_nm, (n_fits, 1)), no, no)
+    fits = fit.climbed(replace(starts, data=data), 20)
+    sds = [covariance(fit, fits[[i]], 0)[0, 0] ** 0.5 for i in range(n_fits)]
+    # At this snr, 6 a sighting, the slopes alone give errors that are 1.4 times too small.
+    assert 0.8 < np.sqrt(np.mean((fits.shared[:, 0] / sds) ** 2)) < 1.25

@@ -122,7 +122,7 @@ class PupilFit:
         height_nm = self.optics.completed(vectors)[..., p.ABOVE_GLASS]
         below_glass = np.minimum(height_nm, 0) / GLASS_SD_NM
         residuals = np.dstack([guesses.data - model, unusual, below_glass])
-        off = np.where(self._idle(guesses), 0, guesses.shared - guesses.prior_mean)
+        off = np.where(self.idle(guesses), 0, guesses.shared - guesses.prior_mean)
         mask = np.sqrt(MASK_CHI2) * (guesses.masked & self.prior.mask_in_doubt)
         misses = guesses.z_nm @ self._off_line
         prior_residuals = np.column_stack([off @ self.prior.whitening.T, mask, misses])
@@ -134,7 +134,7 @@ class PupilFit:
         damping, active = np.full(len(guesses), 1e-2), np.arange(len(guesses))
         for _ in range(steps):
             now = replace(guesses, shared=shared, z_nm=z_nm)[active]
-            chi2, slope, information = self._expanded(now, *self._derivatives(now))
+            chi2, slope, information = self.expanded(now, *self.derivatives(now))
             # A parameter that presses on its limit stays there.
             low, high = now.shared <= self.prior.lower, now.shared >= self.prior.upper
             pressed = np.pad(np.where(slope[:, :d] < 0, low, high), [(0, 0), (0, z_nm.shape[1])])
@@ -164,34 +164,7 @@ class PupilFit:
                 break
         return replace(guesses, shared=shared, z_nm=z_nm)
 
-    def covariance(self, guess: Guesses, common: float) -> Array:
-        """Laplace's, of one guess's shared parameters; zero for a mask that it lacks.
-
-        Each sighting's noise pulls on the parameters. Where those pulls scatter more than the noise
-        model has them, the errors are widened to match (Huber's sandwich). A share `common` of the
-        noise's variance is the same in all sightings: its pulls add up before they are squared.
-        """
-        d, used = len(self.prior.indices), ~self._idle(guess)[0]
-        trial, by_shared, by_z = self._derivatives(guess)
-        information = self._expanded(guess, trial, by_shared, by_z)[2][0]
-        spread = np.linalg.inv(information)[:d, :d]
-        followed_nm = np.linalg.solve(information[d:, d:], information[d:, :d]).T
-        n_values = self.rings.data.shape[1]
-        slopes = (by_shared[:, 0] - followed_nm[..., None] * by_z)[..., :n_values]
-        pulls = np.vecdot(slopes, trial.residuals[-1, :, :n_values])
-        pulls -= pulls.mean(axis=1, keepdims=True)
-        apart, together = slopes.reshape(d, -1), self.rings.aligned(slopes).sum(axis=1)
-        modelled = apart @ apart.T
-        excess = max(np.vdot(spread, pulls @ pulls.T) / np.vdot(spread, modelled), 1)
-        actual = excess * ((1 - common) * modelled + common * together @ together.T)
-        extra = spread @ (actual - modelled) @ spread
-        # The fit follows the prior's mean, whose error may be more than the hold on it implies.
-        precision = self.prior.whitening.T @ self.prior.whitening
-        followed = spread @ precision @ self.prior.root
-        own = spread - spread @ precision @ spread + extra
-        return (own + followed @ followed.T) * np.outer(used, used)
-
-    def _derivatives(self, guesses: Guesses) -> tuple[Trial, Array, Array]:
+    def derivatives(self, guesses: Guesses) -> tuple[Trial, Array, Array]:
         """A trial that ends with the guesses, and the model's slopes by parameter and by z.
 
         A sighting depends on its own z alone, so one trial gives the derivatives for all of them.
@@ -210,13 +183,13 @@ class PupilFit:
         by_shared = (here - np.array(changed[:d])) / steps.T[..., None, None]
         return trial, by_shared, (here - changed[d]) / z_step_nm
 
-    def _expanded(
+    def expanded(
         self, guesses: Guesses, trial: Trial, by_shared: Array, by_z: Array
     ) -> tuple[Array, Array, Array]:
         """Chi-squared, and the slope and information over the shared parameters and then each z."""
         (d, n, n_z, _), here = by_shared.shape, trial.residuals[-len(guesses) :]
         flat = by_shared.transpose(1, 0, 2, 3).reshape(n, d, -1)
-        used = ~self._idle(guesses)
+        used = ~self.idle(guesses)
         pull = trial.prior_residuals[-n:, :d] @ self.prior.whitening * used
         slope = np.hstack([np.matvec(flat, here.reshape(n, -1)) - pull, np.vecdot(by_z, here)])
         information = np.zeros((n, d + n_z, d + n_z))
@@ -230,7 +203,7 @@ class PupilFit:
         information[:, d:, d:] += stiffness
         return trial.chi2[-n:], slope, information
 
-    def _idle(self, guesses: Guesses) -> Array:
+    def idle(self, guesses: Guesses) -> Array:
         """The mask's parameters, in guesses without one."""
         return np.outer(~guesses.masked, np.isin(self.prior.indices, p.MASK))
 

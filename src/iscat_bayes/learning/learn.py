@@ -19,7 +19,7 @@ from iscat_bayes.core.spots import Spot, conforms, paint, painted, refine
 from iscat_bayes.detection.finder import Finder
 from iscat_bayes.detection.settle import Spots, search_again
 from iscat_bayes.inference.modes import find_mode, with_best_wave
-from iscat_bayes.learning import optimum
+from iscat_bayes.learning import errors, optimum
 from iscat_bayes.learning.climb import Guesses, PupilFit
 from iscat_bayes.learning.optimum import Expected, Optima
 from iscat_bayes.learning.priors import TILT, lens_prior
@@ -203,7 +203,7 @@ def _with_many(
 ) -> tuple[Microscope, Sightings]:
     vectors, indices = _best_vectors(optima), optima.fit.prior.indices
     covariance = np.zeros((len(p.NAMES), len(p.NAMES)))
-    covariance[np.ix_(indices, indices)] = optima.fit.covariance(optima.best, common)
+    covariance[np.ix_(indices, indices)] = errors.covariance(optima.fit, optima.best, common)
     to_vector = np.eye(len(p.NAMES))
     to_vector[p.AMPLITUDE] = 0  # it is the particle's, and no part of the microscope
     if optima.fit.prior.free_tilt:
