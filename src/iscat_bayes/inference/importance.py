@@ -20,7 +20,7 @@ from iscat_bayes.optics import parameters as p
 
 MIN_ESS = 500  # a mean is then good to 5 % of its sd
 MAX_PARETO_K = 0.7  # beyond it, weighted means converge too slowly to trust
-BUDGET_PIXELS = 2e8  # model pixels to spend on a hard frame, about 0.3 s, before giving it up
+BUDGET_PIXELS = 2e9  # model pixels to spend on a hard frame: seconds, where SMC can take minutes
 ROUNDS, MAX_DRAWS = 12, 32_000  # beyond these, PyMC is quicker
 # A refitted proposal's shares: for the old components together, a missed point, a wide component,
 # and the least for any. They affect how soon the checks pass, and not the posterior.
