@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from iscat_bayes.common.errors import InputError
-from iscat_bayes.movies.movie import COPY_AGAIN, Movie
+from iscat_bayes.movies.messages import COPY_AGAIN
+from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.raw import record_reader
 from iscat_bayes.movies.timing import Stamps
 

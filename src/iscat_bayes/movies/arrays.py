@@ -9,7 +9,9 @@ import numpy as np
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import choose_array, select_unlabelled, time_first, time_last
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import Movie, may_be_times, passed_over, uneven_times, unused_times
+from iscat_bayes.movies.messages import passed_over
+from iscat_bayes.movies.movie import Movie
+from iscat_bayes.movies.side_times import may_be_times, uneven_times, unused_times
 from iscat_bayes.movies.streaming import MB, check_numeric, flat_movie
 from iscat_bayes.movies.timing import hints_time, stamps_in, times_among, unit_in
 

@@ -29,13 +29,14 @@ from iscat_bayes.movies.hdf5_metadata import (
     labelled_axes,
     names_in,
     numbered_frames,
-    possible_times,
     readable,
-    timed,
 )
+from iscat_bayes.movies.hdf5_times import possible_times, timed
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import COPY_AGAIN, Movie, lossy, passed_over, uneven_times
+from iscat_bayes.movies.messages import COPY_AGAIN, lossy, passed_over
+from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.sequence import numbered
+from iscat_bayes.movies.side_times import uneven_times
 from iscat_bayes.movies.streaming import MB, blockwise, check_numeric, flat_movie
 
 CAMERA_CHUNKS = (64, 64, 100)

@@ -1,7 +1,6 @@
 """What the common conventions of HDF5, netCDF and NeXus files say about an array."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,10 @@ import h5py
 import numpy as np
 
 from iscat_bayes.movies.axes import MAX_CHANNELS
+from iscat_bayes.movies.messages import oblong
 from iscat_bayes.movies.metadata import credible, positive, square
-from iscat_bayes.movies.movie import Movie, oblong, unused_times
-from iscat_bayes.movies.timing import hints_time, names_time, stamps_in, times_among, unit_in
+from iscat_bayes.movies.movie import Movie
+from iscat_bayes.movies.timing import names_time
 
 AXIS_NAMES = {
     "T": "t time times frame frames z",
@@ -22,7 +22,6 @@ AXIS_NAMES = {
     "P": "p position positions",
 }
 AXIS_LETTERS = {name: letter for letter, names in AXIS_NAMES.items() for name in names.split()}
-BARE_DIMENSION = "This is a netCDF dimension but not"  # its array holds no values
 
 
 def text_of(value: Any) -> str:
@@ -88,7 +87,7 @@ def labelled_axes(dataset: h5py.Dataset) -> str | None:
 def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
     """Values may be packed into a smaller type, with a factor and an offset."""
     movie = _masked(_unsigned(_sized(movie, dataset), dataset), dataset)
-    offset, gain = _packing(dataset)
+    offset, gain = packing(dataset)
     if (offset, gain) == (0, 1):
         return movie
     # Outside netCDF, these names may also stand for a magnification or a pixel's size.
@@ -104,14 +103,14 @@ def described_frame(path: Path, dataset: h5py.Dataset) -> Movie:
     return described(movie, dataset) if dataset.attrs else movie
 
 
-def _packing(dataset: h5py.Dataset) -> tuple[float, float]:
+def packing(dataset: h5py.Dataset) -> tuple[float, float]:
     """The offset and the gain."""
     stated = (np.ravel(dataset.attrs.get(key, ())) for key in ("add_offset", "scale_factor"))
     offset, gain = (float(v[0]) if v.size == 1 and v.dtype.kind in "uif" else 0 for v in stated)
     return offset, gain or 1
 
 
-def _marks(dataset: h5py.Dataset) -> list[Any]:
+def missing_marks(dataset: h5py.Dataset) -> list[Any]:
     """The values that stand for none, rounded as the stored ones were."""
     stated = (np.ravel(dataset.attrs.get(key, "")) for key in ("_FillValue", "missing_value"))
     marks = [m for values in stated if values.dtype.kind in "uif" for m in values]
@@ -136,7 +135,7 @@ def _unsigned(movie: Movie, dataset: h5py.Dataset) -> Movie:
 
 
 def _masked(movie: Movie, dataset: h5py.Dataset) -> Movie:
-    if not (marks := _marks(dataset)):
+    if not (marks := missing_marks(dataset)):
         return movie
     dataset_type = dataset.dtype  # that of the marks, also where the counts are unsigned
 
@@ -155,62 +154,6 @@ def _sized(movie: Movie, dataset: h5py.Dataset) -> Movie:
     height, width = (credible(1e3 * (positive(size) or 0)) for size in sizes_um[1:])
     movie = replace(movie, pixel_nm=square(width, height))
     return movie.noting(*oblong(movie.files[0], width, height))
-
-
-def timed(movie: Movie, group: h5py.Group) -> Movie:
-    """With the stamps that lie beside it in its group."""
-    names = {readable(key): key for key in group}
-    arrays = {n: group.get(key) for n, key in names.items() if not n.isdecimal() and names_time(n)}
-    shapes = {
-        name: array.shape
-        for name, array in arrays.items()
-        if isinstance(array, h5py.Dataset)
-        and array.shape is not None
-        and not text_of(array.attrs.get("NAME")).startswith(BARE_DIMENSION)
-        and (array.dtype.kind in "uif" or h5py.check_string_dtype(array.dtype))
-    }
-    numbers = {name: sizes for name, sizes in shapes.items() if arrays[name].dtype.kind in "uif"}
-    name = times_among(numbers, movie.n_frames) or times_among(shapes, movie.n_frames)
-    if name is None:
-        return movie.noting(*unused_times(movie.files[0], shapes))
-    attributes = arrays[name].attrs
-    unit = text_of(attributes.get("units", attributes.get("unit"))).partition(" since ")[0]
-    stamps = stamps_in(_unpacked(arrays[name]), unit or unit_in(name))
-    return replace(movie, read_stamps=lambda: stamps)
-
-
-def _unpacked(times: h5py.Dataset) -> np.ndarray:
-    """Plain ones keep their type, as whole numbers may have more digits than a float."""
-    values, (offset, gain) = times[()], _packing(times)
-    if times.dtype.kind not in "uif":
-        return values
-    missing = np.isin(values, _marks(times))
-    if (offset, gain) == (0, 1) and not missing.any():
-        return values
-    return np.where(missing, np.nan, offset + gain * values.astype(float))
-
-
-def possible_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str, Any]]:
-    """Arrays, columns of tables and attributes anywhere, which may not be this movie's times."""
-    for name, key in names_in(file).items():
-        if not getattr(item := file[key], "shape", None):
-            continue
-        if hints_time(name.rpartition("/")[2]):
-            yield name, item
-        for column in filter(hints_time, item.dtype.names or ()):
-            if item.dtype[column].ndim < 2:  # a column `frame` may hold whole images
-                yield f"{name}/{column}", item[column]
-    for owner in (frames, frames.parent, file):
-        yield from ((key, owner.attrs[key]) for key in _time_keys(owner))
-    if not isinstance(frames, h5py.Group):
-        return
-    numbered = numbered_frames(frames)
-    for key in _time_keys(frames[numbered[0]]):
-        yield key, np.concatenate([np.ravel(frames[n].attrs.get(key, np.nan)) for n in numbered])
-
-
-def _time_keys(owner: h5py.HLObject) -> list[str]:
-    return [key for key in owner.attrs if isinstance(key, str) and hints_time(key)]
 
 
 def numbered_frames(group: h5py.Group) -> list[str]:

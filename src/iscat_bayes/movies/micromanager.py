@@ -17,7 +17,8 @@ from tifffile import TiffFile, TiffPage, read_ndtiff_index
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import COPY_AGAIN, Movie, lacking, reading, stopped_early
+from iscat_bayes.movies.messages import COPY_AGAIN, lacking, stopped_early
+from iscat_bayes.movies.movie import Movie, reading
 from iscat_bayes.movies.tiff_damage import check_complete
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie
 from iscat_bayes.movies.tiff_times import elapsed_ms

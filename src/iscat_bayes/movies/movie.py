@@ -1,34 +1,21 @@
 """The lazy movie that every reader returns."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import isclose, prod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.timing import (
-    Stamps,
-    hints_time,
-    interval_ms,
-    names_time,
-    stamps_in,
-    unit_in,
-)
+from iscat_bayes.movies.messages import COPY_AGAIN
+from iscat_bayes.movies.timing import Stamps, interval_ms
 
 type Fetch = Callable[[int], np.ndarray]
 """From a frame number to that frame as stored. The result may be a view of a reader's cache."""
 
-COPY_AGAIN = "Copy or export the file again."
-SQUARE = 0.002
-"""Pixels whose sides differ by less move a particle by at most 20 nm in a field of 10 µm."""
-TIME_COLUMNS = 8
-"""The most that one time is spread over. MATLAB's `clock` has six."""
 STATUS_PREAMBLE = np.array([255, 0, 170, 85])
 
 
@@ -158,109 +145,3 @@ def reading(path: Path) -> Iterator[None]:
                 "ends, or close the file there. After a crash, run `h5clear -s` on a copy."
             ) from error
         raise InputError(f"{path} is damaged or cut short ({error}). {COPY_AGAIN}") from error
-
-
-def lossy(path: Path, method: str) -> str:
-    return (
-        f"{path} is compressed with {method}, which is lossy unless set otherwise. That alters "
-        "faint rings and the noise, so amplitudes and errors may be off. Save movies without loss."
-    )
-
-
-def oblong(path: Path, width: float | None, height: float | None) -> list[str]:
-    """A note if the sides of a pixel, in any one unit, differ."""
-    if not (width and height) or isclose(width, height, rel_tol=SQUARE):
-        return []
-    return [
-        f"{path} says that its pixels are oblong, {height / width:.4g} times as tall as wide, but "
-        "they are taken to be square, of `pixel_nm`. If the file is right, x or y is off by that "
-        "factor, and z by up to its square. Resample the movie to square pixels."
-    ]
-
-
-def turned(path: Path) -> str:
-    return (
-        f"{path} asks to be shown turned or mirrored. It is read as stored, so x, y and `phi_deg` "
-        "may differ from what a viewer shows."
-    )
-
-
-def stopped_early(path: Path, present: int, planned: int) -> str:
-    return (
-        f"{path} holds {present} of the {planned} frames that were planned. That is right if the "
-        "recording was stopped early; otherwise files that belong to it are missing."
-    )
-
-
-def left_out(path: Path, present: int, described: int) -> str:
-    return (
-        f"{path} holds {present} images, but its metadata describe only {described}, and the rest "
-        "are not read. If they are frames, export the whole movie again."
-    )
-
-
-def passed_over(path: Path, taken: str, other: str) -> str:
-    return (
-        f"{path} is read from `{taken}`, but also holds `{other}`. If the movie is there, name it "
-        "in `layout.array`, or save it as a plain numeric array."
-    )
-
-
-def unused_times(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
-    """A note if, among the arrays beside a movie without stamps, some seem to be its times."""
-    lists = (name for name, sizes in shapes.items() if prod(sizes) == max(sizes, default=1) > 1)
-    names = [f"`{name}`" for name in lists if names_time(name)]
-    note = (
-        f"{path} holds {', '.join(names)}, but not just one list with a time for each frame, so "
-        "the frames are taken to be evenly spaced. If they are not, give `frame_times`."
-    )
-    return [note] if names else []
-
-
-def uneven_times(movie: Movie, arrays: Iterable[tuple[str, Any]]) -> list[str]:
-    """For a movie without stamps, a note if one of these arrays may hold them and is uneven."""
-    for name, array in arrays if movie.n_frames > 2 and movie.stamps is None else ():
-        if not may_be_times(np.shape(array) or (), movie.n_frames):  # an empty attribute has none
-            continue
-        values, found = np.squeeze(np.asarray(array)), None
-        if values.ndim == 1 and values.dtype.kind in "uifMSUO":
-            stamps = stamps_in(values, unit_in(name.rpartition("/")[2]))
-            found = "uneven times" if stamps.usable and not stamps.even else None
-        elif _rises_by_rows(values if len(values) == movie.n_frames else values.T):
-            found = "several columns of times"
-        if found:
-            return [
-                f"{movie.files[0]} holds {found} in `{name}`, which are not used. If they are "
-                "those of the frames, list their times in a file and name it in `frame_times`."
-            ]
-    return []
-
-
-def may_be_times(sizes: tuple[int, ...], n_frames: int) -> bool:
-    """Whether an array has a value, or a short row of them, for each frame."""
-    long = [n for n in sizes if n != 1]
-    return n_frames in long and len(long) <= 2 and prod(long) <= TIME_COLUMNS * n_frames
-
-
-def _rises_by_rows(table: np.ndarray) -> bool:
-    """As seconds and microseconds do. A column that is named as a time is judged by itself."""
-    columns = table.dtype.names or ()
-    types = [table.dtype[column] for column in columns] or [table.dtype]
-    if any(map(hints_time, columns)) or any(each.kind not in "uif" for each in types):
-        return False
-    rows = table.tolist()
-    return bool(rows == sorted(rows) and rows[0] != rows[-1])
-
-
-def cut_short(path: Path, present: int, expected: int) -> InputError:
-    return InputError(
-        f"{path} is cut short: it holds {present} of its {expected} frames, "
-        f"so {expected - present} are missing. {COPY_AGAIN}"
-    )
-
-
-def lacking(path: Path, present: int, expected: int) -> InputError:
-    return InputError(
-        f"{path} lacks {expected - present} of its {expected} frames. "
-        "Copy it again, together with any files that continue it."
-    )

@@ -10,8 +10,9 @@ from nd2 import ND2File
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import grey, select_planes
 from iscat_bayes.movies.layout import Layout
+from iscat_bayes.movies.messages import left_out, oblong, stopped_early
 from iscat_bayes.movies.metadata import credible, positive, square
-from iscat_bayes.movies.movie import Movie, left_out, oblong, stopped_early
+from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.streaming import blockwise
 from iscat_bayes.movies.timing import Stamps
 

@@ -14,7 +14,8 @@ from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies import andor, arrays, pictures, raw
 from iscat_bayes.movies.files import IMAGE_SUFFIXES, RAW_SUFFIXES, SUFFIXES, find_files
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import COPY_AGAIN, Movie, reading
+from iscat_bayes.movies.messages import COPY_AGAIN
+from iscat_bayes.movies.movie import Movie, reading
 from iscat_bayes.movies.plausible import layout_notes
 from iscat_bayes.movies.sequence import open_sequence
 

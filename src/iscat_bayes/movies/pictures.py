@@ -11,7 +11,8 @@ import numpy as np
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import grey
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import COPY_AGAIN, Movie, lossy, oblong, turned
+from iscat_bayes.movies.messages import COPY_AGAIN, lossy, oblong, turned
+from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.timing import Stamps, clock_ms
 
 PNG_SIGNATURE_BYTES = 8

@@ -10,8 +10,9 @@ import numpy as np
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.hdf5_metadata import text_of
+from iscat_bayes.movies.messages import COPY_AGAIN
 from iscat_bayes.movies.metadata import positive
-from iscat_bayes.movies.movie import COPY_AGAIN, Fetch, Movie
+from iscat_bayes.movies.movie import Fetch, Movie
 
 HOLDS_DIFFERENCES = {"BASIC": False, "TIME_DIFFERENCE": True}  # by encoding
 # Below `configuration`, in the versions of the format.

@@ -11,7 +11,8 @@ import numpy as np
 from tifffile import TiffFile
 
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import Movie, cut_short
+from iscat_bayes.movies.messages import cut_short
+from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie
 
 # The names of each setting in the program's versions, in order of preference.

@@ -8,7 +8,8 @@ import numpy as np
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import Selection
-from iscat_bayes.movies.movie import COPY_AGAIN, Fetch, Movie, cut_short
+from iscat_bayes.movies.messages import COPY_AGAIN, cut_short
+from iscat_bayes.movies.movie import Fetch, Movie
 
 MB = 2**20
 BLOCK_BYTES = 128 * MB

@@ -12,8 +12,10 @@ from nptdms import TdmsFile
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
+from iscat_bayes.movies.messages import COPY_AGAIN
 from iscat_bayes.movies.metadata import positive
-from iscat_bayes.movies.movie import COPY_AGAIN, Movie, uneven_times, unused_times
+from iscat_bayes.movies.movie import Movie
+from iscat_bayes.movies.side_times import uneven_times, unused_times
 from iscat_bayes.movies.streaming import blockwise, check_numeric
 from iscat_bayes.movies.timing import Stamps, hints_time, names_time, stamps_in, unit_in
 

@@ -12,7 +12,8 @@ from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies import micromanager, scanimage
 from iscat_bayes.movies.axes import MAX_CHANNELS, squeezed
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import Fetch, Movie, cut_short, lacking, left_out
+from iscat_bayes.movies.messages import cut_short, lacking, left_out
+from iscat_bayes.movies.movie import Fetch, Movie
 from iscat_bayes.movies.sequence import join, joined_stamps
 from iscat_bayes.movies.tiff_damage import (
     check_complete,

@@ -13,7 +13,7 @@ from tifffile import TiffFile
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import squeezed
-from iscat_bayes.movies.movie import COPY_AGAIN, cut_short
+from iscat_bayes.movies.messages import COPY_AGAIN, cut_short
 
 DESCRIPTION_TAG = 270
 

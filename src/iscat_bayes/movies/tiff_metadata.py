@@ -8,8 +8,9 @@ import numpy as np
 from tifffile import PHOTOMETRIC, RESUNIT, TiffFile, TiffPage
 
 from iscat_bayes.common.errors import InputError
+from iscat_bayes.movies.messages import lossy, oblong, turned
 from iscat_bayes.movies.metadata import credible, positive, square
-from iscat_bayes.movies.movie import Movie, lossy, oblong, turned
+from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.tiff_ome import images
 from iscat_bayes.movies.timing import MS_PER_UNIT
 

@@ -14,7 +14,8 @@ import numpy as np
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import choose, grey
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.movie import COPY_AGAIN, Movie, cut_short, lossy, oblong, turned
+from iscat_bayes.movies.messages import COPY_AGAIN, cut_short, lossy, oblong, turned
+from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.streaming import blockwise
 from iscat_bayes.movies.timing import Stamps
 

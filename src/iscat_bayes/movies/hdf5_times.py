@@ -1,0 +1,78 @@
+"""The frames' times, where an HDF5 file holds them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import h5py
+import numpy as np
+
+from iscat_bayes.movies.hdf5_metadata import (
+    missing_marks,
+    names_in,
+    numbered_frames,
+    packing,
+    readable,
+    text_of,
+)
+from iscat_bayes.movies.movie import Movie
+from iscat_bayes.movies.side_times import unused_times
+from iscat_bayes.movies.timing import hints_time, names_time, stamps_in, times_among, unit_in
+
+BARE_DIMENSION = "This is a netCDF dimension but not"  # its array holds no values
+
+
+def timed(movie: Movie, group: h5py.Group) -> Movie:
+    """With the stamps that lie beside it in its group."""
+    names = {readable(key): key for key in group}
+    arrays = {n: group.get(key) for n, key in names.items() if not n.isdecimal() and names_time(n)}
+    shapes = {
+        name: array.shape
+        for name, array in arrays.items()
+        if isinstance(array, h5py.Dataset)
+        and array.shape is not None
+        and not text_of(array.attrs.get("NAME")).startswith(BARE_DIMENSION)
+        and (array.dtype.kind in "uif" or h5py.check_string_dtype(array.dtype))
+    }
+    numbers = {name: sizes for name, sizes in shapes.items() if arrays[name].dtype.kind in "uif"}
+    name = times_among(numbers, movie.n_frames) or times_among(shapes, movie.n_frames)
+    if name is None:
+        return movie.noting(*unused_times(movie.files[0], shapes))
+    attributes = arrays[name].attrs
+    unit = text_of(attributes.get("units", attributes.get("unit"))).partition(" since ")[0]
+    stamps = stamps_in(_unpacked(arrays[name]), unit or unit_in(name))
+    return replace(movie, read_stamps=lambda: stamps)
+
+
+def _unpacked(times: h5py.Dataset) -> np.ndarray:
+    """Plain ones keep their type, as whole numbers may have more digits than a float."""
+    values, (offset, gain) = times[()], packing(times)
+    if times.dtype.kind not in "uif":
+        return values
+    missing = np.isin(values, missing_marks(times))
+    if (offset, gain) == (0, 1) and not missing.any():
+        return values
+    return np.where(missing, np.nan, offset + gain * values.astype(float))
+
+
+def possible_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str, Any]]:
+    """Arrays, columns of tables and attributes anywhere, which may not be this movie's times."""
+    for name, key in names_in(file).items():
+        if not getattr(item := file[key], "shape", None):
+            continue
+        if hints_time(name.rpartition("/")[2]):
+            yield name, item
+        for column in filter(hints_time, item.dtype.names or ()):
+            if item.dtype[column].ndim < 2:  # a column `frame` may hold whole images
+                yield f"{name}/{column}", item[column]
+    for owner in (frames, frames.parent, file):
+        yield from ((key, owner.attrs[key]) for key in _time_keys(owner))
+    if not isinstance(frames, h5py.Group):
+        return
+    numbered = numbered_frames(frames)
+    for key in _time_keys(frames[numbered[0]]):
+        yield key, np.concatenate([np.ravel(frames[n].attrs.get(key, np.nan)) for n in numbered])
+
+
+def _time_keys(owner: h5py.HLObject) -> list[str]:
+    return [key for key in owner.attrs if isinstance(key, str) and hints_time(key)]
