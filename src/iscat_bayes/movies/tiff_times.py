@@ -22,6 +22,7 @@ def _metamorph_ms(text: str) -> float:
 # How programs state a page's time in its description, and how to turn that into ms.
 PAGE_TIMES: dict[str, Callable[[str], float]] = {
     r'frameTimestamps_sec"?\s*[=:]\s*([-+.\deE]+)': lambda s: 1e3 * float(s),  # ScanImage
+    r"Frame Timestamp\(s\)\s*=\s*([-+.\deE]+)": lambda s: 1e3 * float(s),  # its version 5.0
     r"Time_From_Start\s*=\s*([\d:.]+)": clock_ms,  # Hamamatsu HCImage
     r'"acquisition-time-local"[^>]*value="([^"]+)"': _metamorph_ms,
 }

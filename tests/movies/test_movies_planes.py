@@ -1,0 +1,22 @@
+"""Each frame is read with its own time, size and palette, whatever the first one has."""
+
+import pytest
+import tifffile
+from numpy.testing import assert_allclose
+from test_movies_specified import NOISE, TIMES_MS
+
+from iscat_bayes import load_movie
+
+
+@pytest.fixture(autouse=True)
+def in_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_stamps_of_scanimage_5():
+    with tifffile.TiffWriter("a.tif") as writer:
+        for number, frame in enumerate(NOISE):
+            text = f"Frame Timestamp(s) = {TIMES_MS[number // 2 + 3] / 1e3:25.9f}\n"
+            text += "Acq Trigger Timestamp(s) = 0.0\nscanimage.SI5.channelsSave = [1;2]\n"
+            writer.write(frame, description=text, metadata=None)
+    assert_allclose(load_movie("a.tif", channel=1).stamps.values, TIMES_MS[3:9])
