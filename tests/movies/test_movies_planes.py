@@ -20,3 +20,13 @@ def test_stamps_of_scanimage_5():
             text += "Acq Trigger Timestamp(s) = 0.0\nscanimage.SI5.channelsSave = [1;2]\n"
             writer.write(frame, description=text, metadata=None)
     assert_allclose(load_movie("a.tif", channel=1).stamps.values, TIMES_MS[3:9])
+
+
+@pytest.mark.parametrize(("axes", "sizes"), [("THYX", (4, 3)), ("TZAYX", (4, 1, 3))])
+@pytest.mark.parametrize("channel", [0, 1])
+def test_stamps_along_an_axis_that_ome_splits(axes, sizes, channel):
+    stated = {"axes": axes, "Plane": {"DeltaT": (TIMES_MS / 1e3).tolist()}}
+    frames = NOISE.reshape(*sizes, 40, 64)
+    tifffile.imwrite("a.ome.tif", frames, photometric="minisblack", metadata=stated)
+    movie = load_movie("a.ome.tif", axes="TCYX", channel=channel)
+    assert_allclose(movie.stamps.values, TIMES_MS[channel::3])

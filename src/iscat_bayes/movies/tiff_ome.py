@@ -95,6 +95,9 @@ def ome_times_ms(tif: TiffFile, image: int, axes: str, sizes: tuple[int, ...]) -
     """For pages arranged along `axes`; NaN where none is stated."""
     times = np.full(sizes, np.nan)
     for pixels in images(tif)[image : image + 1]:
+        if set(axes) - set("ZCT"):
+            axes, sizes = _unsplit(pixels, times.size)
+            times = times.reshape(sizes)
         for plane in pixels.findall("{*}Plane"):
             # Until 2009, the schema kept the time in a child of the plane.
             timing = next(plane.iterfind("{*}PlaneTiming"), plane)
@@ -104,3 +107,11 @@ def ome_times_ms(tif: TiffFile, image: int, axes: str, sizes: tuple[int, ...]) -
                 unit_ms = MS_PER_UNIT.get(plane.get("DeltaTUnit", "s"), np.nan)
                 times[place] = unit_ms * float(timing.attrib["DeltaT"])
     return times.ravel()
+
+
+def _unsplit(pixels: ElementTree.Element, n_pages: int) -> tuple[str, tuple[int, ...]]:
+    """Planes are numbered along Z, C and T, also where a modulo annotation splits one of them."""
+    lengths = {axis: int(pixels.attrib[f"Size{axis}"]) for axis in "ZT"}
+    lengths["C"] = n_pages // (lengths["Z"] * lengths["T"])  # SizeC also counts a page's colours
+    axes = pixels.attrib["DimensionOrder"][:1:-1]
+    return axes, tuple(lengths[axis] for axis in axes)
