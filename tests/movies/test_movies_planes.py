@@ -1,7 +1,10 @@
 """Each frame is read with its own time, size and palette, whatever the first one has."""
 
+from pathlib import Path
+
 import pytest
 import tifffile
+import vendor_files as vendors
 from numpy.testing import assert_allclose
 from test_movies_specified import NOISE, TIMES_MS
 
@@ -30,3 +33,19 @@ def test_stamps_along_an_axis_that_ome_splits(axes, sizes, channel):
     tifffile.imwrite("a.ome.tif", frames, photometric="minisblack", metadata=stated)
     movie = load_movie("a.ome.tif", axes="TCYX", channel=channel)
     assert_allclose(movie.stamps.values, TIMES_MS[channel::3])
+
+
+@pytest.mark.parametrize("name", ["r_MMStack.ome.tif", "r_NDTiffStack.tif"])
+def test_channels_with_their_own_pixel_sizes(monkeypatch, name):
+    def pages(start, frames, metadata, plain=vendors._tiff_pages):
+        sizes = [{"PixelSizeUm": um} for um in [0.11, 0.073, 0] * 4]
+        return plain(start, frames, map(dict.__or__, metadata, sizes))
+
+    monkeypatch.setattr(vendors, "_tiff_pages", pages)
+    if "MMStack" in name:
+        places = [(n % 3, 0, n // 3, 0) for n in range(12)]
+        vendors.mm_stack(Path(name), NOISE, places, Frames=4, Channels=3)
+    else:
+        places = [{"time": n // 3, "channel": n % 3} for n in range(12)]
+        Path("NDTiff.index").write_bytes(vendors.ndtiff(Path(name), NOISE, places))
+    assert [load_movie(name, channel=c).pixel_nm for c in range(3)] == [110, 73, None]

@@ -5,7 +5,7 @@ tifffile would fill a stopped acquisition with zeros, and follows any index that
 
 import re
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
 from math import prod
@@ -29,6 +29,7 @@ NDTIFF_AXES = {"time": "T", "channel": "C", "position": "P", "z": "Z"}
 NDTIFF_BYTES = {0: 1, 2: 3}  # of a pixel, by its type in the index; the other types have two
 NDTIFF_INDEX = "NDTiff.index"
 IDENTITY = ("UUID", "StartTime", "Time")  # in a summary, what tells acquisitions apart
+PIXEL_UM = re.compile(r'"PixelSize(?:Um|_um)"\s*:\s*"?(\d[-+.\deE]*)')
 
 
 class Plane(NamedTuple):
@@ -206,18 +207,23 @@ def _movie(path: Path, model: TiffPage, axes: str, planes: list[Plane], layout: 
             file.seek(plane.locate(file)[0])
             return np.frombuffer(file.read(model.nbytes), dtype).reshape(model.shape)
 
-    def times_ms(wanted: np.ndarray) -> np.ndarray:
-        times = []
+    def texts(wanted: Iterable[int]) -> Iterator[str]:
         for name, group in groupby((by_number[n] for n in wanted), lambda plane: plane.file):
             with name.open("rb") as file:
                 for plane in group:
                     _, start, length = plane.locate(file)
                     file.seek(start)
-                    times.append(elapsed_ms(file.read(length).decode("latin-1")))
-        return np.array(times)
+                    yield file.read(length).decode("latin-1")
+
+    def times_ms(wanted: np.ndarray) -> np.ndarray:
+        return np.array([elapsed_ms(text) for text in texts(wanted)])
+
+    def pixel_nm(number: int) -> float | None:
+        (text,) = texts([number])
+        return 1e3 * float(match[1]) if (match := PIXEL_UM.search(text)) else None
 
     present = np.isin(np.arange(prod(sizes)), numbers)
-    pages = Pages("".join(axes[i] for i in long), sizes, model, read, times_ms, present)
+    pages = Pages("".join(axes[i] for i in long), sizes, model, read, times_ms, present, pixel_nm)
     files = dict.fromkeys([path, *(plane.file for plane in planes)])
     movie = replace(pages_movie(path, pages, layout), files=tuple(files))
     if replaced := len(planes) - len(by_number):

@@ -53,6 +53,8 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     path = movie.files[0]
     other = _micromanager(tif) if tif.is_micromanager else _imagej(tif)
     width, height, interval = map(credible, _ome(tif, image), other, _vendor(tif), _density(page))
+    if movie.pixel_nm is not None:  # another channel or position may have another objective
+        width = height = credible(movie.pixel_nm)
     if interval == 1 and _is_from_micromanager(tif):  # its default, meaning as fast as possible
         interval = None
     if movie.crosses_time:  # then it is the time from one sweep to the next

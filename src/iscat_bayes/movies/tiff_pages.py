@@ -28,6 +28,8 @@ class Pages:
     """Of some pages; NaN where the file does not say."""
     present: np.ndarray | None = None
     """For each page, whether it was recorded. By default all were."""
+    pixel_nm: Callable[[int], float | None] = lambda _page: None
+    """Where each page states its own; 0 if it is uncalibrated."""
 
 
 def reopened(tif: TiffFile) -> FileHandle:
@@ -72,4 +74,5 @@ def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
 
     movie = Movie((path,), len(numbers), shape, dtype, fetch, read_stamps=read_stamps)
     movie = replace(movie, crosses_time=selection.crosses_time(pages.axes))
+    movie = replace(movie, pixel_nm=pages.pixel_nm(int(numbers[0])))
     return movie.applying(*selection.applied, channel="S" in model.axes)
