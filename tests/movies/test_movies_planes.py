@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 import tifffile
 import vendor_files as vendors
+from nptdms import ChannelObject
 from numpy.testing import assert_allclose
 from test_movies_specified import NOISE, TIMES_MS
 
@@ -49,3 +50,12 @@ def test_channels_with_their_own_pixel_sizes(monkeypatch, name):
         places = [{"time": n // 3, "channel": n % 3} for n in range(12)]
         Path("NDTiff.index").write_bytes(vendors.ndtiff(Path(name), NOISE, places))
     assert [load_movie(name, channel=c).pixel_nm for c in range(3)] == [110, 73, None]
+
+
+@pytest.mark.parametrize(("group", "names"), [("Timestamps", "ab"), ("Camera timestamps", "a")])
+def test_unused_tdms_stamps_that_only_their_group_names(group, names):
+    def times(start, stop):
+        return [ChannelObject(group, name, TIMES_MS[start:stop]) for name in names]
+
+    vendors.tdms("a.tdms", NOISE, 4, {"Image size": 40, "Image size 2": 64}, others=times)
+    assert f"uneven times in `{group}/a`" in " ".join(load_movie("a.tdms").notes)

@@ -60,9 +60,10 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
         stamps = _stamps(channels, channel.name, n_frames)
         lengths = {other.name: (len(other),) for other in channels.values()}
         lists = [
-            (other.name, other[:])
-            for other in channels.values()
-            if not stamps and len(other) == n_frames and hints_time(other.name)
+            (other.name if hints_time(other.name) else key, other[:])
+            for key, other in channels.items()
+            if not stamps and len(other) == n_frames
+            if hints_time(other.name) or hints_time(other.group_name)
         ]
 
     def load(start: int, stop: int) -> np.ndarray:
