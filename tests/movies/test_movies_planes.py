@@ -7,9 +7,12 @@ import tifffile
 import vendor_files as vendors
 from nptdms import ChannelObject
 from numpy.testing import assert_allclose
-from test_movies_specified import NOISE, TIMES_MS
+from PIL import Image
+from test_movies_specified import NOISE, TIMES_MS, read_all
 
-from iscat_bayes import load_movie
+from iscat_bayes import InputError, load_movie
+
+BYTES = NOISE.astype("uint8")
 
 
 @pytest.fixture(autouse=True)
@@ -59,3 +62,10 @@ def test_unused_tdms_stamps_that_only_their_group_names(group, names):
 
     vendors.tdms("a.tdms", NOISE, 4, {"Image size": 40, "Image size 2": 64}, others=times)
     assert f"uneven times in `{group}/a`" in " ".join(load_movie("a.tdms").notes)
+
+
+def test_pages_with_their_own_palettes():
+    first, *rest = (Image.fromarray(f).convert("RGB").quantize() for f in BYTES[:, :8, :8])
+    first.save("a.tif", save_all=True, append_images=rest)
+    with pytest.raises(InputError, match="different palettes"):
+        read_all("a.tif")

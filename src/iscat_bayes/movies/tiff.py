@@ -23,7 +23,7 @@ from iscat_bayes.movies.tiff_damage import (
     is_whole,
     stale_shape,
 )
-from iscat_bayes.movies.tiff_metadata import described, is_inverted, scifio_axes
+from iscat_bayes.movies.tiff_metadata import described, has_greys, is_inverted, scifio_axes
 from iscat_bayes.movies.tiff_ome import choose_image, ome_notes, ome_times_ms
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie, reopened
 from iscat_bayes.movies.tiff_times import imagej_times_ms, lsm_times_ms, page_time_ms, stk_times_ms
@@ -120,6 +120,9 @@ def _plain_pages(path: Path, tif: TiffFile) -> Pages:
     def read(index: int) -> np.ndarray:
         with reopened(tif):
             image = decode(page := tif.pages.get(index))
+            palettes = (each.aspage().tags.valueof("ColorMap") for each in (page, first))
+            if has_greys(first) and not np.array_equal(*palettes):
+                raise InputError(f"{path}: its pages have different palettes. Save it without any.")
         check_single(path, page)
         if is_inverted(page) != is_inverted(first):
             raise InputError(

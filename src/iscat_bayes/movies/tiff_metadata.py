@@ -36,6 +36,13 @@ def is_inverted(page: Any) -> bool:
     return page.keyframe.tags.valueof("PhotometricInterpretation") == PHOTOMETRIC.MINISWHITE
 
 
+def has_greys(page: TiffPage) -> bool:
+    """Whether its values point into a palette of greys."""
+    if page.photometric != PHOTOMETRIC.PALETTE or (palette := page.colormap) is None:
+        return False
+    return bool((palette == palette[0]).all())
+
+
 def scifio_axes(tif: TiffFile) -> tuple[str, tuple[int, ...]] | None:
     """The axes of the pages and their lengths. ImageJ2 saves them in any order, fastest first."""
     stated = tif.imagej_metadata or {}
@@ -118,7 +125,7 @@ def _as_shown(movie: Movie, page: TiffPage) -> Movie:
         )
     if page.photometric != PHOTOMETRIC.PALETTE or (palette := page.colormap) is None:
         return movie
-    if (palette != palette[0]).any():
+    if not has_greys(page):
         return movie.noting(f"{path} has a palette of colours. Its indices are taken as counts.")
     # Palettes have 16 bits, but some writers fill only the lower 8.
     shift = 8 if movie.dtype.itemsize == 1 and palette.max() > 255 else 0
