@@ -6,7 +6,7 @@ import pytest
 import tifffile
 import vendor_files as vendors
 from nptdms import ChannelObject
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from test_movies_specified import NOISE, TIMES_MS, read_all
 
@@ -69,3 +69,9 @@ def test_pages_with_their_own_palettes():
     first.save("a.tif", save_all=True, append_images=rest)
     with pytest.raises(InputError, match="different palettes"):
         read_all("a.tif")
+
+
+@pytest.mark.parametrize(("pixels", "frames"), [("gray", BYTES), ("gray16le", NOISE)])
+def test_a_mov_of_tiffs(pixels, frames):
+    vendors.video("a.mov", frames, "tiff", pixels)
+    assert_array_equal(read_all("a.mov"), frames)

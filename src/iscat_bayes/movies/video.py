@@ -45,7 +45,9 @@ class Video:
                 )
             stream.codec_context.thread_count = 1
             # Hide no damage. But after a seek, reordered frames may refer to ones not decoded.
-            strict = "" if stream.codec_context.has_b_frames else "+explode"
+            # And the TIFF decoder would take any tag that it does not know for damage.
+            lenient = stream.codec_context.has_b_frames or stream.codec_context.name == "tiff"
+            strict = "" if lenient else "+explode"
             stream.codec_context.options = {"err_detect": "crccheck" + strict}
             yield container, stream
 
