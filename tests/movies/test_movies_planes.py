@@ -1,7 +1,9 @@
 """Each frame is read with its own time, size and palette, whatever the first one has."""
 
+from fractions import Fraction
 from pathlib import Path
 
+import av
 import pytest
 import tifffile
 import vendor_files as vendors
@@ -75,3 +77,23 @@ def test_pages_with_their_own_palettes():
 def test_a_mov_of_tiffs(pixels, frames):
     vendors.video("a.mov", frames, "tiff", pixels)
     assert_array_equal(read_all("a.mov"), frames)
+
+
+def raw_avi(pixels, packets):
+    with av.open("a.avi", "w") as container:
+        stream = container.add_stream("rawvideo", 200, width=64, height=40, pix_fmt=pixels)
+        for tick, data in enumerate(packets):
+            packet = av.Packet(data)
+            packet.stream, packet.pts, packet.dts, packet.is_keyframe = stream, tick, tick, True
+            packet.time_base = Fraction(1, 200)
+            container.mux(packet)
+
+
+@pytest.mark.parametrize("dropped", [1, 3])
+def test_an_avi_that_ends_in_dropped_frames(dropped):
+    raw_avi("gray", [frame.tobytes() for frame in BYTES] + [b""] * dropped)
+    assert_array_equal(read_all("a.avi"), BYTES)
+    data = Path("a.avi").read_bytes()
+    Path("a.avi").write_bytes(data[: data.index(BYTES[-1].tobytes()) - 8])
+    with pytest.raises(InputError, match="cut short"):
+        load_movie("a.avi")

@@ -185,11 +185,27 @@ def _frame_table(video: Video, scan: bool) -> tuple[np.ndarray, np.ndarray]:
             packets = (p for p in container.demux(stream) if p.size and not p.is_corrupt)
             rows = [(p.dts if is_avi else p.pts, p.is_keyframe, p.is_discard) for p in packets]
         expected = max(declared if is_avi else 0, len(index))
+        stream_number = stream.index
     present = rows[-1][0] + 1 if is_avi and rows else len(rows)
+    if is_avi and present < expected:
+        present += _dropped_at_end(video.path, stream_number)
     if present < expected:
         raise cut_short(video.path, present, expected)
     shown = np.array(sorted(row[:2] for row in rows if not row[2]), np.int64)
     return shown[:, 0], shown[:, 1].astype(bool)
+
+
+def _dropped_at_end(path: Path, stream: int) -> int:
+    """How many empty chunks follow the last frame of an AVI's stream. FFmpeg lists none of them."""
+    count = 0
+    with path.open("rb") as file:
+        while len(header := file.read(8)) == 8 and header[:2].isalnum():
+            name, length = header[:4], int.from_bytes(header[4:], "little")
+            if name in (b"%02ddb" % stream, b"%02ddc" % stream):
+                count = 0 if length else count + 1
+            # Lists are entered: their chunks follow their type.
+            file.seek(4 if name in (b"RIFF", b"LIST") else length + length % 2, os.SEEK_CUR)
+    return count
 
 
 def _decoded(video: Video, times: np.ndarray, keys: np.ndarray, wanted: range) -> Iterator[Any]:
