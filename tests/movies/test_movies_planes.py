@@ -4,6 +4,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
+import numpy as np
 import pytest
 import tifffile
 import vendor_files as vendors
@@ -97,3 +98,12 @@ def test_an_avi_that_ends_in_dropped_frames(dropped):
     Path("a.avi").write_bytes(data[: data.index(BYTES[-1].tobytes()) - 8])
     with pytest.raises(InputError, match="cut short"):
         load_movie("a.avi")
+
+
+@pytest.mark.parametrize("pixels", ["yuyv422", "uyvy422"])
+def test_greys_in_packed_yuv(pixels):
+    luma = BYTES.clip(16, 235)
+    pairs = np.full((*luma.shape, 2), 128, np.uint8)
+    pairs[..., pixels.index("y")] = luma
+    raw_avi(pixels, [frame.tobytes() for frame in pairs])
+    assert_array_equal(read_all("a.avi"), np.round((luma - 16.0) * 255 / 219))

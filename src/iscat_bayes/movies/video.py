@@ -22,6 +22,7 @@ from iscat_bayes.movies.timing import Stamps
 LIMITED_RANGE, FULL_RANGE = 1, 2  # FFmpeg's codes
 BLACK, WHITE = 16, 235  # of the limited range, in eight bits
 LIMITED_BY_DEFAULT = ("yuv4", "yuva", "yuyv", "yvyu", "uyvy", "nv")  # how pixel types' names start
+PACKED_YUV = ("yuyv422", "yvyu422", "uyvy422")
 PALETTE_CHANGES = 0x10000  # among the flags of an AVI's stream
 NEUTRAL_CHROMA = 2  # in eight bits: what rounding leaves of colour in a grey video
 
@@ -241,12 +242,14 @@ def _pixels(path: Path, frame: Any, channel: int | None) -> np.ndarray:
     # FFmpeg would make every pixel black where a camera leaves out the palette of its greys.
     if form.has_palette and not np.frombuffer(frame.planes[1], np.uint8).any():
         return _plane(frame.planes[0], bits, big_endian=False)
+    full = frame.color_range == FULL_RANGE or form.name.startswith("yuvj")
+    if form.name in PACKED_YUV:  # by way of RGB, greys would lose up to two counts
+        frame = frame.reformat(format="yuv422p")
     planar = len(frame.planes) == len(form.components) and bits >= 8
     if planar and not (form.is_rgb or form.has_palette or form.is_bayer):
         luma, *others = (_plane(plane, bits, form.is_big_endian) for plane in frame.planes)
         chroma, step = others[:2] if len(others) > 1 else [], 2 ** (bits - 8)
         if all(np.abs(c / step - 128).max() <= NEUTRAL_CHROMA for c in chroma):
-            full = frame.color_range == FULL_RANGE or form.name.startswith("yuvj")
             if full or not chroma:
                 return luma
             scaled = (luma / step - BLACK) * (2**bits - 1) / (WHITE - BLACK)
