@@ -96,16 +96,28 @@ def test_a_masked_pupil_is_found(tmp_path):
     assert holds(results, "mask_radius", 0.44) and holds(results, "mask_transmission", 0.2)
 
 
-def test_a_track_keeps_its_side_as_it_crosses_the_focus(tmp_path):
+def crossing(folder, **changes):
     timing = {"frame_interval_ms": 1, "exposure_ms": 0}
     scene = SCENE | {"position_nm": (2300, 1900, 300), "d_um2_s": 1, "drift_nm_s": (0, 0, 6e4)}
     lens = LENS | {"focus_nm": 1200}
-    frames, truth, keys = with_empty(tmp_path, n_frames=24, objective=lens, **scene, **timing)
-    results = iscat_bayes.analyse(frames, analysis="track", **keys, **timing, **GIVEN)
+    frames, truth, keys = with_empty(
+        folder, n_frames=24, objective=lens, **scene | changes, **timing
+    )
+    return iscat_bayes.analyse(frames, analysis="track", **keys, **timing, **GIVEN), truth
+
+
+def test_a_track_keeps_its_side_as_it_crosses_the_focus(tmp_path):
+    results, truth = crossing(tmp_path)
+    assert not any("wrong side" in warning for warning in results.warnings)
     assert truth.height_nm.min() < -500 and truth.height_nm.max() > 300
     error = results.frames.above_glass_nm - truth.above_glass_nm
     assert (results.frames.status == "ok").all() and error.std() < 8
     assert abs(error.mean()) < 3 * results.frames.above_glass_nm_sd.median()
+
+
+def test_a_faint_track_is_warned_of_the_wrong_side(tmp_path):
+    results, _ = crossing(tmp_path, amplitude=0.025)
+    assert any("wrong side" in warning for warning in results.warnings)
 
 
 def test_the_papers_method_ignores_the_objective_and_says_so(tmp_path):
@@ -158,3 +170,11 @@ def test_hard_tracks_through_the_focus(case):
         assert abs(row["mean"] - row.truth) < 3 * row.sd, quantity
     heights = rows.loc["above_glass_nm"]
     assert np.ptp(heights["mean"] - heights.truth) < 100
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="the pupil settles in a false optimum, over 5 sd off")
+@pytest.mark.parametrize("scenario", ["objective_crossing", "objective_drifting"])
+def test_the_focus_of_the_hardest_tracks(scenario):
+    row = run_case(scenario, 5, ["refined"]).set_index("quantity").loc["focus_nm"]
+    assert abs(row["mean"] - row.truth) < 3 * row.sd

@@ -23,7 +23,7 @@ def analyse(plan: Plan, movie: Movie, fits: Iterable[Outcome]) -> Results:
     particles = [each.completed() for each in particles_of(plan, frames, clock, fits)]
     groups = pictures.pictures(particles)
     warnings = [*recording_warnings(plan.settings.dataset, movie), *clock.warnings]
-    warnings += [*doubts.dataset_warnings(plan, movie.n_frames), *lens.warnings(plan)]
+    warnings += [*doubts.dataset_warnings(plan, movie.n_frames), *lens.warnings(plan, particles)]
     if plan.settings.method.subtracts_neighbours:
         warnings += unexplained.warnings(plan, frames)
     signs = lens.unsigned if plan.settings.dataset.has_lens else dict

@@ -1,15 +1,17 @@
 """What a dataset has learned of its objective, and where that leaves doubt."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from iscat_bayes.common.arrays import Array
+from iscat_bayes.fitting.fits import DIAGNOSTICS
 from iscat_bayes.following.plan import Plan
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.summary.particle import SUMMARY_DRAWS, Estimates, Particle
 
 NOTABLE_FACTOR_SD = 0.05  # it then outweighs the error of a plain particle
+FAINT_SNR = 12  # twice what a search needs; nearer to that, a false optimum may fit best
 SIDED = {"height_nm": p.Z, "z_absolute_nm": p.Z} | {
     p.NAMES[i]: i for i in (p.ABOVE_GLASS, p.FOCUS, p.PHI, p.SPHERICAL)
 }
@@ -57,7 +59,7 @@ def relative_amplitudes(found: Mapping[int, Estimates]) -> dict[int, Estimates]:
     return {n: {"relative_amplitude": (a - a.mean() * error) / size} for n, a in draws.items()}
 
 
-def warnings(plan: Plan) -> Iterator[str]:
+def warnings(plan: Plan, particles: Sequence[Particle]) -> Iterator[str]:
     dataset, lens = plan.settings.dataset, plan.microscope.lens
     if dataset.objective and not dataset.has_lens:
         yield "`objective` has no effect with `method: paper`, which keeps the published model."
@@ -68,6 +70,14 @@ def warnings(plan: Plan) -> Iterator[str]:
                 "A single pattern fixes only the product of amplitude and pattern, so "
                 f"all amplitudes share a factor that is uncertain by {factor_sd:.0%}. Their ratios "
                 "are free of it. To narrow it, take the `objective` from a bead's sweep."
+            )
+    elif lens.indices and dataset.experiment.diffuses:
+        snrs = [a.ok.diagnostics[:, DIAGNOSTICS.index("snr")] for a in particles if a.ok]
+        if snrs and (snr := max(map(np.median, snrs))) < FAINT_SNR:
+            yield (
+                f"At an `snr` of {snr:.0f}, frames or the whole track may be put on the wrong side "
+                "of the focus, and D_z may be too high. x, y and D_xy hold. Record more light, or "
+                "at least take the `objective` from a bead's sweep."
             )
     if lens.mirror:
         yield (
