@@ -1,4 +1,5 @@
 import _thread
+import signal
 from dataclasses import replace
 from itertools import count
 
@@ -156,7 +157,10 @@ def test_pareto_k_is_arvizs(shape):
     assert pareto_k(weights) == pytest.approx(float(expected), abs=0.02)
 
 
-def test_an_interrupted_chain_is_not_taken_for_a_whole_one():
+def test_an_interrupted_chain_is_not_taken_for_a_whole_one(request):
+    # A shell's background job ignores Ctrl-C.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     with pm.Model() as model:
         pm.Deterministic("twice", 2 * pm.Normal("x", shape=1))
     nuts, calls = Nuts(model), count()
