@@ -125,8 +125,9 @@ def _nd2_value(name, value):
 def nd2(path, frames, times_ms, planned=None, **picture):
     """`frames` are (time, rows, columns, channels), from a time loop of 5 ms."""
     n, rows, columns, channels = frames.shape
-    attributes = {"uiWidth": columns, "uiHeight": rows, "uiWidthBytes": 2 * columns * channels}
-    attributes |= {"uiComp": channels, "uiBpcInMemory": 16, "uiBpcSignificant": 16}
+    attributes = {"uiWidth": columns, "uiHeight": rows, "uiWidthBytes": frames[0, 0].nbytes}
+    bits = 8 * frames.itemsize
+    attributes |= {"uiComp": channels, "uiBpcInMemory": bits, "uiBpcSignificant": bits}
     loop = {"uiCount": planned or n, "dStart": 0.0, "dPeriod": 5.0, "dDuration": 0.0}
     planes = {f"a{i}": {"uiCompCount": 1} for i in range(channels)}
     picture = {"bCalibrated": True, "dCalibration": 0.073, "dAspect": 1.0} | picture

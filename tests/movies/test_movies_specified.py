@@ -1,5 +1,6 @@
 """What the formats' specifications allow, in files made to them."""
 
+import json
 from pathlib import Path
 
 import h5netcdf
@@ -7,7 +8,9 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
+from nptdms import ChannelObject, TdmsWriter
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image, ImageCms
 from vendor_files import nd2
 
 from iscat_bayes import InputError, load_movie
@@ -160,3 +163,58 @@ def test_metamorph_counts_milliseconds_without_leading_zeros(digits):
             text = f'<prop id="acquisition-time-local" type="time" value="{time}"/>'
             writer.write(frame, description=text, metadata=None)
     assert_allclose(np.diff(load_movie("a.tif").stamps.values), 1015)
+
+
+@pytest.mark.parametrize("dtype", ["u4", "f4"])
+def test_an_nd2_of_32_bits(dtype):
+    nd2(Path("a.nd2"), NOISE[..., None].astype(dtype), TIMES_MS)
+    assert_array_equal(read_all("a.nd2"), NOISE)
+
+
+@pytest.mark.parametrize("camera", ["cam0", "cam1"])
+def test_a_tdms_whose_image_size_changes(camera):
+    with TdmsWriter("a.tdms") as writer:
+        for name, frames in (("cam0", NOISE), (camera, NOISE.swapaxes(1, 2))):
+            stated = {"Image size": frames.shape[1], "Image size 2": frames.shape[2]}
+            writer.write_segment([ChannelObject("img", name, frames.ravel(), stated)])
+    if camera == "cam1":  # each camera has a size of its own
+        assert_array_equal(read_all("a.tdms", array="cam0"), NOISE)
+    else:
+        with pytest.raises(InputError, match="`Image size` changes"):
+            load_movie("a.tdms")
+
+
+@pytest.mark.parametrize(
+    ("affine", "oblong"),
+    [("0;0.08;0;-0.073;0;0", True), ("0.06;-0.04;0;0.04;0.06;0", False), ("0;0;0;0;0;0", False)],
+)
+def test_the_pixel_shape_in_the_affine_map_of_micro_manager(affine, oblong):
+    stated = json.dumps({"PixelSizeUm": 0.073, "PixelSizeAffine": affine})
+    tifffile.imwrite("a.tif", NOISE[0], extratags=[(51123, "s", 0, stated, True)], metadata=None)
+    notes = load_movie("a.tif").notes
+    assert ["1.096 times as tall" in note for note in notes] == [True] * oblong
+
+
+@pytest.mark.parametrize("offset", [0.0, -100.0])
+def test_the_offset_of_nwb(offset):
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("data", data=NOISE).attrs.update(conversion=1.0, offset=offset)
+    assert_array_equal(read_all("a.h5"), NOISE)
+    assert ("`offset` of" in " ".join(load_movie("a.h5").notes)) == bool(offset)
+
+
+def test_a_png_with_a_colour_profile():
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    Image.fromarray(NOISE[0].astype("u1")).convert("RGB").save("a.png", icc_profile=profile)
+    assert "colour profile" in " ".join(load_movie("a.png").notes)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "shuffled"), [([2, 0, 1, 3], True), ([0, 1, 2, 3], False), ([0, 1, 0, 1], False)]
+)
+def test_tiff_pages_that_are_numbered_in_another_order(numbers, shuffled):
+    with tifffile.TiffWriter("a.tif") as writer:
+        for number, frame in zip(numbers, NOISE, strict=False):
+            writer.write(frame, extratags=[(297, "H", 2, (number, 4), True)], metadata=None)
+    assert_array_equal(read_all("a.tif"), NOISE[:4])
+    assert ("another order" in " ".join(load_movie("a.tif").notes)) == shuffled

@@ -87,6 +87,11 @@ def labelled_axes(dataset: h5py.Dataset) -> str | None:
 def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
     """Values may be packed into a smaller type, with a factor and an offset."""
     movie = _masked(_unsigned(_sized(movie, dataset), dataset), dataset)
+    if "conversion" in dataset.attrs and _number(dataset, "offset"):  # as in NWB
+        movie = movie.noting(
+            f"{movie.files[0]} states an `offset` of {_number(dataset, 'offset'):g}, which is not "
+            "applied. If no light gives a stored value other than 0, give that as `dark`."
+        )
     offset, gain = packing(dataset)
     if (offset, gain) == (0, 1):
         return movie
@@ -105,9 +110,13 @@ def described_frame(path: Path, dataset: h5py.Dataset) -> Movie:
 
 def packing(dataset: h5py.Dataset) -> tuple[float, float]:
     """The offset and the gain."""
-    stated = (np.ravel(dataset.attrs.get(key, ())) for key in ("add_offset", "scale_factor"))
-    offset, gain = (float(v[0]) if v.size == 1 and v.dtype.kind in "uif" else 0 for v in stated)
-    return offset, gain or 1
+    return _number(dataset, "add_offset"), _number(dataset, "scale_factor") or 1
+
+
+def _number(dataset: h5py.Dataset, key: str) -> float:
+    """0 unless the attribute is one number."""
+    values = np.ravel(dataset.attrs.get(key, ()))
+    return float(values[0]) if values.size == 1 and values.dtype.kind in "uif" else 0
 
 
 def missing_marks(dataset: h5py.Dataset) -> list[Any]:

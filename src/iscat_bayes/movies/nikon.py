@@ -16,6 +16,9 @@ from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.streaming import blockwise
 from iscat_bayes.movies.timing import Stamps
 
+WHOLE_BELOW = 2**29
+"""Read as a float of 32 bits, a whole number below this is under 1e-19, which no image holds."""
+
 
 def open_nd2(path: Path, layout: Layout) -> Movie:
     with ND2File(path) as file:
@@ -27,6 +30,10 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
         loops = loops or {"T": attributes.sequenceCount}
         width_nm, height_nm = _pixel_nm(file)
         recorded = _recorded(file)
+        # nd2 takes any 32 bits for a float.
+        if dtype == np.float32 and recorded:
+            whole = 0 < file.read_frame(recorded[0]).view(np.uint32).max() < WHOLE_BELOW
+            dtype = np.dtype(np.uint32) if whole else dtype
         periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
     sizes = tuple(loops.values())
     selection = select_planes(path, "".join(loops), sizes, shape, layout)
@@ -43,7 +50,7 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
 
     def image(plane: int) -> np.ndarray:
         """A copy, since the frame is a view of the open file."""
-        stored = file.read_frame(plane)
+        stored = file.read_frame(plane).view(dtype)
         # Channels come before the rows, and colours after the columns.
         channels = stored.reshape(attributes.channelCount or 1, *shape, -1).transpose(1, 2, 0, 3)
         return grey(path, channels.reshape(*shape, -1).copy(), channel)

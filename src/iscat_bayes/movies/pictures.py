@@ -55,10 +55,12 @@ def _png_notes(path: Path, chunks: dict[bytes, bytes]) -> Iterator[str]:
             f"{path} was saved by Matplotlib, which by default stretches each picture's values "
             "from black to white. That makes amplitudes wrong. Save the counts as TIFF or .npy."
         )
-    if b"sRGB" in chunks or _png_numbers(chunks, b"gAMA")[0] not in (0, PNG_LINEAR_GAMMA):
+    gamma = _png_numbers(chunks, b"gAMA")[0]
+    if chunks.keys() & {b"sRGB", b"iCCP"} or gamma not in (0, PNG_LINEAR_GAMMA):
         yield (
-            f"{path} says that its values follow a gamma curve, but they are taken as counts. Some "
-            "programs say so of every picture. If the camera applied one, amplitudes are wrong."
+            f"{path} says that its values follow a gamma curve or a colour profile, but they are "
+            "taken as counts. Some programs say so of every picture. If the camera applied one, "
+            "amplitudes are wrong."
         )
     if b"eXIf" in chunks:
         from PIL import Image

@@ -1,5 +1,6 @@
 """LabVIEW's TDMS, in which a channel holds the pixels of all frames in a row."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from nptdms import TdmsFile
+from nptdms.tdms_segment import read_property
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
@@ -21,6 +23,8 @@ from iscat_bayes.movies.timing import Stamps, hints_time, names_time, stamps_in,
 
 INTERLEAVED, BIG_ENDIAN, DAQMX = 1 << 5, 1 << 6, 1 << 7  # flags of a segment
 FEWEST_PIXELS = 64
+SIZE_PROPERTY = re.compile(rb"(?:\x0a\0\0\0|\0\0\0[\x0a\x0c]|\x0c\0\0\0)Image size")
+"""`Image size` or `Image size 2`, after the length of that name in either byte order."""
 
 
 class Run(NamedTuple):
@@ -43,6 +47,7 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
         stated = {**file.properties, **file[channel.group_name].properties, **channel.properties}
         check_numeric(path, dtype := channel.dtype)
         read = _value_reader(path, _runs(path, file, channel, stated), dtype)
+        _check_one_size(path, file, list(channels.values()))
         shape = _stated_shape(stated) or layout.shape
         if shape is None:
             raise InputError(
@@ -103,6 +108,24 @@ def _stated_shape(stated: dict[str, Any]) -> tuple[int, int] | None:
     """As the acquisition programs of the Kukura group, and their descendants, state it."""
     rows = positive(stated.get("Image size"))
     return (int(rows), int(positive(stated.get("Image size 2")) or rows)) if rows else None
+
+
+def _check_one_size(path: Path, file: Any, channels: list[Any]) -> None:
+    """Any segment may state a property anew, and npTDMS keeps only the last value."""
+    owners = [file, *file.groups(), *channels]
+    last = [item for owner in owners for item in owner.properties.items()]
+    with path.open("rb") as stream:
+        for segment in file._reader._segments:
+            stream.seek(segment.position)
+            metadata = stream.read(segment.data_position - segment.position)
+            for match in SIZE_PROPERTY.finditer(metadata):
+                stream.seek(segment.position + match.start())
+                name, size = read_property(stream, ">" if segment.toc_mask & BIG_ENDIAN else "<")
+                if positive(size) and (name, size) not in last:
+                    raise InputError(
+                        f"{path}: `{name}` changes within the file, so its frames are of several "
+                        "sizes. Save each movie in a file of its own."
+                    )
 
 
 def _interval_ms(stated: dict[str, Any]) -> float | None:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from math import hypot
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,12 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     movie = replace(movie, pixel_nm=square(width, height), nominal_interval_ms=interval)
     if not (width and height):  # densities of any unit still give the shape
         height, width = page.resolution
-    notes = oblong(path, width, height)
+    notes = oblong(path, width, height) or oblong(path, *_affine_sides(page))
+    if _is_shuffled(tif):
+        notes.append(
+            f"{path} numbers its pages in another order than it stores them. They are read as "
+            "stored. If the numbers give the order in time, save the pages in that order."
+        )
     if LOSSY.search(compression := getattr(page.compression, "name", "")):
         notes.append(lossy(path, compression))
     if page.tags.valueof("Orientation", 1) != 1:
@@ -87,6 +93,25 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     if tif.is_imagej:
         return _as_in_imagej(movie.noting(*notes), tif.imagej_metadata or {}, page)
     return _as_shown(movie.noting(*notes), page)
+
+
+def _affine_sides(page: TiffPage) -> tuple[float, float]:
+    """Micro-Manager maps pixels to the stage by a 2 x 3 matrix, whose columns are their sides."""
+    stated = page.tags.valueof("MicroManagerMetadata", {}).get("PixelSizeAffine")
+    try:
+        xx, xy, _, yx, yy, _ = map(float, str(stated).split(";"))
+    except ValueError:
+        return 0, 0
+    return hypot(xx, yx), hypot(xy, yy)
+
+
+def _is_shuffled(tif: TiffFile) -> bool:
+    """Numbers that repeat come from files that were joined, and say nothing of the order."""
+    if "PageNumber" not in tif.pages.first.tags:
+        return False
+    pages = (tif.pages[index].aspage() for index in range(len(tif.pages)))
+    numbers = [np.ravel(page.tags.valueof("PageNumber", 0))[0] for page in pages]
+    return len(set(numbers)) == len(numbers) and numbers != sorted(numbers)
 
 
 def _is_from_micromanager(tif: TiffFile) -> bool:
