@@ -98,8 +98,11 @@ def _order_notes(source: Path, files: list[Path]) -> Iterator[str]:
         sorted(counter) == list(range(min(counter), min(counter) + len(files)))
         for counter in _counters(files)
     )
+    # Past midnight or a month's end, the later files come first, and then the number leaps.
+    leading = [] if numbers else next(iter(_counters(files)), [])
+    wrapped = any(after > 2 * before + 1 for before, after in pairwise(leading))
     reordered = any(before > after for before, after in pairwise(map(_with_decimals, files)))
-    if len(decimals) > 1 or len(signs) > 1 or repeated or shuffled or reordered:
+    if len(decimals) > 1 or len(signs) > 1 or repeated or shuffled or wrapped or reordered:
         yield (
             f"The names in {source} leave their order in doubt. They are read as "
             f"{', '.join(file.name for file in files[:4])} and so on. If that is wrong, "

@@ -1,11 +1,9 @@
 """HDF5 in its guises: the Manoharan camera, Refeyn, MATLAB v7.3 and plain arrays."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
-from itertools import count, takewhile
-from math import ceil, prod
+from math import prod
 from pathlib import Path
 
 import h5py
@@ -31,9 +29,15 @@ from iscat_bayes.movies.hdf5_metadata import (
     numbered_frames,
     readable,
 )
+from iscat_bayes.movies.hdf5_storage import (
+    check_written,
+    external_files,
+    unmapped_notes,
+    virtual_sources,
+)
 from iscat_bayes.movies.hdf5_times import possible_times, timed
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.messages import COPY_AGAIN, lossy, passed_over
+from iscat_bayes.movies.messages import lossy, passed_over
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.sequence import numbered
 from iscat_bayes.movies.side_times import uneven_times
@@ -65,7 +69,7 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
             movie = described(movie, named)
         if guessed:
             movie = movie.noting(*_rival_notes(movie, file, guessed))
-        movie = timed(movie, named if isinstance(named, h5py.Group) else named.parent)
+        movie = timed(movie, named)
         movie = movie.noting(*uneven_times(movie, possible_times(file, named)))
         return movie.applying(array=wanted is not None and wanted == named)
 
@@ -132,10 +136,10 @@ def _is_camera(dataset: h5py.Dataset) -> bool:
 
 def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> Movie:
     check_numeric(path, dataset.dtype)
-    _check_written(path, dataset)
+    check_written(path, dataset)
     # A link may lead into another file.
     source, name = Path(dataset.file.filename), dataset.name
-    others = [*_virtual_sources(dataset), *_external_files(dataset)]
+    others = [*virtual_sources(dataset), *external_files(dataset)]
     files = tuple(dict.fromkeys([path, source, *others]))
     # Bits packed otherwise than in NumPy, such as 12 at the top of 16, need HDF5 to convert them.
     as_in_numpy = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
@@ -151,7 +155,7 @@ def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> M
             f"{path}: `{name}` has chunks of {chunks}, which tie {depth} frames together and "
             "cannot be streamed. Rewrite it with fewer frames per chunk, as `h5repack -l` does."
         )
-    notes = _load_filters(path, dataset)
+    notes = [*_load_filters(path, dataset), *unmapped_notes(path, dataset)]
 
     def load(start: int, stop: int) -> np.ndarray:
         with h5py.File(source, "r") as file:
@@ -160,58 +164,6 @@ def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> M
     fetch = blockwise(load, frame_bytes, depth)
     movie = Movie(files, selection.n_frames, selection.shape, dataset.dtype, fetch)
     return movie.applying(*selection.applied).noting(*notes)
-
-
-def _virtual_sources(dataset: h5py.Dataset) -> Iterator[Path]:
-    """The files that a virtual dataset draws on. HDF5 gives zeros for one that it cannot find."""
-    own = Path(dataset.file.filename)
-    for source in dataset.virtual_sources() if dataset.is_virtual else ():
-        if source.file_name == ".":  # its own file
-            continue
-        if "%b" in source.file_name:  # a pattern, for files numbered from 0
-            names = (own.parent / source.file_name.replace("%b", str(n)) for n in count())
-            yield from takewhile(Path.is_file, names)
-            continue
-        name = Path(source.file_name.replace("%%", "%"))
-        places = (own.parent / name, own.parent / name.name if name.is_absolute() else name)
-        if not (found := [place for place in places if place.is_file()]):
-            raise InputError(f"{own} takes frames from {name}, which is missing. Copy it too.")
-        if None not in dataset.maxshape:  # else it ends where its sources do
-            _check_source(own, found[0], source.dset_name, source.vspace.get_select_npoints())
-        yield found[0]
-
-
-def _check_source(own: Path, path: Path, name: str, n_taken: int) -> None:
-    with h5py.File(path, "r") as file:
-        if (source := file.get(name.replace("%%", "%"))) is None:
-            raise InputError(f"{own} takes frames from {path}, which lacks `{name}`. {COPY_AGAIN}")
-        if n_taken >= source.size:  # a part may well be the part that was written
-            _check_written(path, source)
-
-
-def _external_files(dataset: h5py.Dataset) -> Iterator[Path]:
-    """Raw files that hold the values. HDF5 looks for them in the working directory."""
-    for name, *_ in dataset.external or ():
-        if not Path(name).is_file():
-            raise InputError(
-                f"{dataset.file.filename} takes frames from {name}, which is missing from "
-                f"{Path.cwd()}. Copy it there."
-            )
-        yield Path(name)
-
-
-def _check_written(path: Path, dataset: h5py.Dataset) -> None:
-    """HDF5 gives zeros, without complaint, for the parts that a recording never reached."""
-    if dataset.chunks:
-        sizes = zip(dataset.shape, dataset.chunks, strict=True)
-        complete = dataset.id.get_num_chunks() >= prod(ceil(n / chunk) for n, chunk in sizes)
-    else:
-        complete = dataset.is_virtual or dataset.id.get_storage_size() > 0
-    if not complete:
-        raise InputError(
-            f"{path}: parts of `{dataset.name}` were never written, as when a recording is "
-            "interrupted. Save the recorded frames to a new file."
-        )
 
 
 def _load_filters(path: Path, dataset: h5py.Dataset) -> list[str]:
@@ -226,7 +178,9 @@ def _load_filters(path: Path, dataset: h5py.Dataset) -> list[str]:
                 f"{path} is compressed with the unknown HDF5 filter {code}. "
                 "Export it uncompressed or with gzip."
             )
-    rounds = {h5py.h5z.FILTER_SCALEOFFSET: "scale-offset"} if dataset.dtype.kind == "f" else {}
+    # Whole numbers are kept unless the writer fixed their count of bits.
+    cuts = dataset.dtype.kind == "f" or dataset.scaleoffset
+    rounds = {h5py.h5z.FILTER_SCALEOFFSET: "scale-offset"} if cuts else {}
     return [lossy(path, name) for code, name in (LOSSY_FILTERS | rounds).items() if code in codes]
 
 
@@ -241,7 +195,10 @@ def _numbered_movie(path: Path, group: h5py.Group, names: list[str]) -> Movie:
 
     def load(start: int, stop: int) -> np.ndarray:
         with h5py.File(source, "r") as file:
-            images = [described_frame(path, file[folder][n]).fetch(0) for n in names[start:stop]]
+            frames = [file[folder][name] for name in names[start:stop]]
+            for frame in frames:
+                check_written(path, frame)
+            images = [described_frame(path, frame).fetch(0) for frame in frames]
         if any(image.shape != shape for image in images):
             raise InputError(f"{path} holds frames of several sizes. Save each movie on its own.")
         return np.stack(images)

@@ -87,10 +87,15 @@ def labelled_axes(dataset: h5py.Dataset) -> str | None:
 def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
     """Values may be packed into a smaller type, with a factor and an offset."""
     movie = _masked(_unsigned(_sized(movie, dataset), dataset), dataset)
-    if "conversion" in dataset.attrs and _number(dataset, "offset"):  # as in NWB
+    if unused := number_in(dataset, "offset"):  # NWB and NeXus each mean another thing by it
         movie = movie.noting(
-            f"{movie.files[0]} states an `offset` of {_number(dataset, 'offset'):g}, which is not "
-            "applied. If no light gives a stored value other than 0, give that as `dark`."
+            f"{movie.files[0]} states an `offset` of {unused:g}, which is not applied. If no "
+            "light gives a stored value other than 0, give that as `dark`."
+        )
+    if number_in(dataset, "IMAGE_WHITE_IS_ZERO"):
+        movie = movie.noting(
+            f"{movie.files[0]} says that white is zero, but its values are taken as counts. If "
+            "they fall with the light, save them with black as zero."
         )
     offset, gain = packing(dataset)
     if (offset, gain) == (0, 1):
@@ -110,10 +115,10 @@ def described_frame(path: Path, dataset: h5py.Dataset) -> Movie:
 
 def packing(dataset: h5py.Dataset) -> tuple[float, float]:
     """The offset and the gain."""
-    return _number(dataset, "add_offset"), _number(dataset, "scale_factor") or 1
+    return number_in(dataset, "add_offset"), number_in(dataset, "scale_factor") or 1
 
 
-def _number(dataset: h5py.Dataset, key: str) -> float:
+def number_in(dataset: h5py.Dataset, key: str) -> float:
     """0 unless the attribute is one number."""
     values = np.ravel(dataset.attrs.get(key, ()))
     return float(values[0]) if values.size == 1 and values.dtype.kind in "uif" else 0

@@ -1,6 +1,7 @@
 """The frames' times, where an HDF5 file holds them."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from iscat_bayes.movies.hdf5_metadata import (
     missing_marks,
     names_in,
+    number_in,
     numbered_frames,
     packing,
     readable,
@@ -22,8 +24,11 @@ from iscat_bayes.movies.timing import hints_time, names_time, stamps_in, times_a
 BARE_DIMENSION = "This is a netCDF dimension but not"  # its array holds no values
 
 
-def timed(movie: Movie, group: h5py.Group) -> Movie:
-    """With the stamps that lie beside it in its group."""
+def timed(movie: Movie, frames: h5py.HLObject) -> Movie:
+    """With the stamps that are attached to it, or else lie beside it in its group."""
+    if len(attached := _attached_times(frames, movie.n_frames)) == 1:
+        return _stamped(movie, *attached.popitem())
+    group = frames if isinstance(frames, h5py.Group) else frames.parent
     names = {readable(key): key for key in group}
     arrays = {n: group.get(key) for n, key in names.items() if not n.isdecimal() and names_time(n)}
     shapes = {
@@ -31,22 +36,49 @@ def timed(movie: Movie, group: h5py.Group) -> Movie:
         for name, array in arrays.items()
         if isinstance(array, h5py.Dataset)
         and array.shape is not None
-        and not text_of(array.attrs.get("NAME")).startswith(BARE_DIMENSION)
+        and not _is_bare(array)
         and (array.dtype.kind in "uif" or h5py.check_string_dtype(array.dtype))
     }
     numbers = {name: sizes for name, sizes in shapes.items() if arrays[name].dtype.kind in "uif"}
     name = times_among(numbers, movie.n_frames) or times_among(shapes, movie.n_frames)
     if name is None:
         return movie.noting(*unused_times(movie.files[0], shapes))
-    attributes = arrays[name].attrs
+    return _stamped(movie, name, arrays[name])
+
+
+def _attached_times(frames: h5py.HLObject, n_frames: int) -> dict[str, h5py.Dataset]:
+    """A dimension scale belongs to its array, so a name such as `cam2_time` is enough."""
+    # HDF5's own look-up crashes on a faulty list, and a copied array may have lost its scales.
+    scales: dict[str, Any] = {}
+    with suppress(KeyError, OSError, TypeError, ValueError):
+        listed = (item for axis in frames.attrs.get("DIMENSION_LIST", ()) for item in axis)
+        found = [frames.file[item] for item in listed if isinstance(item, h5py.Reference)]
+        scales = {readable(scale.name or "").rpartition("/")[2]: scale for scale in found}
+    return {
+        name: scale
+        for name, scale in scales.items()
+        if names_time(name) or (hints_time(name) and "time" in name.lower())
+        if getattr(scale, "shape", None) == (n_frames,)
+        and scale.dtype.kind in "uif"
+        and not _is_bare(scale)
+    }
+
+
+def _is_bare(array: h5py.Dataset) -> bool:
+    return text_of(array.attrs.get("NAME")).startswith(BARE_DIMENSION)
+
+
+def _stamped(movie: Movie, name: str, times: h5py.Dataset) -> Movie:
+    attributes = times.attrs
     unit = text_of(attributes.get("units", attributes.get("unit"))).partition(" since ")[0]
-    stamps = stamps_in(_unpacked(arrays[name]), unit or unit_in(name))
+    stamps = stamps_in(_unpacked(times), unit or unit_in(name))
     return replace(movie, read_stamps=lambda: stamps)
 
 
 def _unpacked(times: h5py.Dataset) -> np.ndarray:
     """Plain ones keep their type, as whole numbers may have more digits than a float."""
     values, (offset, gain) = times[()], packing(times)
+    gain *= number_in(times, "scaling_factor") or 1  # as NeXus calls it
     if times.dtype.kind not in "uif":
         return values
     missing = np.isin(values, missing_marks(times))

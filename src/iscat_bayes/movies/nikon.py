@@ -30,10 +30,8 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
         loops = loops or {"T": attributes.sequenceCount}
         width_nm, height_nm = _pixel_nm(file)
         recorded = _recorded(file)
-        # nd2 takes any 32 bits for a float.
-        if dtype == np.float32 and recorded:
-            whole = 0 < file.read_frame(recorded[0]).view(np.uint32).max() < WHOLE_BELOW
-            dtype = np.dtype(np.uint32) if whole else dtype
+        if dtype == np.float32 and _holds_whole_numbers(file, recorded):
+            dtype = np.dtype(np.uint32)
         periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
     sizes = tuple(loops.values())
     selection = select_planes(path, "".join(loops), sizes, shape, layout)
@@ -76,6 +74,14 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
     if attributes.sequenceCount > prod(sizes):
         notes.append(left_out(path, attributes.sequenceCount, prod(sizes)))
     return movie.noting(*notes, *oblong(path, width_nm, height_nm))
+
+
+def _holds_whole_numbers(file: Any, recorded: list[int]) -> bool:
+    """nd2 takes any 32 bits for a float. The first image that is not blank tells."""
+    for plane in recorded:
+        if (bits := file.read_frame(plane).view(np.uint32)).any():
+            return bool(np.median(bits[bits > 0]) < WHOLE_BELOW)
+    return False
 
 
 def _recorded(file: Any) -> list[int]:

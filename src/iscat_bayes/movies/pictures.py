@@ -95,6 +95,7 @@ def open_jpeg(path: Path, layout: Layout) -> Movie:
 
     with Image.open(path, formats=["JPEG"]) as image:
         shape, mode, exif = (image.height, image.width), image.mode, image.getexif()
+        n_pictures = getattr(image, "n_frames", 1)
         per_width, per_height = image.info.get("jfif_density", (0, 0))
         stamps = _exif_stamps(exif.get_ifd(EXIF_DETAILS))
     if mode not in ("L", "RGB"):
@@ -105,6 +106,11 @@ def open_jpeg(path: Path, layout: Layout) -> Movie:
             return grey(path, np.atleast_3d(np.asarray(image)), layout.channel)
 
     notes = [lossy(path, "JPEG"), *oblong(path, per_height, per_width)]
+    if n_pictures > 1:
+        notes.append(
+            f"{path} holds {n_pictures} pictures, and only the first is read. If they are frames, "
+            "save them with a file per frame."
+        )
     notes += [turned(path)] if exif.get(EXIF_ORIENTATION, 1) > 1 else []
     movie = Movie((path,), 1, shape, np.dtype(np.uint8), fetch, read_stamps=lambda: stamps)
     return movie.noting(*notes).applying(channel=mode == "RGB")

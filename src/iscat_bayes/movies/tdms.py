@@ -1,8 +1,7 @@
 """LabVIEW's TDMS, in which a channel holds the pixels of all frames in a row."""
 
-import re
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from nptdms import TdmsFile
-from nptdms.tdms_segment import read_property
+from nptdms.reader import TdmsReader
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
@@ -19,12 +18,11 @@ from iscat_bayes.movies.metadata import positive
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.side_times import uneven_times, unused_times
 from iscat_bayes.movies.streaming import blockwise, check_numeric
-from iscat_bayes.movies.timing import Stamps, hints_time, names_time, stamps_in, unit_in
+from iscat_bayes.movies.timing import SAME, Stamps, hints_time, names_time, stamps_in, unit_in
 
 INTERLEAVED, BIG_ENDIAN, DAQMX = 1 << 5, 1 << 6, 1 << 7  # flags of a segment
 FEWEST_PIXELS = 64
-SIZE_PROPERTY = re.compile(rb"(?:\x0a\0\0\0|\0\0\0[\x0a\x0c]|\x0c\0\0\0)Image size")
-"""`Image size` or `Image size 2`, after the length of that name in either byte order."""
+SIZE_PROPERTIES = ("Image size", "Image size 2", "Pixels per frame including pad")
 
 
 class Run(NamedTuple):
@@ -47,7 +45,8 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
         stated = {**file.properties, **file[channel.group_name].properties, **channel.properties}
         check_numeric(path, dtype := channel.dtype)
         read = _value_reader(path, _runs(path, file, channel, stated), dtype)
-        _check_one_size(path, file, list(channels.values()))
+        history = [*_stated_in_turn(path, file, channel), stated]
+        _check_one_size(path, history)
         shape = _stated_shape(stated) or layout.shape
         if shape is None:
             raise InputError(
@@ -62,7 +61,7 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
                 f"{path}: `{name}` holds {n_frames} frames of {list(shape)} and {rest} values "
                 f"more. Check `layout.array` and `layout.shape`, or else: {COPY_AGAIN}"
             )
-        stamps = _stamps(channels, channel.name, n_frames)
+        stamps = _stamps(channels, channel, n_frames)
         lengths = {other.name: (len(other),) for other in channels.values()}
         lists = [
             (other.name if hints_time(other.name) else key, other[:])
@@ -80,6 +79,7 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
     movie = replace(movie, nominal_interval_ms=_interval_ms(stated))
     if not stamps:
         movie = movie.noting(*unused_times(path, lengths) or uneven_times(movie, lists))
+        movie = movie.noting(*_rate_notes(path, history))
     return movie.applying(shape=_stated_shape(stated) is None, array=_is_named(name, layout))
 
 
@@ -110,22 +110,41 @@ def _stated_shape(stated: dict[str, Any]) -> tuple[int, int] | None:
     return (int(rows), int(positive(stated.get("Image size 2")) or rows)) if rows else None
 
 
-def _check_one_size(path: Path, file: Any, channels: list[Any]) -> None:
-    """Any segment may state a property anew, and npTDMS keeps only the last value."""
-    owners = [file, *file.groups(), *channels]
-    last = [item for owner in owners for item in owner.properties.items()]
+def _stated_in_turn(path: Path, file: Any, channel: Any) -> Iterator[dict[str, Any]]:
+    """The channel's properties, with those it inherits, at each segment of its pixels.
+
+    Any segment may state a property anew, and npTDMS keeps only the last value.
+    """
+    changes: list[Any] = []
     with path.open("rb") as stream:
-        for segment in file._reader._segments:
-            stream.seek(segment.position)
-            metadata = stream.read(segment.data_position - segment.position)
-            for match in SIZE_PROPERTY.finditer(metadata):
-                stream.seek(segment.position + match.start())
-                name, size = read_property(stream, ">" if segment.toc_mask & BIG_ENDIAN else "<")
-                if positive(size) and (name, size) not in last:
-                    raise InputError(
-                        f"{path}: `{name}` changes within the file, so its frames are of several "
-                        "sizes. Save each movie in a file of its own."
-                    )
+        reader = TdmsReader(stream)
+        reader._update_object_properties = lambda changed, *_: changes.append(changed or {})
+        reader.read_metadata()
+    owners: dict[str, Any] = {"/": {}, file[channel.group_name].path: {}, channel.path: {}}
+    for segment, changed in zip(reader._segments, changes, strict=True):
+        for owner, properties in owners.items():
+            properties.update(changed.get(owner, ()))
+        stored = (item.path for item in segment.ordered_objects if item.has_data)
+        if segment.num_chunks and channel.path in stored:
+            yield {key: value for each in owners.values() for key, value in each.items()}
+
+
+def _check_one_size(path: Path, history: list[dict[str, Any]]) -> None:
+    for key in SIZE_PROPERTIES:
+        if len({positive(stated.get(key)) for stated in history} - {None}) > 1:
+            raise InputError(
+                f"{path}: `{key}` changes within the file, so its frames are of several sizes. "
+                "Save each movie in a file of its own."
+            )
+
+
+def _rate_notes(path: Path, history: list[dict[str, Any]]) -> Iterator[str]:
+    intervals = list(filter(None, map(_interval_ms, history)))
+    if intervals and max(intervals) > (1 + SAME) * min(intervals):
+        yield (
+            f"{path} states frame intervals from {min(intervals):g} to {max(intervals):g} ms, and "
+            "the last is taken for all frames. If the rate changed, give `frame_times`."
+        )
 
 
 def _interval_ms(stated: dict[str, Any]) -> float | None:
@@ -136,15 +155,18 @@ def _interval_ms(stated: dict[str, Any]) -> float | None:
     return 1e3 / rate_hz if rate_hz else None
 
 
-def _stamps(channels: dict[str, Any], camera: str, n_frames: int) -> Stamps | None:
+def _stamps(channels: dict[str, Any], camera: Any, n_frames: int) -> Stamps | None:
+    """The times in a group that holds another movie are that movie's."""
+    movies = {c.group_name for c in channels.values() if len(c) >= FEWEST_PIXELS * n_frames}
     timed = [
         channel
         for channel in channels.values()
         if len(channel) == n_frames
+        and channel.group_name not in movies - {camera.group_name}
         and channel.dtype.kind in "uifM"
         and any(map(names_time, (channel.name, channel.group_name)))
     ]
-    timed = [channel for channel in timed if channel.name == camera] or timed
+    timed = [channel for channel in timed if channel.name == camera.name] or timed
     if len(timed) != 1:
         return None
     values, unit = timed[0][:], timed[0].properties.get("unit_string") or unit_in(timed[0].name)

@@ -24,7 +24,7 @@ from iscat_bayes.movies.tiff_damage import (
     stale_shape,
 )
 from iscat_bayes.movies.tiff_metadata import described, has_greys, is_inverted, scifio_axes
-from iscat_bayes.movies.tiff_ome import choose_image, ome_notes, ome_times_ms
+from iscat_bayes.movies.tiff_ome import choose_image, ome_notes, ome_times_ms, unread_notes
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie, reopened
 from iscat_bayes.movies.tiff_times import imagej_times_ms, lsm_times_ms, page_time_ms, stk_times_ms
 
@@ -41,6 +41,7 @@ def open_tiff(path: Path, layout: Layout) -> Movie:
             movie = scanimage.open_scanimage(path, tif, _plain_pages(path, tif), layout)
         elif _is_plain(tif) or _is_regrouped(tif):
             movie = pages_movie(path, _plain_pages(path, tif), layout)
+            movie = movie.noting(*unread_notes(path, tif))
         elif n_pages := _bare_imagej_length(tif):
             read = _flat_reader(path, tif.series[0], n_pages)
             movie = pages_movie(path, Pages("T", (n_pages,), model, read), layout)

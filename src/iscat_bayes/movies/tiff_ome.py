@@ -57,12 +57,7 @@ def _absent_file(path: Path, own: str | None, pixels: ElementTree.Element) -> st
 def ome_notes(path: Path, tif: TiffFile, series: list[TiffPageSeries]) -> Iterator[str]:
     """tifffile takes any file that has a name given in the XML. Raises InputError."""
     if series[0].kind != "ome":
-        if "BinaryOnly" in (tif.ome_metadata or ""):
-            yield (
-                f"{path} keeps its OME metadata in another file, which is not read. Its pages are "
-                "taken as frames, though they may be channels or slices. If so, export it as a "
-                "single OME-TIFF."
-            )
+        yield from unread_notes(path, tif)
         return
     files = {p.parent.filename: p.parent for part in series for p in part if p is not None}
     if tif.filename.lower() not in map(str.lower, files):
@@ -80,6 +75,16 @@ def ome_notes(path: Path, tif: TiffFile, series: list[TiffPageSeries]) -> Iterat
                 "that both are from one acquisition."
             )
             return
+
+
+def unread_notes(path: Path, tif: TiffFile) -> Iterator[str]:
+    """For a file that is not read as OME."""
+    if re.search(r"<(\w+:)?OME[\s>]", text := tif.pages.first.description):
+        cause = "another file" if "BinaryOnly" in text else "an unusual form"
+        yield (
+            f"{path} keeps its OME metadata in {cause}, which is not read. Its pages are taken as "
+            "frames, though they may be channels or slices. If so, export it as a single OME-TIFF."
+        )
 
 
 def _own_uuid(tif: TiffFile) -> str | None:

@@ -68,7 +68,9 @@ def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
         return grey(path, colours, channel, hint)
 
     def read_stamps() -> Stamps | None:
-        if np.isfinite(pages.times_ms(numbers[:1])[0]):
+        # A few pages tell whether there are any, and the file's first whether others have some.
+        probed = {*numbers[[0, len(numbers) // 2, -1]], 0 if pages.present is None else numbers[0]}
+        if np.isfinite(pages.times_ms(np.array(sorted(probed)))).any():
             return Stamps(pages.times_ms(numbers))
         return Stamps(places.astype(float), in_ms=False) if np.ptp(places) >= len(places) else None
 

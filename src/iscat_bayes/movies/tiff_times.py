@@ -60,12 +60,12 @@ def elapsed_ms(text: str) -> float:
 def imagej_times_ms(tif: TiffFile) -> np.ndarray:
     """Micro-Manager's separate images hold their metadata as `Info`, and a stack of them as labels.
 
-    Empty if the first image has no time.
+    Empty if no image has a time.
     """
     stated = tif.imagej_metadata or {}
     labels = stated.get("Labels", "")
     texts = labels if isinstance(labels, list) else [f"{labels} {stated.get('Info', '')}"]
-    return np.array([elapsed_ms(text) for text in texts] if ELAPSED.search(texts[0]) else [])
+    return np.array([elapsed_ms(text) for text in texts] if any(map(ELAPSED.search, texts)) else [])
 
 
 def stk_times_ms(tif: TiffFile) -> np.ndarray:

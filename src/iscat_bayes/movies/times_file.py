@@ -16,7 +16,7 @@ from iscat_bayes.movies.timing import MS_PER_UNIT, Stamps, clock_ms, names_time,
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 COUNTER_NAME = re.compile(
-    r"(frame|image|index|n|no|nr|number|id)?[\W_]*(no|nr|number|index|id)?\.?"
+    r"(frame|image|index|n|no|nr|number|id)?[\W_]*(no|nr|num|number|index|idx|id|count|counter)?\.?"
 )
 EXAMPLE = "Save it as text or CSV, with a header such as `time_ms` and a line per frame."
 

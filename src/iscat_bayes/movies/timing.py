@@ -145,7 +145,9 @@ def unit_in(name: str) -> str | None:
     if NO_PLAIN_UNIT.search(name):
         return None
     words = [word.lower() for word in _words(name)]
-    return next((word for word in reversed(words) if word in MS_PER_UNIT), None)
+    units = [word for word in words if word in MS_PER_UNIT]
+    is_label = units == ["h"] and len(words) > 1 and not hints_time(name)  # as in `Sample H`
+    return units[-1] if len({MS_PER_UNIT[u] for u in units}) == 1 and not is_label else None
 
 
 def _words(name: str) -> list[str]:

@@ -83,7 +83,16 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
     image = _pixels(path, first, layout.channel)
 
     def load(start: int, stop: int) -> np.ndarray:
-        frames = _decoded(video, times, keys[keys <= start], range(start, min(stop, len(times))))
+        wanted = range(start, min(stop, len(times)))
+        try:
+            return stacked(_decoded(video, times, keys[keys <= start], wanted))
+        except (InputError, av.InvalidDataError):
+            if kind == "avi":  # from its start, a frame that is lost would go unnoticed
+                raise
+        # Some encoders renew a frame strip by strip, so that their keys are not yet whole.
+        return stacked(_decoded(video, times, keys[:0], wanted))
+
+    def stacked(frames: Iterator[Any]) -> np.ndarray:
         return np.stack([_pixels(path, frame, layout.channel) for frame in frames])
 
     notes += [] if codec.lossless and not codec.lossy else [lossy(path, codec.name)]
