@@ -9,6 +9,7 @@ import tifffile
 from nptdms import ChannelObject, RootObject, TdmsWriter
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, TiffImagePlugin
+from reading import read_all
 from scipy.io import savemat
 
 from iscat_bayes import load_movie
@@ -16,16 +17,7 @@ from iscat_bayes.movies.times_file import read_times
 
 NOISE = np.random.default_rng(0).integers(100, 4000, (12, 40, 64), dtype=np.uint16)
 TIMES_MS = 20.0 * np.array([0, 1, 2, 3, 4, 5, 9, 10, 11, 12, 13, 14])
-
-
-@pytest.fixture(autouse=True)
-def in_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def read_all(source, **layout):
-    movie = load_movie(source, **layout)
-    return movie.read(range(movie.n_frames))
+pytestmark = pytest.mark.usefixtures("in_folder")
 
 
 def save(name, frames, others):

@@ -9,6 +9,7 @@ import pytest
 import tifffile
 from nptdms import ChannelObject
 from numpy.testing import assert_array_equal
+from reading import notes, read_all
 from scipy.io import savemat
 from vendor_files import tdms, video
 
@@ -16,20 +17,7 @@ from iscat_bayes import InputError, load_movie
 
 NOISE = np.random.default_rng(0).integers(100, 4000, (12, 40, 64), dtype=np.uint16)
 PLACES = np.array([0, 1, 2, 3, 4, 5, 9, 10, 11, 12, 13, 14])
-
-
-@pytest.fixture(autouse=True)
-def in_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def read_all(source, **layout):
-    movie = load_movie(source, **layout)
-    return movie.read(range(movie.n_frames))
-
-
-def notes(source, **layout):
-    return " ".join(load_movie(source, **layout).notes)
+pytestmark = pytest.mark.usefixtures("in_folder")
 
 
 def described(text, **options):

@@ -15,7 +15,8 @@ import vendor_files as vendors
 from nptdms import ChannelObject
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
-from test_movies_stated import NOISE, notes, read_all
+from reading import notes, read_all
+from test_movies_stated import NOISE
 from test_times import TIMES_MS, ome
 
 from iscat_bayes import InputError, load_movie
@@ -24,11 +25,7 @@ from iscat_bayes.movies.times_file import read_times
 FRAMES = NOISE[:8, :16, :24]
 BYTES = FRAMES.astype(np.uint8)
 SIZE = {"Image size": 16, "Image size 2": 24}
-
-
-@pytest.fixture(autouse=True)
-def in_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_folder")
 
 
 def pictures(names):

@@ -9,6 +9,7 @@ import tifffile
 from nptdms import ChannelObject, RootObject, TdmsWriter
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
+from reading import notes, read_all
 from vendor_files import nd2, video
 
 from iscat_bayes import InputError, load_movie
@@ -16,20 +17,7 @@ from iscat_bayes.movies.times_file import read_times
 
 NOISE = np.random.default_rng(0).integers(100, 4000, (12, 24, 32), dtype=np.uint16)
 SIZE = {"Image size": 24, "Image size 2": 32}
-
-
-@pytest.fixture(autouse=True)
-def in_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def read_all(source, **layout):
-    movie = load_movie(source, **layout)
-    return movie.read(range(movie.n_frames))
-
-
-def notes(source, **layout):
-    return " ".join(load_movie(source, **layout).notes)
+pytestmark = pytest.mark.usefixtures("in_folder")
 
 
 def virtual(source, taken, n_frames):

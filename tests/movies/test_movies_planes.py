@@ -11,16 +11,13 @@ import vendor_files as vendors
 from nptdms import ChannelObject
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
-from test_movies_specified import NOISE, TIMES_MS, read_all
+from reading import read_all
+from test_movies_specified import NOISE, TIMES_MS
 
 from iscat_bayes import InputError, load_movie
 
 BYTES = NOISE.astype("uint8")
-
-
-@pytest.fixture(autouse=True)
-def in_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_folder")
 
 
 def test_stamps_of_scanimage_5():

@@ -13,6 +13,7 @@ import tifffile
 import vendor_files as vendors
 from numpy.testing import assert_array_equal
 from PIL import Image
+from reading import notes, read_all
 from scenes import contrast
 
 from iscat_bayes import InputError, load_movie
@@ -20,15 +21,6 @@ from iscat_bayes import InputError, load_movie
 NOISE = np.random.default_rng(0).integers(100, 4000, (12, 40, 64), dtype=np.uint16)
 RINGS = np.array([4000 * (1 + contrast((48, 64), 0.016, seed)) for seed in range(8)], np.uint16)
 RAW = {"shape": (48, 64), "dtype": "uint16"}
-
-
-def read_all(source, **layout):
-    movie = load_movie(source, **layout)
-    return movie.read(range(movie.n_frames))
-
-
-def notes(source, **layout):
-    return " ".join(load_movie(source, **layout).notes)
 
 
 @pytest.mark.parametrize(("c0", "c1", "dtype"), [(-32768, 1, "int16"), (-50, 0.5, "float32")])
