@@ -49,3 +49,5 @@ echo "Installing packages in .venv"
 # Without bytecode, each job takes seconds longer to start wherever Python cannot write its own.
 .venv/bin/uv pip install --compile-bytecode --python .venv/bin/python "$@" ||
     .venv/bin/python -m pip install "$@"
+# An editable install leaves the checkout's own modules out of that.
+.venv/bin/python -m compileall -q src
