@@ -23,6 +23,7 @@ from iscat_bayes.movies.tiff_damage import (
     is_whole,
     stale_shape,
 )
+from iscat_bayes.movies.tiff_later import check_foreseen, later_notes, sample
 from iscat_bayes.movies.tiff_metadata import described, has_greys, is_inverted, scifio_axes
 from iscat_bayes.movies.tiff_ome import choose_image, ome_notes, ome_times_ms, unread_notes
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie, reopened
@@ -73,16 +74,19 @@ def _open_series(path: Path, tif: TiffFile, layout: Layout) -> tuple[Movie, Tiff
             fetch=join(counts, lambda index: parts[index].fetch),
             read_stamps=lambda: joined_stamps(parts),
         )
+        others = [*(part.keyframe for part in series), *sample(tif.pages)]
     else:
         index, image = choose_image(path, tif, series, layout.position)
         movie = pages_movie(path, _series_pages(path, series[index], image), layout)
         movie = movie.applying(position=len(series) > 1)
+        others = sample(series[index])
     if series[index].axes.endswith("XY"):
         notes.append(
             f"{path} calls its rows X and its columns Y, but is read as stored, with x along a "
             "row. To swap them, set `layout.transpose`."
         )
     model = series[index].keyframe if series[index].keyframe.parent is tif else tif.pages.first
+    notes += later_notes(path, model, others)
     return replace(movie, files=_files(path, series)).noting(*notes), model, image
 
 
@@ -117,10 +121,12 @@ def _is_plain(tif: TiffFile) -> bool:
 
 def _plain_pages(path: Path, tif: TiffFile) -> Pages:
     first = tif.pages.first
+    notes = later_notes(path, first, sample(tif.pages))
 
     def read(index: int) -> np.ndarray:
         with reopened(tif):
             image = decode(page := tif.pages.get(index))
+            check_foreseen(path, first, page, notes)
             palettes = (each.aspage().tags.valueof("ColorMap") for each in (page, first))
             if has_greys(first) and not np.array_equal(*palettes):
                 raise InputError(f"{path}: its pages have different palettes. Save it without any.")
@@ -140,7 +146,7 @@ def _plain_pages(path: Path, tif: TiffFile) -> Pages:
         with reopened(tif):
             return np.array([page_time_ms(tif.pages.get(int(number))) for number in numbers])
 
-    return Pages("T", (len(tif.pages),), first, read, times_ms)
+    return Pages("T", (len(tif.pages),), first, read, times_ms, notes=notes)
 
 
 def _files(path: Path, series: list[TiffPageSeries]) -> tuple[Path, ...]:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from math import hypot
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,11 @@ def has_greys(page: TiffPage) -> bool:
     return bool((palette == palette[0]).all())
 
 
+def lossy_notes(path: Path, page: TiffPage) -> list[str]:
+    name = getattr(page.compression, "name", "")
+    return [lossy(path, name)] if LOSSY.search(name) else []
+
+
 def scifio_axes(tif: TiffFile) -> tuple[str, tuple[int, ...]] | None:
     """The axes of the pages and their lengths. ImageJ2 saves them in any order, fastest first."""
     stated = tif.imagej_metadata or {}
@@ -76,8 +82,7 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
             f"{path} numbers its pages in another order than it stores them. They are read as "
             "stored. If the numbers give the order in time, save the pages in that order."
         )
-    if LOSSY.search(compression := getattr(page.compression, "name", "")):
-        notes.append(lossy(path, compression))
+    notes += lossy_notes(path, page)
     if page.tags.valueof("Orientation", 1) != 1:
         notes.append(turned(path))
     if page.is_reduced:

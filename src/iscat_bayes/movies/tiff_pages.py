@@ -30,6 +30,7 @@ class Pages:
     """For each page, whether it was recorded. By default all were."""
     pixel_nm: Callable[[int], float | None] = lambda _page: None
     """Where each page states its own; 0 if it is uncalibrated."""
+    notes: tuple[str, ...] = ()
 
 
 def reopened(tif: TiffFile) -> FileHandle:
@@ -46,7 +47,8 @@ def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
     lone_page = prod(pages.sizes) == 1
     # Some versions of tifffile store a movie of three or four frames as the colours of one page.
     if lone_page and model.axes == "SYX" and layout.axes == "TYX":
-        return Movie((path,), model.shape[0], shape, dtype, lambda frame: pages.read(0)[frame])
+        movie = Movie((path,), model.shape[0], shape, dtype, lambda frame: pages.read(0)[frame])
+        return movie.noting(*pages.notes)
     if model.axes not in ("YX", "YXS", "SYX"):
         raise InputError(f"{path} has pages of axes {model.axes}. Save it with a page per frame.")
 
@@ -77,4 +79,4 @@ def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
     movie = Movie((path,), len(numbers), shape, dtype, fetch, read_stamps=read_stamps)
     movie = replace(movie, crosses_time=selection.crosses_time(pages.axes))
     movie = replace(movie, pixel_nm=pages.pixel_nm(int(numbers[0])))
-    return movie.applying(*selection.applied, channel="S" in model.axes)
+    return movie.applying(*selection.applied, channel="S" in model.axes).noting(*pages.notes)
