@@ -1,33 +1,40 @@
-"""PNG and JPEG: a frame per file. Opening reads only the header, as there may be thousands."""
+"""PNG and JPEG: a frame per file. Opening decodes no pixels, as there may be thousands."""
 
-import os
+import mmap
+import re
+import struct
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from iscat_bayes.common.errors import InputError
+from iscat_bayes.movies import exif
 from iscat_bayes.movies.axes import grey
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.messages import COPY_AGAIN, lossy, oblong, turned
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.timing import Stamps, clock_ms
+from iscat_bayes.movies.timing import Stamps
 
-PNG_SIGNATURE_BYTES = 8
+PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 PNG_GREY_TYPES = (0, 4)
-PNG_AFTER_PNG = b"IEND\xaeB`\x82\x89PNG"
 PNG_LINEAR_GAMMA = 100_000
-EXIF_ORIENTATION, EXIF_DETAILS, EXIF_TAKEN, EXIF_TAKEN_FRACTION = 274, 34665, 36867, 37521
+JPEG_START = b"\xff\xd8\xff"
+JPEG_MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")  # any but those that lie among the pixels
+JPEG_BOUNDS = (b"\xff\xd8", b"\xff\xd9")
 
 
 def open_png(path: Path, layout: Layout) -> Movie:
     with path.open("rb") as file:
         chunks = _png_chunks(file)
-        file.seek(max(file.seek(0, os.SEEK_END) - 1024, 0))
-        if b"IEND" not in file.read():
-            raise InputError(f"{path} is cut short. {COPY_AGAIN}")
+        if b"IEND" not in chunks:
+            raise InputError(f"{path} is cut short, or damaged. {COPY_AGAIN}")
+        with _mapped(file) as data:
+            if data.find(PNG_SIGNATURE, file.tell()) >= 0:  # other bytes are only padding
+                raise InputError(f"{path} holds several pictures. Save them with a file per frame.")
     if _png_numbers(chunks, b"acTL")[0] > 1:
         raise InputError(f"{path} is an animated PNG. Save it as TIFF, or with a file per frame.")
     columns, rows = _png_numbers(chunks, b"IHDR")
@@ -37,15 +44,19 @@ def open_png(path: Path, layout: Layout) -> Movie:
     def fetch(_frame: int) -> np.ndarray:
         from imagecodecs import png_decode
 
-        if PNG_AFTER_PNG in (data := path.read_bytes()):
-            raise InputError(f"{path} holds several pictures. Save them with a file per frame.")
-        image = np.atleast_3d(png_decode(data))
+        image = np.atleast_3d(png_decode(path.read_bytes()))
         without_alpha = image[..., : 3 if image.shape[-1] >= 3 else 1]
         return grey(path, without_alpha, layout.channel)
 
     per_width, per_height = _png_numbers(chunks, b"pHYs")
     movie = Movie((path,), 1, (rows, columns), dtype, fetch)
     movie = movie.noting(*oblong(path, per_height, per_width), *_png_notes(path, chunks))
+    if b"eXIf" in chunks:
+        from PIL import Image
+
+        with suppress(SyntaxError, struct.error):  # from metadata that Pillow cannot read
+            (tags := Image.Exif()).load(chunks[b"eXIf"])
+            movie = _with_exif(movie, tags)
     return movie.applying(channel=kind not in PNG_GREY_TYPES)
 
 
@@ -62,26 +73,21 @@ def _png_notes(path: Path, chunks: dict[bytes, bytes]) -> Iterator[str]:
             "taken as counts. Some programs say so of every picture. If the camera applied one, "
             "amplitudes are wrong."
         )
-    if b"eXIf" in chunks:
-        from PIL import Image
-
-        with suppress(SyntaxError):  # Pillow's word for metadata that it cannot read
-            (exif := Image.Exif()).load(chunks[b"eXIf"])
-            if exif.get(EXIF_ORIENTATION, 1) > 1:
-                yield turned(path)
 
 
 def _png_chunks(file: BinaryIO) -> dict[bytes, bytes]:
-    """The chunks before the pixels. Those of one name are joined."""
+    """The chunks up to the picture's end, without its pixels. Those of one name are joined."""
     chunks: dict[bytes, bytes] = {}
-    at = PNG_SIGNATURE_BYTES
-    while True:
+    at = len(PNG_SIGNATURE)
+    while b"IEND" not in chunks:
         file.seek(at)
         length, name = int.from_bytes(file.read(4)), file.read(4)
-        if name in (b"IDAT", b""):
-            return chunks
-        chunks[name] = chunks.get(name, b"") + file.read(min(length, 2**16))
+        if not name.isalpha():
+            break
+        if name not in (b"IDAT", b"fdAT"):
+            chunks[name] = chunks.get(name, b"") + file.read(min(length, 2**16))
         at += 12 + length  # its length, name and checksum, and its data
+    return chunks
 
 
 def _png_numbers(chunks: dict[bytes, bytes], chunk: bytes) -> tuple[int, int]:
@@ -94,10 +100,8 @@ def open_jpeg(path: Path, layout: Layout) -> Movie:
     from PIL import Image
 
     with Image.open(path, formats=["JPEG"]) as image:
-        shape, mode, exif = (image.height, image.width), image.mode, image.getexif()
-        n_pictures = getattr(image, "n_frames", 1)
+        shape, mode, tags = (image.height, image.width), image.mode, image.getexif()
         per_width, per_height = image.info.get("jfif_density", (0, 0))
-        stamps = _exif_stamps(exif.get_ifd(EXIF_DETAILS))
     if mode not in ("L", "RGB"):
         raise InputError(f"{path} has {mode} colours. Save it as a grey image.")
 
@@ -106,20 +110,34 @@ def open_jpeg(path: Path, layout: Layout) -> Movie:
             return grey(path, np.atleast_3d(np.asarray(image)), layout.channel)
 
     notes = [lossy(path, "JPEG"), *oblong(path, per_height, per_width)]
-    if n_pictures > 1:
+    if (n_pictures := _count_jpegs(path)) > 1:
         notes.append(
             f"{path} holds {n_pictures} pictures, and only the first is read. If they are frames, "
             "save them with a file per frame."
         )
-    notes += [turned(path)] if exif.get(EXIF_ORIENTATION, 1) > 1 else []
-    movie = Movie((path,), 1, shape, np.dtype(np.uint8), fetch, read_stamps=lambda: stamps)
-    return movie.noting(*notes).applying(channel=mode == "RGB")
+    movie = Movie((path,), 1, shape, np.dtype(np.uint8), fetch).noting(*notes)
+    return _with_exif(movie, tags).applying(channel=mode == "RGB")
 
 
-def _exif_stamps(details: dict[int, Any]) -> Stamps | None:
-    """Whole seconds are too coarse, so only a time with its fraction counts."""
-    try:
-        taken = details[EXIF_TAKEN].replace(":", "-", 2)
-        return Stamps(np.array([clock_ms(f"{taken}.{details[EXIF_TAKEN_FRACTION].strip()}")]))
-    except (AttributeError, KeyError, ValueError):
-        return None
+def _count_jpegs(path: Path) -> int:
+    """How many lie end to end. Segments are skipped whole, since one may hold a thumbnail."""
+    count = at = 0
+    with path.open("rb") as file, _mapped(file) as data:
+        while (start := data.find(JPEG_START, at)) >= 0:
+            count, at = count + 1, start + 2
+            while (marker := JPEG_MARKER.search(data, at)) and marker[0] not in JPEG_BOUNDS:
+                at = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2])
+    return count
+
+
+def _mapped(file: BinaryIO) -> mmap.mmap:
+    """To search a file that may be a whole movie, without loading it."""
+    return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+
+
+def _with_exif(movie: Movie, tags: Any) -> Movie:
+    if tags.get(exif.ORIENTATION, 1) > 1:
+        movie = movie.noting(turned(movie.files[0]))
+    details = tags.get_ifd(exif.DETAILS)
+    ms = exif.taken_ms(details.get(exif.TAKEN), details.get(exif.TAKEN_FRACTION))
+    return movie if np.isnan(ms) else replace(movie, read_stamps=lambda: Stamps(np.array([ms])))

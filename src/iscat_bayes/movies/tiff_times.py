@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from tifffile import TiffFile
 
+from iscat_bayes.movies import exif
 from iscat_bayes.movies.timing import clock_ms
 
 MS_PER_DAY = 86_400_000
@@ -40,9 +41,18 @@ def page_time_ms(page: Any) -> float:
         for pattern, to_ms in PAGE_TIMES.items():
             if match := re.search(pattern, page.description):
                 return to_ms(match[1])
+        return _exif_ms(page)
     except (AttributeError, KeyError, ValueError):  # no header of its own, or no number
-        pass
-    return np.nan
+        return np.nan
+
+
+def _exif_ms(page: Any) -> float:
+    """EXIF's tags have a directory of their own, but some writers put them among the page's."""
+    details = page.tags.valueof(exif.DETAILS, {})
+    return exif.taken_ms(
+        details.get("DateTimeOriginal", page.tags.valueof(exif.TAKEN)),
+        details.get("SubsecTimeOriginal", page.tags.valueof(exif.TAKEN_FRACTION)),
+    )
 
 
 def _fluoview_ms(page: Any) -> float:
