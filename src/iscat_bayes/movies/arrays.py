@@ -1,5 +1,6 @@
 """Arrays saved by NumPy, and by MATLAB before v7.3."""
 
+import struct
 from dataclasses import replace
 from math import prod
 from pathlib import Path
@@ -16,6 +17,7 @@ from iscat_bayes.movies.streaming import MB, check_numeric, flat_movie
 from iscat_bayes.movies.timing import hints_time, stamps_in, times_among, unit_in
 
 MAX_MAT_BYTES = 256 * MB
+MAT4_HEADER_BYTES = 20
 MATLAB_NUMBERS = {"single", "double"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
 
 
@@ -34,6 +36,17 @@ def open_npy(path: Path, layout: Layout) -> Movie:
         f"{path} has {rest} bytes after its array, which are not read, as when several arrays are "
         "saved to one open file. If they are frames, save them all as one array."
     )
+
+
+def starts_mat4(start: bytes) -> bool:
+    """Version 4 has no signature. It starts with a matrix's type, sizes and length of name."""
+    if len(start) < MAT4_HEADER_BYTES:
+        return False
+    for order, lowest in (("<", 0), (">", 1000)):  # the type's thousands give the byte order
+        kind, _rows, _columns, is_complex, name_bytes = struct.unpack_from(f"{order}5I", start)
+        if 0 <= kind - lowest <= 52 and is_complex <= 1 and 0 < name_bytes < 256:
+            return True
+    return False
 
 
 def open_mat(path: Path, layout: Layout) -> Movie:

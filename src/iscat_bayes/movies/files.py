@@ -22,7 +22,7 @@ VENDOR_SUFFIXES = {".mpr", ".nd2", ".tdms", ".stk", ".lsm"}
 SECONDARY_SUFFIXES = JPEG_SUFFIXES | VIDEO_SUFFIXES | VENDOR_SUFFIXES
 """Beside files of other types, these are previews, logs, results, or what those were made from."""
 SUFFIXES = IMAGE_SUFFIXES | RAW_SUFFIXES | SECONDARY_SUFFIXES
-SUFFIXES |= {".h5", ".hdf5", ".hdf", ".mp", ".npy", ".mat"}
+SUFFIXES |= {".h5", ".hdf5", ".hdf", ".nc", ".nc4", ".mp", ".npy", ".mat"}
 NUMBER = re.compile(r"([0-9]+)")
 DECIMAL = re.compile(r"([0-9]+(?:[.,p][0-9]+)?)")  # `0p5` keeps a point out of a name
 ACQUISITION = re.compile(r"(_MMStack|_NDTiffStack).*")  # its files name one another

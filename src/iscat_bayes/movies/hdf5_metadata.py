@@ -87,6 +87,7 @@ def labelled_axes(dataset: h5py.Dataset) -> str | None:
 def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
     """Values may be packed into a smaller type, with a factor and an offset."""
     movie = _masked(_unsigned(_sized(movie, dataset), dataset), dataset)
+    movie = _limited(movie, dataset)
     if unused := number_in(dataset, "offset"):  # NWB and NeXus each mean another thing by it
         movie = movie.noting(
             f"{movie.files[0]} states an `offset` of {unused:g}, which is not applied. If no "
@@ -133,6 +134,34 @@ def missing_marks(dataset: h5py.Dataset) -> list[Any]:
     return [mark for mark in marks if np.isfinite(mark)]
 
 
+def valid_range(dataset: h5py.Dataset, dtype: np.dtype) -> tuple[float, float] | None:
+    """The lowest and highest valid value, as stored and read in `dtype`; None if it is unclear."""
+    stated = [dataset.attrs.get(key) for key in ("valid_min", "valid_max")]
+    if "valid_range" in dataset.attrs:
+        stated = list(np.ravel(dataset.attrs["valid_range"]))
+    if len(stated) != 2:
+        return None
+    low, high = (
+        default if value is None else _limit(np.ravel(value), dataset, dtype)
+        for value, default in zip(stated, (-np.inf, np.inf), strict=True)
+    )
+    return (low, high) if low <= high else None
+
+
+def _limit(values: np.ndarray, dataset: h5py.Dataset, dtype: np.dtype) -> float:
+    """NaN if it is unclear."""
+    if values.size != 1 or values.dtype.kind not in "uif":
+        return np.nan
+    if dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return values.astype(dtype).item()  # rounded as the stored ones were
+    # Beside packed whole numbers, some writers mean a float for the unpacked values.
+    if values.dtype.kind == "f" and packing(dataset) != (0, 1):
+        return np.nan
+    wrapped = dtype.kind != dataset.dtype.kind and values.dtype.name == dataset.dtype.name
+    return (values.astype(dtype) if wrapped else values).item()
+
+
 def _unsigned(movie: Movie, dataset: h5py.Dataset) -> Movie:
     """Unsigned counts may be stored as signed ones.
 
@@ -158,6 +187,29 @@ def _masked(movie: Movie, dataset: h5py.Dataset) -> Movie:
         return np.where(np.isin(image.astype(dataset_type), marks), np.nan, image)
 
     return replace(movie, fetch=fetch)
+
+
+def _limited(movie: Movie, dataset: h5py.Dataset) -> Movie:
+    path = movie.files[0]
+    if (limits := valid_range(dataset, movie.dtype)) is None:
+        return movie.noting(
+            f"{path} states a range of valid values that is unclear, and is not applied. If some "
+            "pixels are invalid, give `valid_range` as two numbers of the array's own type."
+        )
+    low, high = limits
+    whole = np.iinfo(movie.dtype) if movie.dtype.kind in "ui" else np.finfo(movie.dtype)
+    if low <= whole.min and whole.max <= high:
+        return movie
+
+    def fetch(frame: int) -> np.ndarray:
+        image = movie.fetch(frame)
+        return np.where((low <= image) & (image <= high), image, np.nan)
+
+    # Leaving out pixels by their value would bias a fit if the range were only one to display.
+    return replace(movie, fetch=fetch).noting(
+        f"{path} says that only stored values from {low:g} to {high:g} are valid, so any others "
+        "read as NaN. If those are real counts, save it without that range."
+    )
 
 
 def _sized(movie: Movie, dataset: h5py.Dataset) -> Movie:

@@ -16,6 +16,7 @@ from iscat_bayes.movies.hdf5_metadata import (
     packing,
     readable,
     text_of,
+    valid_range,
 )
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.side_times import unused_times
@@ -81,7 +82,8 @@ def _unpacked(times: h5py.Dataset) -> np.ndarray:
     gain *= number_in(times, "scaling_factor") or 1  # as NeXus calls it
     if times.dtype.kind not in "uif":
         return values
-    missing = np.isin(values, missing_marks(times))
+    low, high = valid_range(times, times.dtype) or (-np.inf, np.inf)
+    missing = np.isin(values, missing_marks(times)) | (values < low) | (values > high)
     if (offset, gain) == (0, 1) and not missing.any():
         return values
     return np.where(missing, np.nan, offset + gain * values.astype(float))

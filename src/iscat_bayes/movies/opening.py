@@ -22,6 +22,7 @@ from iscat_bayes.movies.sequence import open_sequence
 NO_LAYOUT = Layout()
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 ND2_MAGIC = b"\xda\xce\xbe\x0a"
+CLASSIC_NETCDF_MAGIC = (b"CDF\1", b"CDF\2", b"CDF\5")
 MP4_BOXES = (b"ftyp", b"moov", b"mdat", b"wide")
 STREAKED = 4  # a ratio of variances; noise alone gives 2 between frames
 
@@ -99,7 +100,7 @@ def _open_file(path: Path, layout: Layout) -> Movie:
     """Go by the content, since suffixes are often wrong."""
     with reading(path):
         with path.open("rb") as file:
-            start = file.read(16)
+            start = file.read(arrays.MAT4_HEADER_BYTES)
         if not start:
             raise InputError(f"{path} is empty. {COPY_AGAIN}")
         if andor.is_described(path):
@@ -114,6 +115,8 @@ def _open_file(path: Path, layout: Layout) -> Movie:
         # The other signatures are so short that pixels may spell them.
         if not (is_raw and layout.shape) and (movie := _open_marked(path, start, layout)):
             return movie
+        if path.suffix.lower() == ".mat" and arrays.starts_mat4(start):
+            return arrays.open_mat(path, layout)
         if is_raw:
             return raw.open_raw(path, layout)
     if path.suffix.lower() in SUFFIXES:
@@ -146,6 +149,11 @@ def _open_marked(path: Path, start: bytes, layout: Layout) -> Movie | None:
         from iscat_bayes.movies.nikon import open_nd2
 
         return open_nd2(path, layout)
+    if start.startswith(CLASSIC_NETCDF_MAGIC):
+        raise InputError(
+            f"{path} is a classic netCDF file, which is not read. Convert it to netCDF-4, as "
+            "`nccopy -k nc4` does."
+        )
 
     from h5py import is_hdf5
 
