@@ -11,13 +11,11 @@ import numpy as np
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.movie import reading
+from iscat_bayes.movies.times_delimiter import COUNTER_NAME, delimiter_of, may_be_one_column
 from iscat_bayes.movies.timing import MS_PER_UNIT, Stamps, clock_ms, names_time, unit_in
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
-COUNTER_NAME = re.compile(
-    r"(frame|image|index|n|no|nr|number|id)?[\W_]*(no|nr|num|number|index|idx|id|count|counter)?\.?"
-)
 EXAMPLE = "Save it as text or CSV, with a header such as `time_ms` and a line per frame."
 
 
@@ -34,7 +32,7 @@ def read_times(path: Path, column: str | None = None, unit: str | None = None) -
         data = path.read_bytes()
         is_npy = data.startswith(b"\x93NUMPY")
         text = "\n".join(map(str, np.load(path).ravel())) if is_npy else _decoded(path, data)
-    names, rows = _table(path, text)
+    names, rows = _table(path, text, column)
     index = _time_column(path, names, rows, column)
     values = np.array([_value(path, row, index) for row in rows])
     if (late := np.flatnonzero(np.diff(values) <= 0)).size:
@@ -88,12 +86,19 @@ def _decoded(path: Path, data: bytes) -> str:
     return text.rstrip("\x1a").replace("\ufeff", "").replace("\N{MINUS SIGN}", "-")
 
 
-def _table(path: Path, text: str) -> tuple[list[str], list[Row]]:
+def _table(path: Path, text: str, column: str | None) -> tuple[list[str], list[Row]]:
     """The names of the columns, and the rows. Titles, comments and empty rows are left out."""
     lines = [(n, line.strip(" ")) for n, line in enumerate(text.splitlines(), 1)]
     lines = [(n, line) for n, line in lines if line.strip("\t,;\"' ")]
     body = [(n, line) for n, line in lines if line[0] not in "#%"]
-    delimiter = _delimiter([line for _, line in body])
+    texts = [line for _, line in body]
+    delimiter = delimiter_of(texts)
+    if delimiter == "," and column is None and may_be_one_column(texts):
+        raise InputError(
+            f"{path}, line {body[-1][0]}: the comma in {texts[-1]} may mark decimals or separate "
+            "two columns. For decimals, take the comma out of the header. For columns, set "
+            "`frame_times.column`."
+        )
     rows = [Row(n, _cells(line, delimiter)) for n, line in body]
     # A title may hold a number or a date too, but not in as many cells as the rows below it.
     filled = [sum(_parsed(cell) is not None for cell in row.cells) for row in rows]
@@ -122,27 +127,6 @@ def _names(header: str, delimiter: str, cells: list[str]) -> list[str]:
         if len(names) == filled or (len(names) > filled and separator == delimiter != " "):
             return names
     return []
-
-
-def _delimiter(lines: list[str]) -> str:
-    """A comma may also be a decimal mark. With one column, the result occurs in no row."""
-    sample = [re.sub(r'"[^"]*"', "quoted", line) for line in lines if re.search(r"\d", line)]
-    sample = sample[len(sample) // 2 :]  # well past any title
-    for delimiter in "\t;|":
-        if sample and all(delimiter in line for line in sample):
-            return delimiter
-    if any(re.search(r"(?<!\d),|,(?!\d)", line) for line in sample):
-        return ","
-    if sample and all(re.search(r"\S\s+[+-]?[\d.,e+-]+$", line) for line in sample):
-        return " "
-    pairs = [match.groups() for line in lines if (match := re.fullmatch(r"(\d+),(\d+)", line))]
-    if not all(re.fullmatch(r"-?\d+(,\d+)?(e[+-]?\d+)?", line, re.IGNORECASE) for line in sample):
-        return ","
-    headers = [line for line in lines if not re.match(r"[\d+-]", line)]
-    if headers:
-        return "," if "," in headers[-1] and len(pairs) >= len(sample) else "\t"
-    counts = len(pairs) == len(lines) and (np.diff([int(a) for a, _ in pairs]) == 1).all()
-    return "," if counts and not any(re.match(r"0\d", b) for _, b in pairs) else "\t"
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
