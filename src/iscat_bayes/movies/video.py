@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -24,6 +24,7 @@ BLACK, WHITE = 16, 235  # of the limited range, in eight bits
 LIMITED_BY_DEFAULT = ("yuv4", "yuva", "yuyv", "yvyu", "uyvy", "nv")  # how pixel types' names start
 PACKED_YUV = ("yuyv422", "yvyu422", "uyvy422")
 PALETTE_CHANGES = 0x10000  # among the flags of an AVI's stream
+KEYS_TRIED = 3  # before a frame, until it is decoded from the video's start
 NEUTRAL_CHROMA = 2  # in eight bits: what rounding leaves of colour in a grey video
 
 
@@ -84,13 +85,12 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
 
     def load(start: int, stop: int) -> np.ndarray:
         wanted = range(start, min(stop, len(times)))
-        try:
-            return stacked(_decoded(video, times, keys[keys <= start], wanted))
-        except (InputError, av.InvalidDataError):
-            if kind == "avi":  # from its start, a frame that is lost would go unnoticed
-                raise
-        # Some encoders renew a frame strip by strip, so that their keys are not yet whole.
-        return stacked(_decoded(video, times, keys[:0], wanted))
+        # Some encoders renew a frame strip by strip, so that it is whole only a key or two later.
+        starts = list(dict.fromkeys([*keys[keys <= start][::-1][:KEYS_TRIED].tolist(), 0]))
+        for key in starts[:-1]:
+            with suppress(InputError, av.InvalidDataError):
+                return stacked(_decoded(video, times, wanted, key, due=starts[0]))
+        return stacked(_decoded(video, times, wanted, timed=not (kind == "avi" and reordered)))
 
     def stacked(frames: Iterator[Any]) -> np.ndarray:
         return np.stack([_pixels(path, frame, layout.channel) for frame in frames])
@@ -218,27 +218,41 @@ def _dropped_at_end(path: Path, stream: int) -> int:
     return count
 
 
-def _decoded(video: Video, times: np.ndarray, keys: np.ndarray, wanted: range) -> Iterator[Any]:
-    """The wanted frames, decoded from the last of `keys`, or from the start."""
-    at = int(keys[-1]) if len(keys) else 0
+def _decoded(
+    video: Video, times: np.ndarray, wanted: range, key: int = 0, due: int = 0, timed: bool = True
+) -> Iterator[Any]:
+    """The wanted frames, decoded from `key`. From frame `due` on, none may be missing.
+
+    Frames that are not `timed` can only be counted.
+    """
     with video.opened() as (container, stream):
-        if at:
+        if key:
             # A palette comes with the first frame. Without it, all others would be black.
             if stream.codec_context.format.has_palette:
                 next(container.decode(stream))
-            container.seek(int(times[at]), stream=stream)
-        # A seek may land early, so frames are placed by their times until the key is reached.
-        frames = container.decode(stream)
-        placed = (frame for frame in frames if not at or frame.pts >= times[at])
-        for number, frame in enumerate(placed, at):
-            misplaced = (at or video.kind != "avi") and frame.pts - times[number] != 0
-            if frame.is_corrupt or misplaced:
+            container.seek(int(times[key]), stream=stream)
+        # A seek may land early, and a decoder holds frames back until they are whole.
+        frames = _frames(video, container, stream)
+        placed = (frame for frame in frames if not key or frame.pts >= times[key])
+        number = None
+        for frame in placed:
+            if number is None:
+                number = min(int(np.searchsorted(times, frame.pts)), due) if key else 0
+            if frame.is_corrupt or (timed and frame.pts != times[number]):
                 break
             if number in wanted:
                 yield frame
             if number == wanted[-1]:
                 return
+            number += 1
     raise InputError(f"{video.path} is damaged near frame {wanted[0]}. {COPY_AGAIN}")
+
+
+def _frames(video: Video, container: Any, stream: Any) -> Iterator[Any]:
+    for packet in container.demux(stream):
+        if video.kind == "avi":  # it has no times of showing, and for H.264 FFmpeg guesses late
+            packet.pts = packet.dts
+        yield from packet.decode()
 
 
 def _pixels(path: Path, frame: Any, channel: int | None) -> np.ndarray:
