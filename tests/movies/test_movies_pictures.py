@@ -11,6 +11,7 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from reading import notes, read_all
+from samples import SMOOTH, cut
 from test_movies_stated import NOISE
 
 from iscat_bayes import InputError, load_movie
@@ -97,3 +98,14 @@ def test_exif_times_among_the_tags_of_each_page():
 def test_exif_times_that_are_coarse_or_blank(form, details):
     Path("picture").write_bytes(encoded(IMAGES[0], form, exif=exif(details)))
     assert load_movie("picture").stamps is None
+
+
+@pytest.mark.parametrize("mode", ["L", "RGB"])
+def test_jpeg_sequence(tmp_path, mode):
+    for number, frame in enumerate(SMOOTH):
+        Image.fromarray(frame).convert(mode).save(tmp_path / f"f{number}.jpg", quality=95)
+    assert_allclose(read_all(tmp_path), SMOOTH, atol=2)
+    assert "JPEG, which is lossy" in notes(tmp_path)
+    cut(tmp_path / "f7.jpg", 0.9)
+    with pytest.raises(InputError, match=r"f7\.jpg is damaged or cut short"):
+        read_all(tmp_path)
