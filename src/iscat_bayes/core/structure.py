@@ -7,6 +7,7 @@ that needs no model: the first is the same all round a known centre, and the sec
 
 from functools import lru_cache
 
+import numba
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
@@ -37,22 +38,29 @@ def take_out_rings(residual: Array, optics: Optics, parameters: Array, window: W
         return
     dx, dy = (d.astype(np.float32) for d in window.offsets_nm(parameters, optics.pixel_nm))
     per_nm = optics.ring_wavenumber(parameters) / RING_RAD
-    ring = (np.sqrt(dx**2 + dy**2) * np.float32(per_nm)).astype(int)
+    ring = (np.sqrt(dx**2 + dy**2) * np.float32(per_nm)).astype(np.uint32)
     carrier = optics.carrier(parameters, window) * good
-    real, imaginary = carrier.real, carrier.imag
-
-    def by_ring(*images: Array) -> Array:
-        return np.array([np.bincount(ring.ravel(), image.ravel()) for image in images]).T
-
-    gram = by_ring(real**2, real * imaginary, imaginary**2)[:, [[0, 1], [1, 2]]]
-    gram += np.eye(2) * (1e-3 * np.linalg.trace(gram)[:, None, None] + 1e-30)
-    values = np.where(good, inside - inside[good].mean(), 0)
+    values = np.where(good, inside - inside[good].mean(), 0).astype(np.float32, copy=False)
     control = values * np.sign(dx * dy * (dx**2 - dy**2))
-    sums = np.dstack([by_ring(real * each, imaginary * each) for each in (values, control)])
+
+    products = np.zeros((ring.max() + 1, 2, 4))
+    _sum_by_ring(ring.ravel(), carrier.ravel(), values.ravel(), control.ravel(), products)
+    gram, sums = products[..., :2], products[..., 2:]
+    gram += np.eye(2) * (1e-3 * np.linalg.trace(gram)[:, None, None] + 1e-30)
     fits = np.linalg.solve(gram, sums)
     power, control_power = np.sum(fits * sums, axis=(0, 1))
     if power > ROUND_EXCESS * control_power:
-        inside -= fits[:, 0, 0][ring] * real + fits[:, 1, 0][ring] * imaginary
+        inside -= fits[:, 0, 0][ring] * carrier.real + fits[:, 1, 0][ring] * carrier.imag
+
+
+@numba.njit(cache=True)
+def _sum_by_ring(ring: Array, carrier: Array, values: Array, control: Array, sums: Array) -> None:
+    """The carrier's two quadratures, times each other, the values and the control."""
+    for n in range(len(ring)):
+        factors = carrier[n].real, carrier[n].imag, values[n], control[n]
+        for i in range(2):
+            for j in range(4):
+                sums[ring[n], i, j] += factors[i] * factors[j]
 
 
 def loudness(image: Array, k_rad_px: float) -> Array:

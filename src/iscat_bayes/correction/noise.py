@@ -40,7 +40,8 @@ class Whitener:
         rows, columns = self.transforms()
         if part:
             rows, columns = rows[:, part.top : part.bottom], columns[:, part.left : part.right]
-        modes = (rows @ weighted @ columns.T).reshape(*weighted.shape[:-2], -1)
+        halfway = (rows @ weighted).reshape(-1, weighted.shape[-1])  # one product then serves all
+        modes = (halfway @ columns.T).reshape(*weighted.shape[:-2], -1)
         modes *= self.gain.ravel()
         return modes
 

@@ -22,11 +22,13 @@ class Bins:
         return len(self.sizes)
 
     def mean(self, weights: Array | float = 1.0) -> Array:
-        total, count = np.zeros((2, *self.images.shape[1:]), np.float32)
-        for image, weight in zip(self.images, weights * self.sizes, strict=True):
-            total += np.float32(weight) * np.nan_to_num(image)
-            count += np.float32(weight) * np.isfinite(image)
-        return total / np.where(count > 0, count, np.nan)
+        """In each pixel, of the bins in which it is not masked."""
+        shares = (weights * self.sizes / np.sum(weights * self.sizes)).astype(np.float32)
+        mean = np.einsum("i,ijk", shares, self.images)
+        patchy = self.images[:, (masked := np.isnan(mean))]
+        seen = shares @ np.isfinite(patchy)
+        mean[masked] = shares @ np.nan_to_num(patchy) / np.where(seen > 0, seen, np.nan)
+        return mean
 
     def rescaled(self, factor: Array) -> "Bins":
         """The contrast that they have against the background divided by `factor`."""

@@ -60,9 +60,10 @@ def survey_stuck(
         # Each particle's noise is measured on the mean image, so nothing in it is counted twice.
         microscope, covariance = pooled(microscope, [each.spot for each in particles], settings)
         settled = _settled(before, particles, microscope.k)
-        if turn and all(settled):
+        shared_changes = clears or covariance.any()  # and with it, every particle's best fit
+        if all(settled) and (turn or not shared_changes):
             break
-        if not turn or clears or covariance.any():  # what all of them share has changed
+        if shared_changes:
             settled = [False] * len(particles)
 
     particles.sort(key=lambda particle: -particle.spot.snr)

@@ -120,8 +120,9 @@ class Optics(ABC):
         x, y = (parameters[:2] - [beam_x, beam_y]) / width
         along, down = np.exp(-((x + dx / width) ** 2)), np.exp(-((y + dy / width) ** 2))
         along_wave = along * np.exp(-1j * slope * np.cos(phi) * dx) * 2 * np.exp(-(x**2) - y**2)
-        waves = along_wave * (down * np.exp(-1j * slope * np.sin(phi) * dy))
-        return (waves / ((along * down) ** 2 + stray + 1e-30)).astype(np.complex64)
+        down_wave = down * np.exp(-1j * slope * np.sin(phi) * dy)
+        lighting = (1 / (along**2 * down**2 + stray + 1e-30)).astype(np.float32)
+        return along_wave.astype(np.complex64) * down_wave.astype(np.complex64) * lighting
 
     # What searches need
 
