@@ -184,7 +184,8 @@ def paint(
     """Add a particle to a full frame, or with `sign=-1` take it out."""
     column, row = parameters[:2] / microscope.optics.pixel_nm
     window = Window.whole(image.shape).around(row, column, REACH_PX)
-    window.cut(image)[:] += sign * appearance(microscope.optics, parameters, misfit, window)
+    part, pattern = window.cut(image), appearance(microscope.optics, parameters, misfit, window)
+    (np.add if sign > 0 else np.subtract)(part, pattern, out=part)
 
 
 def painted(microscope: Microscope, spots: Sequence[Spot]) -> Array:

@@ -2,6 +2,7 @@
 the model or the neighbours leave doubt."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from iscat_bayes.common.arrays import Array
 from iscat_bayes.core.spots import conforms
 from iscat_bayes.fitting.fits import Outcome, Unfitted, frame_fit
 from iscat_bayes.fitting.separation import Sighting
-from iscat_bayes.fitting.verdict import judge
+from iscat_bayes.fitting.verdict import StuckRings, judge
 from iscat_bayes.following.paths import MovingPath, ParticlePath, StuckPath
 from iscat_bayes.following.plan import Plan
 from iscat_bayes.following.ties import Tie
@@ -34,7 +35,8 @@ class RefinedFitter:
     def fit(self, seen: Sighting) -> Outcome:
         plan, path, microscope = self.plan, self.path, self.plan.microscope
         problem = self._in_pattern(seen) or FrameProblem.climbed(*self._posed(seen, seen.start))
-        verdict = judge(plan, problem.patch, problem, lenient=microscope.blurred)
+        rings = self._rings.at(seen.frame, problem) if self._rings else None
+        verdict = judge(plan, problem.patch, problem, microscope.blurred, rings)
         if isinstance(path, StuckPath) and path.own_geometry and verdict.snr < FEWEST_SIGMAS:
             return Unfitted(path.number, seen.frame, "not found")
 
@@ -47,6 +49,10 @@ class RefinedFitter:
         posterior = replace(posterior, draws=self._with_crosstalk(posterior, problem, seen, rng))
         fit = frame_fit(plan, path, seen.frame, problem, posterior, verdict)
         return replace(fit, bound=fit.bound / widening)
+
+    @cached_property
+    def _rings(self) -> StuckRings | None:
+        return StuckRings(self.path) if isinstance(self.path, StuckPath) else None
 
     @property
     def _tie(self) -> Tie | None:

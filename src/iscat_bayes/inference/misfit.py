@@ -48,12 +48,17 @@ class Misfit:
         return self.share(snr) > POOR_SHARE and self.inflation > CLEAR_INFLATION
 
 
-def measure_misfit(patch: Patch, parameters: Array, free: p.Indices) -> Misfit:
-    """`free` are the parameters that were fitted."""
+def measure_misfit(
+    patch: Patch, parameters: Array, free: p.Indices, rings: Array | None = None
+) -> Misfit:
+    """`free` are the parameters that were fitted.
+
+    The `ring_modes` of a like pattern test it as well as its own, and spare most of the work. The
+    envelope is then relative to that pattern.
+    """
+    rings = ring_modes(patch, parameters) if rings is None else rings
     jacobian = patch.jacobian(parameters, free)
-    reach_nm = max(patch.window.shape) * patch.optics.pixel_nm / 2
-    radii = reach_nm * RADII
-    basis = np.concatenate([_ring_modes(patch, parameters, radii), jacobian], dtype=np.float32)
+    basis = np.concatenate([rings, jacobian], dtype=np.float32)
     residual = patch.data - patch.predict(parameters)
 
     gram, projection = (basis @ basis.T).astype(float), basis @ residual / parameters[p.NOISE]
@@ -65,11 +70,13 @@ def measure_misfit(patch: Patch, parameters: Array, free: p.Indices) -> Misfit:
     n = 2 * KNOTS
     radial = np.linalg.solve(gram[:n, :n] + 1e-3 * np.eye(n), projection[:n])
     radial *= parameters[p.NOISE] / length[:n]
-    return Misfit(chi2, max(rank - len(jacobian), 1), radii, radial[:KNOTS] + 1j * radial[KNOTS:])
+    envelope = radial[:KNOTS] + 1j * radial[KNOTS:]
+    return Misfit(chi2, max(rank - len(jacobian), 1), _radii_nm(patch), envelope)
 
 
-def _ring_modes(patch: Patch, parameters: Array, radii_nm: Array) -> Array:
+def ring_modes(patch: Patch, parameters: Array) -> Array:
     """Whitened rows, by azimuth (1, cos, sin), then by quadrature, then by band."""
+    radii_nm = _radii_nm(patch)
     dx, dy = _offsets_nm(patch.optics, parameters, patch.window)
     radius = np.sqrt(dx**2 + dy**2) + np.float32(1e-3)
     pattern, weight = patch.optics.wave(parameters, patch.window), patch.whitener.weight
@@ -95,7 +102,8 @@ def appearance(optics: Optics, parameters: Array, misfit: Misfit | None, window:
     Real rings fade faster than the model's. Subtracting the bare model would leave the difference
     behind, to be found as more particles.
     """
-    image = optics.render(parameters, window) - np.float32(parameters[p.OFFSET])
+    image = optics.render(parameters, window)
+    image -= np.float32(parameters[p.OFFSET])
     if misfit is not None and misfit.significant:
         dx, dy = _offsets_nm(optics, parameters, window)
         place = _place(np.sqrt(dx**2 + dy**2), misfit.radii_nm[-1]) * LOOKUP
@@ -103,6 +111,10 @@ def appearance(optics: Optics, parameters: Array, misfit: Misfit | None, window:
         envelope = table.astype(np.complex64)[np.rint(place).astype(int)]
         image += (optics.wave(parameters, window) * envelope).real
     return image
+
+
+def _radii_nm(patch: Patch) -> Array:
+    return RADII * max(patch.window.shape) * patch.optics.pixel_nm / 2
 
 
 def _place(radius_nm: Array, reach_nm: float) -> Array:
