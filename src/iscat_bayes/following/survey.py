@@ -54,9 +54,7 @@ def survey(settings: Settings, frames: Frames) -> Survey:
             return survey_stuck(settings, frames, sample, settled, found)
     microscope, spots = settle(microscope, images, settings, settings.survey_false_alarms)
 
-    # Searching the residual again finds weak neighbours, which the paper's method ignores.
-    crowded = sum(len(found) > 1 for found in spots) > 1 and method.subtracts_neighbours
-    searches = SEARCHES if crowded or not dataset.one_particle else 1
+    searches = _searches(spots, settings)
     cleared, used = Cleared(correction, microscope, spots, leverage=0.0), sample
     holds_particle = correction.shared_frames or correction.blind_rad_px
     clears = holds_particle and any(spots) and not at_rest and method.clears_background
@@ -79,12 +77,20 @@ def survey(settings: Settings, frames: Frames) -> Survey:
             cleared = _learned(
                 cleared, replace(frames, correction=cleared.correction), used, settings
             )
+    # What a particle leaves in an uncleared background may have passed for a neighbour.
+    searches = min(searches, _searches(cleared.spots, settings))
     speckle = cleared.microscope.noise.shared * _coherence(cleared.microscope, cleared.spots)
     sharing = Sharing(speckle, cleared.leverage)
     ticks = np.arange(frames.movie.n_frames, dtype=float)  # a stage moves frame by frame
     if dataset.experiment.diffuses:
         ticks = clock_of(dataset, frames.movie).ticks
     return MovingSurvey(settings, cleared.correction, cleared.microscope, sharing, searches, ticks)
+
+
+def _searches(spots: Spots, settings: Settings) -> int:
+    """Searching the residual again finds weak neighbours, which the paper's method ignores."""
+    crowded = sum(len(found) > 1 for found in spots) > 1 and settings.method.subtracts_neighbours
+    return SEARCHES if crowded or not settings.dataset.one_particle else 1
 
 
 def _learned(cleared: Cleared, frames: Frames, used: Sequence[int], settings: Settings) -> Cleared:
