@@ -109,13 +109,26 @@ def _table(path: Path, text: str, column: str | None) -> tuple[list[str], list[R
     while start and filled[start - 1] and len(rows[start - 1].cells) == len(rows[start].cells):
         start -= 1  # a row with a faulty cell, which is to be reported if it is a time
     rows = rows[start:]
-    above = [line.lstrip("#% ") for n, line in lines if n < rows[0].line]
+    header = _header([line for n, line in lines if n < rows[0].line])
     if len(rows) == 1:  # all on one line, as LabVIEW saves an array
         rows = [Row(rows[0].line, [cell]) for cell in rows[0].cells if cell]
     width = len(rows[0].cells)
-    header = above[-1] if above else ""
     names = [header] if width == 1 else _names(header, delimiter, rows[0].cells)
     return (names + [""] * width)[:width], rows
+
+
+def _header(above: list[str]) -> str:
+    """The last line above the numbers, unless it is a remark below one that names time and unit."""
+    last = above[-1].lstrip("#% ") if above else ""
+    for line in reversed(above):
+        cells = re.split(r"[,;\t]", text := line.lstrip("#% "))
+        times = [cell for cell in (text, *cells) if names_time(cell)]
+        if any(map(unit_in, times)) and (line[0] not in "#%" or not unit_in(last)):
+            return text
+        # A line that is neither a comment nor a setting is the header, whatever it names.
+        if times or (line[0] not in "#%" and _parsed(cells[-1]) is None):
+            break
+    return last
 
 
 def _names(header: str, delimiter: str, cells: list[str]) -> list[str]:
@@ -123,6 +136,8 @@ def _names(header: str, delimiter: str, cells: list[str]) -> list[str]:
     filled = max(i + 1 for i, cell in enumerate(cells) if cell)
     for separator in (delimiter, *",;\t"):  # a script may use another in its header
         names = _cells(header, separator)
+        if len(names) == 2 and _parsed(names[1]) is not None and not names_time(names[0]):
+            return []  # a setting with its value
         # Spaces may also lie within a name.
         if len(names) == filled or (len(names) > filled and separator == delimiter != " "):
             return names

@@ -31,6 +31,10 @@ NO_PLAIN_UNIT = re.compile(
     r"|[?\ufffd'\N{RIGHT SINGLE QUOTATION MARK}]s"  # a µ that was lost, or a possessive
     r"|(\bx|[*\N{MULTIPLICATION SIGN}])\s*\d"  # a factor
     r"|[:=]\s*\.?\d"  # a setting with its value
+    r"|([)\]]|(?<![^\W_])([mun]?s(ecs?|econds?)?|min))[\s,;]+\.?\d[\d.,]*\s*$"  # or after its unit
+    r"|\b(exposure|interval)( time)?\s+(in\s|[(\[])"  # a setting without it
+    r"|(?<![^\W_])[mun]?s(ecs?|econds?)?\s*[/^]\s*-?\d"  # a divisor, or a power
+    r"|(?<![^\W_])\d[\d.]*\s*(min(utes?)?|h(ours?)?)\b"  # a duration
     r"|(frames?|images?)\s*(/|per)"  # a rate
     r"|(?<![^\W_])([mun]|(text|up)?mu)[\s_.$}-]+s(ecs?|econds?)?\b"  # perhaps a prefix
     r"|(deci|centi|pico|kilo)[\W_]*s|ths? of",  # another fraction or multiple
@@ -40,6 +44,8 @@ PREFIXED = re.compile(
     r"(milli|micro|nano|[µ\N{GREEK SMALL LETTER MU}])[\W_]*s(ec(ond)?s?)?(?![^\W\d_])",
     re.IGNORECASE,
 )
+BRACKETED = re.compile(r"[(\[{<]([^)\]}>]*)")
+SINCE = ("since", "from", "after", "elapsed")
 PREFIXES = {"milli": "m", "nano": "n"}  # the others that are matched mean micro
 EVEN = 0.02
 """Stamps that stay within this share of an interval of an even grid are on it."""
@@ -146,8 +152,25 @@ def unit_in(name: str) -> str | None:
         return None
     words = [word.lower() for word in _words(name)]
     units = [word for word in words if word in MS_PER_UNIT]
-    is_label = units == ["h"] and len(words) > 1 and not hints_time(name)  # as in `Sample H`
-    return units[-1] if len({MS_PER_UNIT[u] for u in units}) == 1 and not is_label else None
+    is_label = units == ["h"] and len(words) > 1 and not hints_time(name)  # as in `sample_H`
+    if len({MS_PER_UNIT[u] for u in units}) != 1 or is_label:
+        return None
+    return units[-1] if _stands_as_unit(name, words, words.index(units[-1])) else None
+
+
+def _stands_as_unit(name: str, words: list[str], index: int) -> bool:
+    """In a title or a comment, `second`, `min` or `us` may be a word like any other."""
+    before, unit, after = ["", *words][index], words[index], [*words, ""][index + 1]
+    if any(unit in map(str.lower, _words(part)[-1:]) for part in BRACKETED.findall(name)):
+        return True
+    if unit == "second" and after and after not in SINCE:
+        return False
+    if not re.search(r"\w\s+\w", name.strip()) or before in ("in", "unit", "units"):
+        return True
+    if not after and re.search(r"[_,/]\s*\w+\W*$", name):
+        return True
+    is_short = len(words) == 2 and _words(name)[-1] == unit != "second"  # as in `Zeit ms`
+    return is_short or after in SINCE or any(map(hints_time, (before, after)))
 
 
 def _words(name: str) -> list[str]:
