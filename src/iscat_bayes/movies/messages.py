@@ -17,6 +17,21 @@ def lossy(path: Path, method: str) -> str:
     )
 
 
+def curved(path: Path) -> str:
+    return (
+        f"{path} says that its values follow a gamma curve or a colour profile, but they are "
+        "taken as counts. Some programs say so of every picture. If the camera applied one, "
+        "amplitudes are wrong."
+    )
+
+
+def not_applied(path: Path, what: str) -> str:
+    return (
+        f"{path} states {what}, which is not applied. Give any levels in the config as stored "
+        "values. If no light gives a stored value other than 0, give that as `dark`."
+    )
+
+
 def oblong(path: Path, width: float | None, height: float | None) -> list[str]:
     """A note if the sides of a pixel, in any one unit, differ."""
     if not (width and height) or isclose(width, height, rel_tol=SQUARE):
@@ -32,6 +47,13 @@ def turned(path: Path) -> str:
     return (
         f"{path} asks to be shown turned or mirrored. It is read as stored, so x, y and `phi_deg` "
         "may differ from what a viewer shows."
+    )
+
+
+def swapped(path: Path) -> str:
+    return (
+        f"{path} calls its rows X and its columns Y, but is read as stored, with x along a row. "
+        "To swap them, set `layout.transpose`."
     )
 
 

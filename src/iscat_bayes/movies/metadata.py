@@ -3,6 +3,9 @@
 from math import inf, isclose
 from typing import Any
 
+STRAIGHT_TRANSFERS = (0, 2, 3, 8)
+"""The codes by which videos and PNGs call their transfer curve linear, or leave it open."""
+
 
 def positive(value: Any) -> float | None:
     try:

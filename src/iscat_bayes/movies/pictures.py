@@ -15,7 +15,8 @@ from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies import exif
 from iscat_bayes.movies.axes import grey
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.messages import COPY_AGAIN, lossy, oblong, turned
+from iscat_bayes.movies.messages import COPY_AGAIN, curved, lossy, oblong, turned
+from iscat_bayes.movies.metadata import STRAIGHT_TRANSFERS
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.timing import Stamps
 
@@ -67,11 +68,13 @@ def _png_notes(path: Path, chunks: dict[bytes, bytes]) -> Iterator[str]:
             "from black to white. That makes amplitudes wrong. Save the counts as TIFF or .npy."
         )
     gamma = _png_numbers(chunks, b"gAMA")[0]
-    if chunks.keys() & {b"sRGB", b"iCCP"} or gamma not in (0, PNG_LINEAR_GAMMA):
+    bent = any(code not in STRAIGHT_TRANSFERS for code in chunks.get(b"cICP", b"")[1:2])
+    if chunks.keys() & {b"sRGB", b"iCCP"} or gamma not in (0, PNG_LINEAR_GAMMA) or bent:
+        yield curved(path)
+    if b"acTL" in chunks and b"fdAT" in chunks:
         yield (
-            f"{path} says that its values follow a gamma curve or a colour profile, but they are "
-            "taken as counts. Some programs say so of every picture. If the camera applied one, "
-            "amplitudes are wrong."
+            f"{path} is an animated PNG whose one frame is not its still picture, which is read. "
+            "If that frame is wanted, save it as a plain PNG."
         )
 
 
@@ -84,8 +87,8 @@ def _png_chunks(file: BinaryIO) -> dict[bytes, bytes]:
         length, name = int.from_bytes(file.read(4)), file.read(4)
         if not name.isalpha():
             break
-        if name not in (b"IDAT", b"fdAT"):
-            chunks[name] = chunks.get(name, b"") + file.read(min(length, 2**16))
+        wanted = 0 if name in (b"IDAT", b"fdAT") else min(length, 2**16)
+        chunks[name] = chunks.get(name, b"") + file.read(wanted)
         at += 12 + length  # its length, name and checksum, and its data
     return chunks
 

@@ -1,12 +1,10 @@
 """AVI and MP4, through PyAV."""
 
-import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import av
 import numpy as np
@@ -14,16 +12,22 @@ import numpy as np
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import choose, grey
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.messages import COPY_AGAIN, cut_short, lossy, oblong, turned
+from iscat_bayes.movies.messages import COPY_AGAIN, curved, cut_short, lossy, oblong, turned
+from iscat_bayes.movies.metadata import STRAIGHT_TRANSFERS
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.streaming import blockwise
 from iscat_bayes.movies.timing import Stamps
+from iscat_bayes.movies.video_containers import (
+    changes_palette,
+    dropped_at_end,
+    fragmented_bytes,
+    is_unfinished,
+)
 
 LIMITED_RANGE, FULL_RANGE = 1, 2  # FFmpeg's codes
 BLACK, WHITE = 16, 235  # of the limited range, in eight bits
 LIMITED_BY_DEFAULT = ("yuv4", "yuva", "yuyv", "yvyu", "uyvy", "nv")  # how pixel types' names start
 PACKED_YUV = ("yuyv422", "yvyu422", "uyvy422")
-PALETTE_CHANGES = 0x10000  # among the flags of an AVI's stream
 KEYS_TRIED = 3  # before a frame, until it is decoded from the video's start
 NEUTRAL_CHROMA = 2  # in eight bits: what rounding leaves of colour in a grey video
 
@@ -65,8 +69,8 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
         codec, unit_ms = stream.codec_context.codec, 1e3 * float(stream.time_base)
         reordered = bool(stream.codec_context.has_b_frames)
         notes = oblong(path, float(stream.sample_aspect_ratio or 1), 1)
-    payload = _fragmented_bytes(path) if kind == "mp4" else None
-    unfinished = kind == "avi" and _is_unfinished(path)
+    payload = fragmented_bytes(path) if kind == "mp4" else None
+    unfinished = kind == "avi" and is_unfinished(path)
     times, is_key = _frame_table(video, scan=reordered or unfinished or payload is not None)
     if payload is not None and (lost := payload - _packet_bytes(video)) > 0:
         notes.append(
@@ -79,7 +83,7 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
             f"{len(times)} whole frame(s) are read, but the recording may have had more."
         )
     # AVI does not record when reordered frames are shown, and a seek skips changes of palette.
-    from_start = kind == "avi" and (reordered or _changes_palette(path))
+    from_start = kind == "avi" and (reordered or changes_palette(path))
     keys = np.zeros(1, int) if from_start else np.flatnonzero(is_key)
     image = _pixels(path, first, layout.channel)
 
@@ -107,6 +111,13 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
             f"{path} says that black is {BLACK} of 255, as some codecs say of any grey video, but "
             "it is read as stored. If black is that high, amplitudes read low unless `dark` has it."
         )
+    if first.color_trc not in STRAIGHT_TRANSFERS:
+        notes.append(curved(path))
+    if first.color_range == LIMITED_RANGE and not codec.lossy and _exceeds_range(first):
+        notes.append(
+            f"{path} says that its greys run from {BLACK} to {WHITE} of 255, but holds others, "
+            "which are clipped. If black is 0, amplitudes read high. Export it as TIFF."
+        )
     if first.interlaced_frame:
         notes.append(f"{path} is interlaced: its odd and even rows are from different times.")
     depth = int(np.diff([*keys, len(times)]).max(initial=1))
@@ -123,57 +134,19 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
     return movie.noting(*notes).applying(position=count > 1, channel=has_colours)
 
 
+def _exceeds_range(frame: Any) -> bool:
+    form = frame.format
+    if not (form.name.startswith("yuv") and form.is_planar):
+        return False
+    bits = form.components[0].bits
+    luma = _plane(frame.planes[0], bits, form.is_big_endian) >> (bits - 8)
+    return bool(luma.min() < BLACK or luma.max() > WHITE)
+
+
 def _is_turned(frame: Any) -> bool:
     """A mirror that swaps top and bottom has no angle; it shows in the matrix's scale of y."""
     matrix = frame.side_data.get("DISPLAYMATRIX")
     return bool(frame.rotation or (matrix is not None and np.frombuffer(matrix, np.int32)[4] < 0))
-
-
-def _changes_palette(path: Path) -> bool:
-    """In an AVI, a stream's header gives its size, its type, its codec and then its flags."""
-    with path.open("rb") as file:
-        headers = re.findall(rb"strh.{4}vids.{4}(.{4})", file.read(2**16), re.DOTALL)
-    return any(int.from_bytes(flags, "little") & PALETTE_CHANGES for flags in headers)
-
-
-def _is_unfinished(path: Path) -> bool:
-    """An AVI is a row of RIFF chunks, whose lengths its writer fills in as it closes each."""
-    size, at = path.stat().st_size, 0
-    with path.open("rb") as file:
-        while (name := file.read(4)) == b"RIFF":
-            length = int.from_bytes(file.read(4), "little")
-            if not 4 < length <= size - at:  # some writers count the chunk's own header
-                return True
-            at = file.seek(at + 8 + length + length % 2)
-    # A writer may also have stated the length so far, and then gone on with frames.
-    return name == b"LIST" or name[:2].isdigit()
-
-
-def _fragmented_bytes(path: Path) -> int | None:
-    """What an MP4 in fragments, which states no length, holds besides its tables; else None."""
-    size, at, tables, fragmented = path.stat().st_size, 0, 0, False
-    with path.open("rb") as file:
-        while at < size:
-            file.seek(at)
-            length, name = int.from_bytes(file.read(4)), file.read(4)
-            length = int.from_bytes(file.read(8)) if length == 1 else length
-            if name == b"mdat":
-                tables += file.tell() - at
-            if not 8 <= length <= size - at:
-                break
-            tables += 0 if name == b"mdat" else length
-            fragmented |= name == b"moof" or (name == b"moov" and _extends(file, at + length))
-            at += length
-    return size - tables if fragmented else None
-
-
-def _extends(file: BinaryIO, end: int) -> bool:
-    """Whether one of the boxes from here to `end` announces fragments."""
-    while file.tell() < end and (length := int.from_bytes(file.read(4))) >= 8:
-        if file.read(4) == b"mvex":
-            return True
-        file.seek(length - 8, os.SEEK_CUR)
-    return False
 
 
 def _packet_bytes(video: Video) -> int:
@@ -198,24 +171,11 @@ def _frame_table(video: Video, scan: bool) -> tuple[np.ndarray, np.ndarray]:
         stream_number = stream.index
     present = rows[-1][0] + 1 if is_avi and rows else len(rows)
     if is_avi and present < expected:
-        present += _dropped_at_end(video.path, stream_number)
+        present += dropped_at_end(video.path, stream_number)
     if present < expected:
         raise cut_short(video.path, present, expected)
     shown = np.array(sorted(row[:2] for row in rows if not row[2]), np.int64)
     return shown[:, 0], shown[:, 1].astype(bool)
-
-
-def _dropped_at_end(path: Path, stream: int) -> int:
-    """How many empty chunks follow the last frame of an AVI's stream. FFmpeg lists none of them."""
-    count = 0
-    with path.open("rb") as file:
-        while len(header := file.read(8)) == 8 and header[:2].isalnum():
-            name, length = header[:4], int.from_bytes(header[4:], "little")
-            if name in (b"%02ddb" % stream, b"%02ddc" % stream):
-                count = 0 if length else count + 1
-            # Lists are entered: their chunks follow their type.
-            file.seek(4 if name in (b"RIFF", b"LIST") else length + length % 2, os.SEEK_CUR)
-    return count
 
 
 def _decoded(
