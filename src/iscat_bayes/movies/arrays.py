@@ -8,7 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from iscat_bayes.common.errors import InputError
-from iscat_bayes.movies.axes import choose_array, select_unlabelled, time_first, time_last
+from iscat_bayes.movies.axes import (
+    choose_array,
+    colour_notes,
+    select_unlabelled,
+    time_first,
+    time_last,
+)
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.messages import passed_over
 from iscat_bayes.movies.movie import Movie
@@ -75,10 +81,11 @@ def open_mat(path: Path, layout: Layout) -> Movie:
     movie = movie.applying(*selection.applied)
     if key := times_among(shapes, len(frames)):
         movie = replace(movie, read_stamps=lambda: stamps_in(load(key), unit_in(key)))
-    else:
-        hinted = filter(hints_time, shapes)
-        others = ((k, load(k)) for k in hinted if may_be_times(shapes[k], len(frames)))
-        movie = movie.noting(*unused_times(path, shapes) or uneven_times(movie, others))
+    hinted = filter(hints_time, shapes)
+    others = ((k, load(k)) for k in hinted if may_be_times(shapes[k], len(frames)))
+    unused = [] if key else unused_times(path, shapes)
+    movie = movie.noting(*unused or uneven_times(movie, others))
+    movie = movie.noting(*colour_notes(path, sizes, dtype, layout))
     if name == layout.array:
         return movie.applying("array")
     # SciPy does not list what these hold, but a movie in one would show in the file's size.

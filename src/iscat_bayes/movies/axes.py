@@ -199,6 +199,15 @@ def time_last(sizes: tuple[int, ...]) -> str | None:
     return "YXT" if front == 1 or front <= 2 < back else None
 
 
+def colour_notes(path: Path, sizes: tuple[int, ...], dtype: np.dtype, layout: Layout) -> list[str]:
+    """MATLAB holds a colour picture just as it holds three frames."""
+    note = (
+        f"{path} is read as 3 frames, but may be the colours of one picture. Set `layout.axes` to "
+        "YXT if they are frames, or else to YXC."
+    )
+    return [note] if sizes[2:] == (3,) and dtype == np.uint8 and layout.axes is None else []
+
+
 def _aspects(sizes: tuple[int, ...]) -> list[float]:
     """How far from square the first two and the last two of three axes are."""
     return [max(pair) / min(pair) for pair in (sizes[:2], sizes[1:])]

@@ -1,10 +1,11 @@
 """The lazy movie that every reader returns."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from iscat_bayes.movies.timing import Stamps, interval_ms
 
 type Fetch = Callable[[int], np.ndarray]
 """From a frame number to that frame as stored. The result may be a view of a reader's cache."""
+
+type OtherTimes = Callable[[Sequence[int]], Iterable[dict[str, Any]]]
+"""For each of some frames, in order: what is stated under names that suggest a time."""
 
 STATUS_PREAMBLE = np.array([255, 0, 170, 85])
 
@@ -34,12 +38,16 @@ class Movie:
     pixel_nm: float | None = None
     nominal_interval_ms: float | None = None
     read_stamps: Callable[[], Stamps | None] = field(default=lambda: None, repr=False)
+    other_times: OtherTimes = field(default=lambda frames: [{} for _ in frames], repr=False)
+    """They are not used, but give a warning if they are uneven."""
     is_video: bool = False
     """Its times are those of playback, which need not be those of the recording."""
     crosses_time: bool = False
     """Its frames lie along another axis than the one that the file calls time."""
     applied: frozenset[str] = frozenset()
     """The keys of the layout that decided how it is read."""
+    only: Mapping[str, int] = field(default_factory=dict, compare=False)
+    """The number of its `channel` or `position`, where the files hold just that one of several."""
     first_notes: tuple[str, ...] = ()
     """Those of the `notes` that are known on opening."""
     read_notes: Callable[[], Sequence[str]] = field(default=tuple, repr=False)
@@ -62,6 +70,18 @@ class Movie:
     def noting(self, *notes: str) -> "Movie":
         return replace(self, first_notes=tuple(dict.fromkeys((*self.first_notes, *notes))))
 
+    def noting_later(self, find: Callable[[], Iterable[str]]) -> "Movie":
+        """For notes that take long to find."""
+
+        def read_notes() -> list[str]:
+            notes = list(self.read_notes())
+            # Damage is for the reading of its frames to report.
+            with suppress(InputError), reading(self.files[0]):
+                notes += find()
+            return notes
+
+        return replace(self, read_notes=read_notes)
+
     def applying(self, *keys: str, **whether: bool) -> "Movie":
         chosen = [key for key, holds in whether.items() if holds]
         return replace(self, applied=self.applied.union(keys, chosen))
@@ -70,8 +90,8 @@ class Movie:
         """The keys of the layout that ask for something other than what is read."""
         as_read = {
             "axes": ("TYX", "YX"),
-            "channel": (0,),
-            "position": (0,),
+            "channel": (self.only.get("channel", 0),),
+            "position": (self.only.get("position", 0),),
             "shape": (self.shape[::-1] if layout.transpose else self.shape,),
             "transpose": (True,),
         }

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
@@ -18,6 +17,7 @@ from iscat_bayes.movies.messages import COPY_AGAIN
 from iscat_bayes.movies.movie import Movie, reading
 from iscat_bayes.movies.plausible import layout_notes
 from iscat_bayes.movies.sequence import open_sequence
+from iscat_bayes.movies.side_times import other_time_notes
 
 NO_LAYOUT = Layout()
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -61,13 +61,9 @@ def _shift_notes(movie: Movie) -> Iterator[str]:
 
 
 def _with_ends_checked(movie: Movie, layout: Layout) -> Movie:
-    def read_notes() -> list[str]:
-        notes = list(movie.read_notes())
-        with suppress(InputError):  # that is for the reading of its frames to report
-            notes += _end_notes(movie, layout)
-        return notes
-
-    return movie if movie.is_video or movie.n_frames < 2 else replace(movie, read_notes=read_notes)
+    if movie.is_video or movie.n_frames < 2:
+        return movie
+    return movie.noting_later(lambda: [*_end_notes(movie, layout), *other_time_notes(movie)])
 
 
 def _end_notes(movie: Movie, layout: Layout) -> Iterator[str]:

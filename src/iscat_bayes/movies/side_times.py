@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.timing import hints_time, names_time, stamps_in, unit_in
+from iscat_bayes.movies.timing import LONG, Stamps, hints_time, names_time, stamps_in, unit_in
 
 TIME_COLUMNS = 8
 """The most that one time is spread over. MATLAB's `clock` has six."""
+WHOLE_SECONDS = "DateTime"
+"""Among a movie's `other_times`, the name of those that are rounded to seconds, in ms."""
+SAMPLE = 64
 
 
 def unused_times(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
@@ -26,22 +29,64 @@ def unused_times(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> list[str]
 
 
 def uneven_times(movie: Movie, arrays: Iterable[tuple[str, Any]]) -> list[str]:
-    """For a movie without stamps, a note if one of these arrays may hold them and is uneven."""
-    for name, array in arrays if movie.n_frames > 2 and movie.stamps is None else ():
+    """A note if one of these arrays may hold the times, and is uneven where the movie is even."""
+    for name, array in arrays if movie.n_frames > 2 and _seems_even(movie) else ():
         if not may_be_times(np.shape(array) or (), movie.n_frames):  # an empty attribute has none
             continue
-        values, found = np.squeeze(np.asarray(array)), None
+        values = np.squeeze(np.asarray(array))
         if values.ndim == 1 and values.dtype.kind in "uifMSUO":
             stamps = stamps_in(values, unit_in(name.rpartition("/")[2]))
-            found = "uneven times" if stamps.usable and not stamps.even else None
-        elif _rises_by_rows(values if len(values) == movie.n_frames else values.T):
-            found = "several columns of times"
-        if found:
-            return [
-                f"{movie.files[0]} holds {found} in `{name}`, which are not used. If they are "
-                "those of the frames, list their times in a file and name it in `frame_times`."
-            ]
+            # Even stamps may be nominal ones. Beside them, a second clock's jitter means nothing.
+            if stamps.usable and not stamps.even and (movie.stamps is None or _has_gap(stamps)):
+                return [not_used(movie.files[0], name)]
+        elif movie.stamps is None and _rises_by_rows(
+            values if len(values) == movie.n_frames else values.T
+        ):
+            return [not_used(movie.files[0], name, "several columns of times")]
     return []
+
+
+def not_used(path: Path, name: str, found: str = "uneven times") -> str:
+    return (
+        f"{path} holds {found} in `{name}`, which are not used. If they are those of the frames, "
+        "list their times in a file and name it in `frame_times`."
+    )
+
+
+def _seems_even(movie: Movie) -> bool:
+    return movie.stamps is None or (movie.stamps.usable and movie.stamps.even)
+
+
+def _has_gap(stamps: Stamps) -> bool:
+    steps = np.diff(stamps.values)
+    return bool(steps.max() >= LONG * max(stamps.step, steps[steps > 0].min()))
+
+
+def other_time_notes(movie: Movie) -> list[str]:
+    """A note if the movie's `other_times` are uneven. All are read only if its ends differ."""
+    first, last = movie.other_times([0, movie.n_frames - 1])
+    names = [name for name in first if last.get(name, first[name]) != first[name]]
+    if (fine := [name for name in names if name != WHOLE_SECONDS]) and _seems_even(movie):
+        stated = list(movie.other_times(range(movie.n_frames)))
+        lists = ((name, [each[name] for each in stated if name in each]) for name in fine)
+        if notes := uneven_times(movie, lists):
+            return notes
+    if WHOLE_SECONDS not in names:
+        return []
+    # A pause of seconds also shows between frames that lie far apart.
+    frames = np.unique(np.linspace(0, movie.n_frames - 1, SAMPLE).astype(int))
+    times_ms = [each.get(WHOLE_SECONDS, np.nan) for each in movie.other_times(frames.tolist())]
+    uneven = strays(frames, Stamps(np.array(times_ms)), rounding=1e3)
+    return [not_used(movie.files[0], WHOLE_SECONDS)] if uneven and _seems_even(movie) else []
+
+
+def strays(frames: np.ndarray, stamps: Stamps, rounding: float = 0) -> bool:
+    """Whether the stamps of some frames leave an even grid by enough for a lost frame."""
+    if len(frames) < 3 or not stamps.usable:
+        return False
+    elapsed = stamps.values - stamps.values[0]
+    step = np.polyfit(frames, elapsed, 1)[0]
+    return bool(np.ptp(elapsed - step * frames) > max((LONG - 1) * step, 2 * rounding))
 
 
 def may_be_times(sizes: tuple[int, ...], n_frames: int) -> bool:

@@ -16,13 +16,16 @@ from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.messages import COPY_AGAIN
 from iscat_bayes.movies.metadata import positive
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.side_times import uneven_times, unused_times
+from iscat_bayes.movies.side_times import not_used, strays, uneven_times, unused_times
 from iscat_bayes.movies.streaming import blockwise, check_numeric
 from iscat_bayes.movies.timing import SAME, Stamps, hints_time, names_time, stamps_in, unit_in
 
 INTERLEAVED, BIG_ENDIAN, DAQMX = 1 << 5, 1 << 6, 1 << 7  # flags of a segment
 FEWEST_PIXELS = 64
 SIZE_PROPERTIES = ("Image size", "Image size 2", "Pixels per frame including pad")
+
+type Segment = tuple[int, dict[str, Any]]
+"""How many of a channel's values it holds, and the properties that are in force."""
 
 
 class Run(NamedTuple):
@@ -45,7 +48,8 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
         stated = {**file.properties, **file[channel.group_name].properties, **channel.properties}
         check_numeric(path, dtype := channel.dtype)
         read = _value_reader(path, _runs(path, file, channel, stated), dtype)
-        history = [*_stated_in_turn(path, file, channel), stated]
+        segments = list(_stated_in_turn(path, file, channel))
+        history = [*(properties for _, properties in segments), stated]
         _check_one_size(path, history)
         shape = _stated_shape(stated) or layout.shape
         if shape is None:
@@ -66,7 +70,7 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
         lists = [
             (other.name if hints_time(other.name) else key, other[:])
             for key, other in channels.items()
-            if not stamps and len(other) == n_frames
+            if len(other) == n_frames
             if hints_time(other.name) or hints_time(other.group_name)
         ]
 
@@ -77,9 +81,10 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
     fetch = blockwise(load, stride * dtype.itemsize)
     movie = Movie((path,), n_frames, shape, dtype, fetch, read_stamps=lambda: stamps)
     movie = replace(movie, nominal_interval_ms=_interval_ms(stated))
+    unused = [] if stamps else unused_times(path, lengths)
+    movie = movie.noting(*unused or uneven_times(movie, lists))
     if not stamps:
-        movie = movie.noting(*unused_times(path, lengths) or uneven_times(movie, lists))
-        movie = movie.noting(*_rate_notes(path, history))
+        movie = movie.noting(*_rate_notes(path, history), *_pause_notes(path, segments, stride))
     return movie.applying(shape=_stated_shape(stated) is None, array=_is_named(name, layout))
 
 
@@ -110,7 +115,7 @@ def _stated_shape(stated: dict[str, Any]) -> tuple[int, int] | None:
     return (int(rows), int(positive(stated.get("Image size 2")) or rows)) if rows else None
 
 
-def _stated_in_turn(path: Path, file: Any, channel: Any) -> Iterator[dict[str, Any]]:
+def _stated_in_turn(path: Path, file: Any, channel: Any) -> Iterator[Segment]:
     """The channel's properties, with those it inherits, at each segment of its pixels.
 
     Any segment may state a property anew, and npTDMS keeps only the last value.
@@ -124,9 +129,10 @@ def _stated_in_turn(path: Path, file: Any, channel: Any) -> Iterator[dict[str, A
     for segment, changed in zip(reader._segments, changes, strict=True):
         for owner, properties in owners.items():
             properties.update(changed.get(owner, ()))
-        stored = (item.path for item in segment.ordered_objects if item.has_data)
+        stored = {item.path: item for item in segment.ordered_objects if item.has_data}
         if segment.num_chunks and channel.path in stored:
-            yield {key: value for each in owners.values() for key, value in each.items()}
+            stated = {key: value for each in owners.values() for key, value in each.items()}
+            yield segment.num_chunks * stored[channel.path].number_values, stated
 
 
 def _check_one_size(path: Path, history: list[dict[str, Any]]) -> None:
@@ -145,6 +151,20 @@ def _rate_notes(path: Path, history: list[dict[str, Any]]) -> Iterator[str]:
             f"{path} states frame intervals from {min(intervals):g} to {max(intervals):g} ms, and "
             "the last is taken for all frames. If the rate changed, give `frame_times`."
         )
+
+
+def _pause_notes(path: Path, segments: list[Segment], stride: int) -> Iterator[str]:
+    """A writer may state the time anew with each segment, at its start or at its end."""
+    bounds = np.cumsum([0, *(length for length, _ in segments)]) / stride
+    for name in filter(hints_time, segments[0][1] if segments else ()):
+        stated = (properties[name] for _, properties in segments)
+        values = np.array([v.as_datetime64() if hasattr(v, "as_datetime64") else v for v in stated])
+        new = np.flatnonzero([True, *(values[1:] != values[:-1])])
+        stamps = stamps_in(values[new], None)
+        whole = 1e3 if stamps.in_ms and not (stamps.values % 1e3).any() else 0
+        if all(strays(frames[new], stamps, whole) for frames in (bounds[:-1], bounds[1:])):
+            yield not_used(path, name)
+            return
 
 
 def _interval_ms(stated: dict[str, Any]) -> float | None:
