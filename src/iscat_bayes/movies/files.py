@@ -8,10 +8,10 @@ from decimal import Decimal
 from itertools import pairwise
 from math import prod
 from pathlib import Path
-from statistics import median_low
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.andor import counting_stem
+from iscat_bayes.movies.numbering import NUMBER, counters_in, file_numbers, fill_a_second, has_signs
 
 JPEG_SUFFIXES = {".jpg", ".jpeg"}
 PICTURE_SUFFIXES = JPEG_SUFFIXES | {".png"}
@@ -23,7 +23,6 @@ SECONDARY_SUFFIXES = JPEG_SUFFIXES | VIDEO_SUFFIXES | VENDOR_SUFFIXES
 """Beside files of other types, these are previews, logs, results, or what those were made from."""
 SUFFIXES = IMAGE_SUFFIXES | RAW_SUFFIXES | SECONDARY_SUFFIXES
 SUFFIXES |= {".h5", ".hdf5", ".hdf", ".nc", ".nc4", ".mp", ".npy", ".mat"}
-NUMBER = re.compile(r"([0-9]+)")
 DECIMAL = re.compile(r"([0-9]+(?:[.,p][0-9]+)?)")  # `0p5` keeps a point out of a name
 ACQUISITION = re.compile(r"(_MMStack|_NDTiffStack).*")  # its files name one another
 
@@ -51,27 +50,6 @@ def find_files(source: str | Path) -> tuple[list[Path], list[str]]:
     return files, notes
 
 
-def file_numbers(files: list[Path]) -> list[int]:
-    """The number in each name that counts the files, if that is clear."""
-    counters = _counters(files)
-    if not counters and len(rest := _counters(files[1:])) == 1 and rest[0][0] in (1, 2):
-        return [rest[0][0] - 1, *rest[0]]  # `a.tif`, continued by `a_1.tif` or `a_2.tif`
-    if len(counters) > 1:  # the others may be times or stage positions
-        steps = [[after - before for before, after in pairwise(each)] for each in counters]
-        counters = [c for c, s in zip(counters, steps, strict=True) if min(s) == median_low(s) == 1]
-    return counters[0] if counters else []
-
-
-def grid_notes(files: list[Path]) -> list[str]:
-    """A note if the numbers in the names fill most of a grid, as channels and times do."""
-    counts = [len(set(counter)) for counter in _counters(files)]
-    note = (
-        f"The files {files[0]} to {files[-1].name} seem to be numbered along several axes, such "
-        "as channel and time, but are read as one movie. If they are several, give a glob for one."
-    )
-    return [note] if len(counts) > 1 and 2 * prod(counts) < 3 * len(files) else []
-
-
 def _without_secondary(files: list[Path]) -> list[Path]:
     jpegs = [file for file in files if file.suffix.lower() in JPEG_SUFFIXES]
     primary = [file for file in files if file.suffix.lower() not in SECONDARY_SUFFIXES]
@@ -96,13 +74,14 @@ def _order_notes(source: Path, files: list[Path]) -> Iterator[str]:
     # A time of day or a stage position may come before the number that counts the files.
     shuffled = not numbers and any(
         sorted(counter) == list(range(min(counter), min(counter) + len(files)))
-        for counter in _counters(files)
+        for counter in counters_in(files)
     )
     # Past midnight or a month's end, the later files come first, and then the number leaps.
-    leading = [] if numbers else next(iter(_counters(files)), [])
+    leading = [] if numbers else next(iter(counters_in(files)), [])
     wrapped = any(after > 2 * before + 1 for before, after in pairwise(leading))
     reordered = any(before > after for before, after in pairwise(map(_with_decimals, files)))
-    if len(decimals) > 1 or len(signs) > 1 or repeated or shuffled or wrapped or reordered:
+    signed = len(signs) > 1 or has_signs(files)
+    if len(decimals) > 1 or signed or repeated or shuffled or wrapped or reordered:
         yield (
             f"The names in {source} leave their order in doubt. They are read as "
             f"{', '.join(file.name for file in files[:4])} and so on. If that is wrong, "
@@ -181,17 +160,11 @@ def _one_sequence(folder: Path, files: list[Path]) -> list[Path]:
             f"{folder} holds more than one movie: {', '.join(rivals[:8])}. "
             f"Name one file, or a glob such as {folder / name}."
         )
-    counts = [len(set(counter)) for counter in _counters(sequence)]
-    if len(counts) > 1 and prod(counts) == len(sequence) and not ACQUISITION.search(name):
+    values = [sorted(set(counter)) for counter in counters_in(sequence)]
+    is_grid = len(values) > 1 and prod(map(len, values)) == len(sequence)
+    if is_grid and not fill_a_second(values[-1]) and not ACQUISITION.search(name):
         raise InputError(
             f"{folder} holds files numbered along several axes, such as channel and time "
             f"({sequence[0].name} to {sequence[-1].name}). Give a glob that matches one movie."
         )
     return sequence
-
-
-def _counters(files: list[Path]) -> list[list[int]]:
-    """The values of each number that changes from one name to another."""
-    names = (str(file.parent / counting_stem(file)) for file in files)  # folders count too
-    numbers = [[int(digits) for digits in NUMBER.findall(name)] for name in names]
-    return [list(column) for column in zip(*numbers, strict=False) if len(set(column)) > 1]

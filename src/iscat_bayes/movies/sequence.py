@@ -6,16 +6,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 from math import isclose
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.andor import is_spool
-from iscat_bayes.movies.files import file_numbers, grid_notes
-from iscat_bayes.movies.movie import Fetch, Movie, reading
+from iscat_bayes.movies.movie import Fetch, Movie, OtherTimes, reading
+from iscat_bayes.movies.numbering import file_numbers, grid_notes, pause_notes, split_notes
 from iscat_bayes.movies.timing import LONG, SAME, Stamps, counted, end_to_end
 
 
@@ -32,13 +33,22 @@ def join(counts: Sequence[int], part: Callable[[int], Fetch]) -> Fetch:
 
 
 def joined_stamps(parts: Iterable[Movie]) -> Stamps | None:
-    """None unless the first part has them. They are NaN for any later part that has none."""
-    found: list[Stamps] = []
-    for part in parts:
-        if part.stamps is None and not found:
-            return None
-        found.append(part.stamps or Stamps(np.full(part.n_frames, np.nan)))
-    return end_to_end(found)
+    """None unless some part has them. They are NaN for any part that has none."""
+    found = [(part.stamps, part.n_frames) for part in parts]
+    if not any(stamps for stamps, _ in found):
+        return None
+    return end_to_end([stamps or Stamps(np.full(n, np.nan)) for stamps, n in found])
+
+
+def joined_times(counts: Sequence[int], part: Callable[[int], Movie]) -> OtherTimes:
+    """The `other_times` of parts of the given lengths."""
+    starts = list(accumulate(counts, initial=0))
+
+    def other_times(frames: Sequence[int]) -> Iterator[dict[str, Any]]:
+        for index, own in groupby(frames, lambda frame: bisect_right(starts, frame) - 1):
+            yield from part(index).other_times([frame - starts[index] for frame in own])
+
+    return other_times
 
 
 def numbered(movie: Movie, numbers: Sequence[int], counts: Sequence[int]) -> Movie:
@@ -95,6 +105,11 @@ def _kind(note: str, path: Path) -> str:
 
 
 def _disagreements(first: Movie, other: Movie) -> Iterator[str]:
+    if first.stamps is None and other.stamps is not None:
+        yield (
+            f"{other.files[0]} has time stamps, but {first.files[0].name} has none, so none are "
+            "used. If the frames are not evenly spaced, give `frame_times`, or leave that file out."
+        )
     for what, unit, usual, own in (
         ("pixels", "nm", first.pixel_nm, other.pixel_nm),
         ("a frame interval", "ms", first.nominal_interval_ms, other.nominal_interval_ms),
@@ -156,7 +171,16 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
         files=tuple(files),
         n_frames=sum(counts),
         fetch=join(counts, part),
-        read_stamps=lambda: joined_stamps(map(open_alike, names)),
+        read_stamps=lambda: joined_stamps(map(open_alike, names)) if first.stamps else None,
+        other_times=joined_times(counts, lambda index: open_alike(names[index])),
         read_notes=lambda: _later_notes(first, names[1:], open_file),
     )
-    return numbered(movie.noting(*grid_notes(names)), file_numbers(names), counts)
+    movie = movie.noting(*grid_notes(names), *split_notes(names))
+    movie = numbered(movie, file_numbers(names), counts)
+
+    def unseen_pauses() -> list[str]:
+        """Stamps, or a gap in the numbering, show a pause by themselves."""
+        notes = pause_notes(names, counts)
+        return notes if notes and movie.stamps is None else []
+
+    return movie.noting_later(unseen_pauses)
