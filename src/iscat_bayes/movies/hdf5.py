@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from math import prod
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from iscat_bayes.movies import refeyn
 from iscat_bayes.movies.axes import (
     Selection,
     choose_array,
+    colour_notes,
     select,
     select_unlabelled,
     squeezed,
@@ -21,30 +21,26 @@ from iscat_bayes.movies.axes import (
     time_first,
     time_last,
 )
+from iscat_bayes.movies.hdf5_axes import coordinate_notes, labelled_axes
 from iscat_bayes.movies.hdf5_metadata import (
     described,
     described_frame,
-    labelled_axes,
     names_in,
     numbered_frames,
     readable,
 )
-from iscat_bayes.movies.hdf5_storage import (
-    check_written,
-    external_files,
-    unmapped_notes,
-    virtual_sources,
-)
+from iscat_bayes.movies.hdf5_storage import blank_notes, check_written, external_files, load_filters
 from iscat_bayes.movies.hdf5_times import possible_times, timed
+from iscat_bayes.movies.hdf5_virtual import virtual_sources
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.messages import lossy, passed_over
+from iscat_bayes.movies.messages import passed_over, swapped
 from iscat_bayes.movies.movie import Movie
+from iscat_bayes.movies.nexus import Plot, packing_notes, plot_of
 from iscat_bayes.movies.sequence import numbered
 from iscat_bayes.movies.side_times import uneven_times
 from iscat_bayes.movies.streaming import MB, blockwise, check_numeric, flat_movie
 
 CAMERA_CHUNKS = (64, 64, 100)
-LOSSY_FILTERS = {32013: "ZFP", 32017: "SZ", 32019: "JPEG", 32024: "SZ3", 32028: "SPERR"}
 MAX_CHUNK_BYTES = 256 * MB
 MAX_LAYER_BYTES = 1024 * MB
 """The chunks that share a frame. Beyond one block, they are unpacked once per block."""
@@ -56,6 +52,7 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
         wanted = file.get(keys.get(layout.array.strip("/"), layout.array)) if layout.array else None
         named = file if wanted is None else wanted
         guessed: list[str] = []  # the arrays that are read though the config does not name them
+        plot = None
         if isinstance(named, h5py.Group) and (names := numbered_frames(named)):
             movie = _numbered_movie(path, named, names)
             guessed = names if named == file else []
@@ -65,19 +62,27 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
             if not isinstance(named, h5py.Dataset):
                 guessed = [choose_array(path, _shapes(file, matlab), layout)]
                 named = file[keys[guessed[0]]]
-            movie = _dataset_movie(path, named, _selection(path, named, layout, matlab))
-            movie = described(movie, named)
+            plot = plot_of(named, (file[key] for key in ("/", *keys.values())))
+            selection = _selection(path, named, plot, layout, matlab)
+            movie = described(_dataset_movie(path, named, selection), named)
+            movie = movie.noting(*coordinate_notes(path, named, selection.axes))
+            if plot:
+                movie = movie.noting(*packing_notes(path, plot))
+            if matlab:
+                movie = movie.noting(*colour_notes(path, named.shape[::-1], named.dtype, layout))
         if guessed:
             movie = movie.noting(*_rival_notes(movie, file, guessed))
-        movie = timed(movie, named)
+        movie = timed(movie, named, plot)
         movie = movie.noting(*uneven_times(movie, possible_times(file, named)))
         return movie.applying(array=wanted is not None and wanted == named)
 
 
-def _selection(path: Path, dataset: h5py.Dataset, layout: Layout, matlab: bool) -> Selection:
+def _selection(
+    path: Path, dataset: h5py.Dataset, plot: Plot | None, layout: Layout, matlab: bool
+) -> Selection:
     if matlab:  # MATLAB shows the axes in the opposite order to HDF5
         return select_unlabelled(path, dataset.shape[::-1], layout, time_last).reversed()
-    if layout.axes is None and (axes := labelled_axes(dataset)):
+    if layout.axes is None and (axes := labelled_axes(dataset, plot)):
         return select(path, axes, dataset.shape, layout)
     if layout.axes is None and _is_camera(dataset):
         return select(path, "YXT", dataset.shape, layout)
@@ -139,12 +144,14 @@ def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> M
     check_written(path, dataset)
     # A link may lead into another file.
     source, name = Path(dataset.file.filename), dataset.name
-    others = [*virtual_sources(dataset), *external_files(dataset)]
-    files = tuple(dict.fromkeys([path, source, *others]))
+    others, notes = virtual_sources(dataset)
+    files = tuple(dict.fromkeys([path, source, *others, *external_files(dataset)]))
     # Bits packed otherwise than in NumPy, such as 12 at the top of 16, need HDF5 to convert them.
     as_in_numpy = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
     if as_in_numpy and (offset := dataset.id.get_offset()) is not None:
-        return replace(flat_movie(source, offset, dataset.dtype, selection), files=files)
+        flat = replace(flat_movie(source, offset, dataset.dtype, selection), files=files)
+        # With time on a later axis, each frame would take a pass through the whole file.
+        return flat.noting_later(lambda: blank_notes(flat)) if selection.axes[0] == "T" else flat
 
     chunks = dataset.chunks or (1,) * dataset.ndim
     depth = min(dict(zip(selection.axes, chunks, strict=True)).get("T", 1), selection.n_frames)
@@ -155,7 +162,7 @@ def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> M
             f"{path}: `{name}` has chunks of {chunks}, which tie {depth} frames together and "
             "cannot be streamed. Rewrite it with fewer frames per chunk, as `h5repack -l` does."
         )
-    notes = [*_load_filters(path, dataset), *unmapped_notes(path, dataset)]
+    notes += load_filters(path, dataset)
 
     def load(start: int, stop: int) -> np.ndarray:
         with h5py.File(source, "r") as file:
@@ -166,38 +173,22 @@ def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> M
     return movie.applying(*selection.applied).noting(*notes)
 
 
-def _load_filters(path: Path, dataset: h5py.Dataset) -> list[str]:
-    """Returns a note for each that loses detail."""
-    properties = dataset.id.get_create_plist()
-    codes = [properties.get_filter(index)[0] for index in range(properties.get_nfilters())]
-    for code in codes:
-        if not h5py.h5z.filter_avail(code):
-            import_module("hdf5plugin")  # registers Blosc, LZ4, Zstandard and others
-        if not h5py.h5z.filter_avail(code):
-            raise InputError(
-                f"{path} is compressed with the unknown HDF5 filter {code}. "
-                "Export it uncompressed or with gzip."
-            )
-    # Whole numbers are kept unless the writer fixed their count of bits.
-    cuts = dataset.dtype.kind == "f" or dataset.scaleoffset
-    rounds = {h5py.h5z.FILTER_SCALEOFFSET: "scale-offset"} if cuts else {}
-    return [lossy(path, name) for code, name in (LOSSY_FILTERS | rounds).items() if code in codes]
-
-
 def _numbered_movie(path: Path, group: h5py.Group, names: list[str]) -> Movie:
     first, source, folder = group[names[0]], Path(group.file.filename), group.name
     shape = first.shape
     check_numeric(path, first.dtype)
-    notes = _load_filters(path, first)
+    drawn, notes = virtual_sources(first)
+    notes += load_filters(path, first) + ([swapped(path)] if labelled_axes(first) == "XY" else [])
     kinds = {name: group.id.links.get_info(name.encode()).type for name in names}
     linked = [group[name].file.filename for name in names if kinds[name] == h5py.h5l.TYPE_EXTERNAL]
-    files = tuple(dict.fromkeys([path, source, *map(Path, linked)]))
+    files = tuple(dict.fromkeys([path, source, *map(Path, linked), *drawn]))
 
     def load(start: int, stop: int) -> np.ndarray:
         with h5py.File(source, "r") as file:
             frames = [file[folder][name] for name in names[start:stop]]
             for frame in frames:
                 check_written(path, frame)
+                virtual_sources(frame)
             images = [described_frame(path, frame).fetch(0) for frame in frames]
         if any(image.shape != shape for image in images):
             raise InputError(f"{path} holds frames of several sizes. Save each movie on its own.")

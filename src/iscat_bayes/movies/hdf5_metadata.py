@@ -1,6 +1,7 @@
 """What the common conventions of HDF5, netCDF and NeXus files say about an array."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,20 +9,22 @@ from typing import Any
 import h5py
 import numpy as np
 
-from iscat_bayes.movies.axes import MAX_CHANNELS
-from iscat_bayes.movies.messages import oblong
+from iscat_bayes.movies.messages import lossy, not_applied, oblong, turned
 from iscat_bayes.movies.metadata import credible, positive, square
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.timing import names_time
 
-AXIS_NAMES = {
-    "T": "t time times frame frames z",
-    "Y": "y row rows height",
-    "X": "x column columns col width",
-    "C": "c channel channels",
-    "P": "p position positions",
+QUANTISED = re.compile(r"_Quantize|quantization|least_significant_digit")
+NETCDF_FILLS = {
+    "int16": -32767,
+    "uint16": 65535,
+    "int32": -2147483647,
+    "uint32": 4294967295,
+    "int64": -9223372036854775806,
+    "uint64": 18446744073709551614,
+    "float32": 9.969209968386869e36,
+    "float64": 9.969209968386869e36,
 }
-AXIS_LETTERS = {name: letter for letter, names in AXIS_NAMES.items() for name in names.split()}
+"""What stands for no value in netCDF, unless `_FillValue` says otherwise. Bytes have none."""
 
 
 def text_of(value: Any) -> str:
@@ -35,55 +38,6 @@ def readable(name: str | bytes) -> str:
     return name.decode("latin-1") if isinstance(name, bytes) else name
 
 
-def _dimension_names(dataset: h5py.Dataset) -> list[str]:
-    """From the attributes, since `dataset.dims` crashes Python where they are malformed."""
-    labels, scales = (
-        value if np.shape(value)[:1] == (dataset.ndim,) else [None] * dataset.ndim
-        for value in map(dataset.attrs.get, ("DIMENSION_LABELS", "DIMENSION_LIST"))
-    )
-
-    def scale_name(references: Any) -> str:
-        try:
-            return readable(dataset.file[references[0]].name).rpartition("/")[2]
-        except (AttributeError, LookupError, TypeError, ValueError):  # none, or one since deleted
-            return ""
-
-    return [text_of(label) or scale_name(s) for label, s in zip(labels, scales, strict=True)]
-
-
-def _axis_letter(name: str) -> str:
-    """Also of `x_um`, `Time (ms)` or `frameWidth`; "?" if it is unclear."""
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
-    letters = {AXIS_LETTERS[word] for word in map(str.lower, words) if word in AXIS_LETTERS}
-    letters = letters & {"X", "Y"} or letters
-    return letters.pop() if len(letters) == 1 else "T" if names_time(name) else "?"
-
-
-def labelled_axes(dataset: h5py.Dataset) -> str | None:
-    """A letter for each axis, if the file names them all, or all but time or all but a frame's."""
-    group = dataset.parent.attrs  # NeXus lists the axes on the group, and names their array
-    is_signal = text_of(group.get("signal")) == readable(dataset.name).rpartition("/")[2]
-    listed = dataset.attrs.get("axes", group.get("axes") if is_signal else None)
-    stated = re.findall(r"\w+|(?<!\w)\.", text_of(listed))  # a point is an axis without a name
-    tagged = re.findall(r'"key"\s*:\s*"(\w+)"', text_of(dataset.attrs.get("axistags")))  # ilastik
-    for option in (_dimension_names(dataset), tagged, stated, "".join(stated)):
-        if len(option) != dataset.ndim:
-            continue
-        letters = map(_axis_letter, option)
-        # An axis of length 1, such as z beside t, needs no meaning.
-        pairs = zip(letters, dataset.shape, strict=True)
-        axes = "".join(axis if n != 1 or axis in "XY" else "-" for axis, n in pairs)
-        if sorted(axes.replace("-", "")) == ["?", "X", "Y"]:
-            axes = axes.replace("?", "T" if dataset.shape[axes.index("?")] > MAX_CHANNELS else "?")
-        unnamed = [axis for axis in "YX" if axis not in axes]
-        if "T" in axes and axes.count("?") == len(unnamed):
-            axes = axes.replace("?", "{}").format(*unnamed)
-        long = axes.replace("-", "")
-        if len(set(long) - {"?"}) == len(long) and {"X", "Y"} <= set(long):
-            return axes
-    return None
-
-
 def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
     """Values may be packed into a smaller type, with a factor and an offset."""
     movie = _masked(_unsigned(_sized(movie, dataset), dataset), dataset)
@@ -93,6 +47,7 @@ def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
             f"{movie.files[0]} states an `offset` of {unused:g}, which is not applied. If no "
             "light gives a stored value other than 0, give that as `dark`."
         )
+    movie = movie.noting(*_value_notes(movie.files[0], dataset))
     if number_in(dataset, "IMAGE_WHITE_IS_ZERO"):
         movie = movie.noting(
             f"{movie.files[0]} says that white is zero, but its values are taken as counts. If "
@@ -106,6 +61,36 @@ def described(movie: Movie, dataset: h5py.Dataset) -> Movie:
         f"{movie.files[0]} has a `scale_factor` or `add_offset`, so its values are read as "
         f"{offset:g} + {gain:g} * value. Give any levels in the config on that scale."
     )
+
+
+def _value_notes(path: Path, dataset: h5py.Dataset) -> Iterator[str]:
+    attributes = dataset.attrs
+    for key in ("conversion", "scaling_factor"):  # NWB's and NeXus's
+        if (factor := number_in(dataset, key)) not in (0, 1):
+            yield not_applied(path, f"a `{key}` of {factor:g}")
+    if dataset.dtype.kind == "f" and any(QUANTISED.match(readable(key)) for key in attributes):
+        yield lossy(path, "netCDF's quantisation")
+    if text_of(attributes.get("DISPLAY_ORIGIN")) not in ("", "UL"):
+        yield turned(path)
+    if text_of(attributes.get("IMAGE_SUBCLASS")) == "IMAGE_INDEXED" and _has_palette(dataset):
+        yield (
+            f"{path} has a palette, but its indices are taken as counts. If the palette gives the "
+            "light, save it as a grey image."
+        )
+
+
+def _has_palette(dataset: h5py.Dataset) -> bool:
+    """Other than one that gives each value its own grey."""
+    try:
+        palette = dataset.file[np.ravel(dataset.attrs["PALETTE"])[0]][()]
+        return bool((np.transpose(palette) != np.arange(len(palette))).any())
+    except (AttributeError, LookupError, TypeError, ValueError):  # none, or one since deleted
+        return "PALETTE" in dataset.attrs
+
+
+def unit_of(dataset: h5py.Dataset) -> str:
+    keys = {readable(key).lower(): key for key in dataset.attrs}
+    return next((text_of(dataset.attrs[keys[k]]) for k in ("units", "unit") if k in keys), "")
 
 
 def described_frame(path: Path, dataset: h5py.Dataset) -> Movie:
@@ -129,9 +114,23 @@ def missing_marks(dataset: h5py.Dataset) -> list[Any]:
     """The values that stand for none, rounded as the stored ones were."""
     stated = (np.ravel(dataset.attrs.get(key, "")) for key in ("_FillValue", "missing_value"))
     marks = [m for values in stated if values.dtype.kind in "uif" for m in values]
+    if _has_default_fill(dataset):
+        marks.append(dataset.dtype.type(NETCDF_FILLS[dataset.dtype.name]))
     with np.errstate(over="ignore"):
         marks = [dataset.dtype.type(m) if dataset.dtype.kind == "f" else m for m in marks]
     return [mark for mark in marks if np.isfinite(mark)]
+
+
+def _has_default_fill(dataset: h5py.Dataset) -> bool:
+    """Among unsigned counts that are stored as signed ones, the default would be a usual count."""
+    attributes = dataset.attrs
+    if dataset.dtype.name not in NETCDF_FILLS or {"_FillValue", "_Unsigned"} & set(attributes):
+        return False
+    is_netcdf = "_NCProperties" in dataset.file.attrs or "_Netcdf4Coordinates" in attributes
+    # Older files are known only by the fill value that netCDF gave to HDF5.
+    return is_netcdf or (
+        "DIMENSION_LIST" in attributes and dataset.fillvalue == NETCDF_FILLS[dataset.dtype.name]
+    )
 
 
 def valid_range(dataset: h5py.Dataset, dtype: np.dtype) -> tuple[float, float] | None:

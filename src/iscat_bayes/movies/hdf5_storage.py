@@ -1,57 +1,37 @@
 """Where an HDF5 array's values lie, and whether all are there. HDF5 fills gaps in silence."""
 
 from collections.abc import Iterator
-from itertools import count, takewhile
+from importlib import import_module
 from math import ceil, prod
-from operator import ge
 from pathlib import Path
-from typing import Any
 
 import h5py
+import numpy as np
 
 from iscat_bayes.common.errors import InputError
-from iscat_bayes.movies.messages import COPY_AGAIN
+from iscat_bayes.movies.messages import lossy
+from iscat_bayes.movies.movie import Movie
+
+SAMPLE = 16
+LOSSY_FILTERS = {32013: "ZFP", 32017: "SZ", 32019: "JPEG", 32024: "SZ3", 32028: "SPERR"}
 
 
-def virtual_sources(dataset: h5py.Dataset) -> Iterator[Path]:
-    """The files that a virtual dataset draws on. HDF5 gives zeros for one that it cannot find."""
-    own = Path(dataset.file.filename)
-    for source in dataset.virtual_sources() if dataset.is_virtual else ():
-        if "%b" in source.file_name:  # a pattern, for files numbered from 0
-            names = (own.parent / source.file_name.replace("%b", str(n)) for n in count())
-            yield from takewhile(Path.is_file, names)
-            continue
-        name = Path(own.name if source.file_name == "." else source.file_name.replace("%%", "%"))
-        places = (own.parent / name, own.parent / name.name if name.is_absolute() else name)
-        if not (found := [place for place in places if place.is_file()]):
-            raise InputError(f"{own} takes frames from {name}, which is missing. Copy it too.")
-        if None not in dataset.maxshape:  # else it ends where its sources do
-            _check_source(own, found[0], source)
-        yield found[0]
-
-
-def _check_source(own: Path, path: Path, mapping: Any) -> None:
-    name, n_taken = mapping.dset_name, mapping.vspace.get_select_npoints()
-    with h5py.File(path, "r") as file:
-        if (source := file.get(name.replace("%%", "%"))) is None:
-            raise InputError(f"{own} takes frames from {path}, which lacks `{name}`. {COPY_AGAIN}")
-        is_part = mapping.src_space.get_select_type() == h5py.h5s.SEL_HYPERSLABS
-        ends = mapping.src_space.get_select_bounds()[1] if is_part else ()
-        if n_taken > source.size or any(map(ge, ends, source.shape)):
-            raise InputError(f"{own} takes more frames from {path} than it holds. {COPY_AGAIN}")
-        if n_taken == source.size:  # a part may well be the part that was written
-            check_written(path, source)
-
-
-def unmapped_notes(path: Path, dataset: h5py.Dataset) -> Iterator[str]:
-    if not dataset.is_virtual or None in dataset.maxshape:
-        return
-    n_mapped = sum(source.vspace.get_select_npoints() for source in dataset.virtual_sources())
-    if n_mapped < dataset.size:
-        yield (
-            f"{path}: parts of `{dataset.name}` have no source, and read as {dataset.fillvalue}. "
-            "If they are frames, set `frames` to a range without them."
-        )
+def load_filters(path: Path, dataset: h5py.Dataset) -> list[str]:
+    """Returns a note for each that loses detail."""
+    properties = dataset.id.get_create_plist()
+    codes = [properties.get_filter(index)[0] for index in range(properties.get_nfilters())]
+    for code in codes:
+        if not h5py.h5z.filter_avail(code):
+            import_module("hdf5plugin")  # registers Blosc, LZ4, Zstandard and others
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{path} is compressed with the unknown HDF5 filter {code}. "
+                "Export it uncompressed or with gzip."
+            )
+    # Whole numbers are kept unless the writer fixed their count of bits.
+    cuts = dataset.dtype.kind == "f" or dataset.scaleoffset
+    rounds = {h5py.h5z.FILTER_SCALEOFFSET: "scale-offset"} if cuts else {}
+    return [lossy(path, name) for code, name in (LOSSY_FILTERS | rounds).items() if code in codes]
 
 
 def external_files(dataset: h5py.Dataset) -> Iterator[Path]:
@@ -65,15 +45,29 @@ def external_files(dataset: h5py.Dataset) -> Iterator[Path]:
         yield Path(name)
 
 
-def check_written(path: Path, dataset: h5py.Dataset) -> None:
-    """HDF5 gives zeros, without complaint, for the parts that a recording never reached."""
+def is_written(dataset: h5py.Dataset) -> bool:
     if dataset.chunks:
         sizes = zip(dataset.shape, dataset.chunks, strict=True)
-        complete = dataset.id.get_num_chunks() >= prod(ceil(n / chunk) for n, chunk in sizes)
-    else:
-        complete = dataset.is_virtual or dataset.id.get_storage_size() > 0
-    if not complete:
+        return dataset.id.get_num_chunks() >= prod(ceil(n / chunk) for n, chunk in sizes)
+    return dataset.is_virtual or dataset.id.get_storage_size() > 0
+
+
+def check_written(path: Path, dataset: h5py.Dataset) -> None:
+    """HDF5 gives zeros, without complaint, for the parts that a recording never reached."""
+    if not is_written(dataset):
         raise InputError(
             f"{path}: parts of `{dataset.name}` were never written, as when a recording is "
             "interrupted. Save the recorded frames to a new file."
+        )
+
+
+def blank_notes(movie: Movie) -> Iterator[str]:
+    """An array without chunks keeps no record of what was written, so some frames are looked at."""
+    frames = np.unique(np.linspace(0, movie.n_frames - 1, SAMPLE).astype(int)).tolist()
+    blank = [frame for frame in frames if not movie.fetch(frame).any()]
+    # A movie of contrasts may start with zeros, and a blank end has a warning of its own.
+    if (inner := [frame for frame in blank if frame]) and frames[-1] not in blank:
+        yield (
+            f"{movie.files[0]} has only zeros in frame {inner[0]}, as when it was never written. "
+            "Blank frames count as frames. Save only those that were recorded."
         )

@@ -11,25 +11,33 @@ import numpy as np
 from iscat_bayes.movies.hdf5_metadata import (
     missing_marks,
     names_in,
-    number_in,
     numbered_frames,
     packing,
     readable,
     text_of,
+    unit_of,
     valid_range,
 )
 from iscat_bayes.movies.movie import Movie
+from iscat_bayes.movies.nexus import Plot, time_factor
 from iscat_bayes.movies.side_times import unused_times
 from iscat_bayes.movies.timing import hints_time, names_time, stamps_in, times_among, unit_in
 
 BARE_DIMENSION = "This is a netCDF dimension but not"  # its array holds no values
 
 
-def timed(movie: Movie, frames: h5py.HLObject) -> Movie:
-    """With the stamps that are attached to it, or else lie beside it in its group."""
+def timed(movie: Movie, frames: h5py.HLObject, plot: Plot | None) -> Movie:
+    """With the stamps that are attached to it, or else lie in its group or that of its plot."""
     if len(attached := _attached_times(frames, movie.n_frames)) == 1:
         return _stamped(movie, *attached.popitem())
-    group = frames if isinstance(frames, h5py.Group) else frames.parent
+    own = _timed_in(movie, frames if isinstance(frames, h5py.Group) else frames.parent)
+    if plot is None or own.stamps is not None:
+        return own
+    plotted = _timed_in(movie, plot.group)
+    return plotted if plotted.stamps else plotted.noting(*own.first_notes)
+
+
+def _timed_in(movie: Movie, group: h5py.Group) -> Movie:
     names = {readable(key): key for key in group}
     arrays = {n: group.get(key) for n, key in names.items() if not n.isdecimal() and names_time(n)}
     shapes = {
@@ -70,8 +78,7 @@ def _is_bare(array: h5py.Dataset) -> bool:
 
 
 def _stamped(movie: Movie, name: str, times: h5py.Dataset) -> Movie:
-    attributes = times.attrs
-    unit = text_of(attributes.get("units", attributes.get("unit"))).partition(" since ")[0]
+    unit = unit_of(times).partition(" since ")[0]
     stamps = stamps_in(_unpacked(times), unit or unit_in(name))
     return replace(movie, read_stamps=lambda: stamps)
 
@@ -79,7 +86,7 @@ def _stamped(movie: Movie, name: str, times: h5py.Dataset) -> Movie:
 def _unpacked(times: h5py.Dataset) -> np.ndarray:
     """Plain ones keep their type, as whole numbers may have more digits than a float."""
     values, (offset, gain) = times[()], packing(times)
-    gain *= number_in(times, "scaling_factor") or 1  # as NeXus calls it
+    gain *= time_factor(times)
     if times.dtype.kind not in "uif":
         return values
     low, high = valid_range(times, times.dtype) or (-np.inf, np.inf)

@@ -1,0 +1,70 @@
+"""NeXus describes an array in a group of its own, which often holds only a link to it."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from iscat_bayes.movies.hdf5_metadata import number_in, readable, text_of
+from iscat_bayes.movies.messages import not_applied
+
+
+class Plot(NamedTuple):
+    group: h5py.Group
+    name: str
+    """What the array is called there."""
+
+
+def plot_of(dataset: h5py.Dataset, others: Iterable[h5py.HLObject]) -> Plot | None:
+    """The group that has this array as its signal: its own, or else one of the `others`."""
+    for candidates in ([dataset.parent], others):
+        for group in (item for item in candidates if isinstance(item, h5py.Group)):
+            signals = [text_of(group.attrs.get("signal"))]
+            if text_of(group.attrs.get("NX_class")) == "NXdata" or "signal" in dataset.attrs:
+                # The older way marks the array itself.
+                signals += text_of(group.attrs.get("auxiliary_signals")).split()
+                signals += [] if signals[0] else list(group)
+            for name in filter(None, signals):
+                if (item := group.get(name)) is not None and item == dataset:
+                    return Plot(group, readable(name))
+    return None
+
+
+def numbered_axes(group: h5py.Group, shape: tuple[int, ...]) -> list[str]:
+    """The names of the fields that say `axis=1` and so on; empty unless their order is clear.
+
+    Writers count from either end, so the lengths decide. A field may also list the edges of bins.
+    """
+    fields: dict[str, tuple[str, int]] = {}
+    for key in group:
+        field = group.get(key)
+        if isinstance(field, h5py.Dataset) and (number := text_of(field.attrs.get("axis"))):
+            is_primary = text_of(field.attrs.get("primary")) == "1"
+            if number not in fields or is_primary:
+                fields[number] = readable(key), field.size
+    listed = [fields.get(str(axis + 1), ("", 0)) for axis in range(len(shape))]
+    fitting = [
+        [name for name, _ in order]
+        for order in (listed, listed[::-1])
+        if all(not name or size - n in (0, 1) for (name, size), n in zip(order, shape, strict=True))
+    ]
+    return fitting[0] if len(fitting) == 1 else []
+
+
+def packing_notes(path: Path, plot: Plot) -> Iterator[str]:
+    for key, neutral in (("offset", 0), ("scaling_factor", 1)):
+        for name in (f"{plot.name}_{key}", key):
+            field = plot.group.get(name)
+            is_numeric = isinstance(field, h5py.Dataset) and field.dtype.kind in "uif"
+            if is_numeric and field.size and np.any(field[()] != neutral):
+                yield not_applied(path, f"`{name}` beside its frames")
+
+
+def time_factor(times: h5py.Dataset) -> float:
+    """By its attribute, or by the field beside it."""
+    field = times.file.get(f"{readable(times.name)}_scaling_factor")
+    if isinstance(field, h5py.Dataset) and field.size == 1 and field.dtype.kind in "uif":
+        return float(np.ravel(field[()])[0]) or 1
+    return number_in(times, "scaling_factor") or 1
