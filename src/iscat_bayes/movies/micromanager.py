@@ -26,6 +26,7 @@ from iscat_bayes.movies.tiff_times import elapsed_ms
 STRIP_OFFSETS_TAG, METADATA_TAG = 273, 51123
 STACK_AXES = {"C": "Channels", "Z": "Slices", "T": "Frames", "P": "Positions"}  # as in its index
 NDTIFF_AXES = {"time": "T", "channel": "C", "position": "P", "z": "Z"}
+KEYS = {"C": "channel", "P": "position"}
 NDTIFF_BYTES = {0: 1, 2: 3}  # of a pixel, by its type in the index; the other types have two
 NDTIFF_INDEX = "NDTiff.index"
 IDENTITY = ("UUID", "StartTime", "Time")  # in a summary, what tells acquisitions apart
@@ -225,7 +226,9 @@ def _movie(path: Path, model: TiffPage, axes: str, planes: list[Plane], layout: 
     present = np.isin(np.arange(prod(sizes)), numbers)
     pages = Pages("".join(axes[i] for i in long), sizes, model, read, times_ms, present, pixel_nm)
     files = dict.fromkeys([path, *(plane.file for plane in planes)])
-    movie = replace(pages_movie(path, pages, layout), files=tuple(files))
+    fixed = (i for i, axis in enumerate(axes) if axis in KEYS and i not in long)
+    only = {KEYS[axes[i]]: int(places[0, i]) for i in fixed}
+    movie = replace(pages_movie(path, pages, layout), files=tuple(files), only=only)
     if replaced := len(planes) - len(by_number):
         return movie.noting(
             f"{path} holds {replaced} image(s) whose time, slice, channel and position a later one "

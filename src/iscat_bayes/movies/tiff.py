@@ -1,33 +1,42 @@
 """TIFF: plain, appended, ImageJ, OME, Micro-Manager and whatever else tifffile knows."""
 
 from dataclasses import replace
-from math import prod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from tifffile import TiffFile, TiffPage, TiffPageSeries
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies import micromanager, scanimage
-from iscat_bayes.movies.axes import MAX_CHANNELS, squeezed
+from iscat_bayes.movies.axes import squeezed
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.messages import cut_short, lacking, left_out
-from iscat_bayes.movies.movie import Fetch, Movie
-from iscat_bayes.movies.sequence import join, joined_stamps
+from iscat_bayes.movies.messages import left_out
+from iscat_bayes.movies.movie import Movie
+from iscat_bayes.movies.sequence import join, joined_stamps, joined_times
+from iscat_bayes.movies.tiff_appended import (
+    are_appended,
+    has_later_stack,
+    lone_first,
+    plain_notes,
+    swapped_notes,
+)
 from iscat_bayes.movies.tiff_damage import (
     check_complete,
     check_single,
     declared_pages,
     decode,
-    is_whole,
     stale_shape,
 )
-from iscat_bayes.movies.tiff_later import check_foreseen, later_notes, sample
-from iscat_bayes.movies.tiff_metadata import described, has_greys, is_inverted, scifio_axes
-from iscat_bayes.movies.tiff_ome import choose_image, ome_notes, ome_times_ms, unread_notes
+from iscat_bayes.movies.tiff_later import check_foreseen, later_notes, sample, unindexed_notes
+from iscat_bayes.movies.tiff_metadata import (
+    check_same_white,
+    described,
+    has_greys,
+)
+from iscat_bayes.movies.tiff_ome import choose_image, ome_notes, unread_notes
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie, reopened
-from iscat_bayes.movies.tiff_times import imagej_times_ms, lsm_times_ms, page_time_ms, stk_times_ms
+from iscat_bayes.movies.tiff_series import flat_reader, series_pages
+from iscat_bayes.movies.tiff_times import page_time_ms
 
 
 def open_tiff(path: Path, layout: Layout) -> Movie:
@@ -42,9 +51,9 @@ def open_tiff(path: Path, layout: Layout) -> Movie:
             movie = scanimage.open_scanimage(path, tif, _plain_pages(path, tif), layout)
         elif _is_plain(tif) or _is_regrouped(tif):
             movie = pages_movie(path, _plain_pages(path, tif), layout)
-            movie = movie.noting(*unread_notes(path, tif))
+            movie = movie.noting(*unread_notes(path, tif), *plain_notes(path, tif))
         elif n_pages := _bare_imagej_length(tif):
-            read = _flat_reader(path, tif.series[0], n_pages)
+            read = flat_reader(path, tif.series[0], n_pages)
             movie = pages_movie(path, Pages("T", (n_pages,), model, read), layout)
         else:
             movie, model, image = _open_series(path, tif, layout)
@@ -53,6 +62,8 @@ def open_tiff(path: Path, layout: Layout) -> Movie:
                 f"{path} describes an array of shape {stale_shape(tif)}, which its pages do not "
                 "fit. They are taken as frames, though they may be channels or slices."
             )
+        if not micromanager.is_indexed(tif):
+            movie = movie.noting(*unindexed_notes(path, tif, movie.n_frames))
         return described(movie, tif, model, image)
 
 
@@ -65,26 +76,27 @@ def _open_series(path: Path, tif: TiffFile, layout: Layout) -> tuple[Movie, Tiff
         for part in series:
             check_single(path, part.keyframe)
     index = image = 0
-    if _are_appended(series):
-        parts = [pages_movie(path, _series_pages(path, part, 0), layout) for part in series]
+    if are_appended(series):
+        parts = [pages_movie(path, series_pages(path, part, 0), layout) for part in series]
         counts = [part.n_frames for part in parts]
         movie = replace(
             parts[0],
             n_frames=sum(counts),
             fetch=join(counts, lambda index: parts[index].fetch),
             read_stamps=lambda: joined_stamps(parts),
+            other_times=joined_times(counts, parts.__getitem__),
         )
+        if len(series[0]) == 1 < max(map(len, series)):
+            notes.append(lone_first(path))
+        axes = [part.axes for part in series]
         others = [*(part.keyframe for part in series), *sample(tif.pages)]
     else:
         index, image = choose_image(path, tif, series, layout.position)
-        movie = pages_movie(path, _series_pages(path, series[index], image), layout)
-        movie = movie.applying(position=len(series) > 1)
+        movie = pages_movie(path, series_pages(path, series[index], image), layout)
+        movie = replace(movie, only={"position": image}).applying(position=len(series) > 1)
+        axes = [series[index].axes]
         others = sample(series[index])
-    if series[index].axes.endswith("XY"):
-        notes.append(
-            f"{path} calls its rows X and its columns Y, but is read as stored, with x along a "
-            "row. To swap them, set `layout.transpose`."
-        )
+    notes += swapped_notes(path, axes)
     model = series[index].keyframe if series[index].keyframe.parent is tif else tif.pages.first
     notes += later_notes(path, model, others)
     return replace(movie, files=_files(path, series)).noting(*notes), model, image
@@ -100,7 +112,7 @@ def _is_regrouped(tif: TiffFile) -> bool:
     """tifffile sorts pages without metadata by how they are stored, which loses their order."""
     series = list(tif.series)
     in_chain = sum(map(len, series)) == len(tif.pages)
-    return len(series) > 1 and series[0].kind == "generic" and _are_appended(series) and in_chain
+    return len(series) > 1 and series[0].kind == "generic" and are_appended(series) and in_chain
 
 
 def _bare_imagej_length(tif: TiffFile) -> int:
@@ -116,7 +128,8 @@ def _is_plain(tif: TiffFile) -> bool:
         return False
     first, n_pages = tif.pages.first, len(tif.pages)
     others = (tif.pages[index] for index in {min(1, n_pages - 1), n_pages - 1})
-    return all((page.shape, page.dtype) == (first.shape, first.dtype) for page in others)
+    alike = all((page.shape, page.dtype) == (first.shape, first.dtype) for page in others)
+    return alike and not has_later_stack(tif)
 
 
 def _plain_pages(path: Path, tif: TiffFile) -> Pages:
@@ -131,10 +144,7 @@ def _plain_pages(path: Path, tif: TiffFile) -> Pages:
             if has_greys(first) and not np.array_equal(*palettes):
                 raise InputError(f"{path}: its pages have different palettes. Save it without any.")
         check_single(path, page)
-        if is_inverted(page) != is_inverted(first):
-            raise InputError(
-                f"{path}: only some pages have white as zero. Save them all with black as zero."
-            )
+        check_same_white(path, page, first)
         if (image.shape, image.dtype) != (first.shape, first.dtype):
             raise InputError(
                 f"{path}: page {index} is {image.shape} {image.dtype}, but the first is "
@@ -146,7 +156,7 @@ def _plain_pages(path: Path, tif: TiffFile) -> Pages:
         with reopened(tif):
             return np.array([page_time_ms(tif.pages.get(int(number))) for number in numbers])
 
-    return Pages("T", (len(tif.pages),), first, read, times_ms, notes=notes)
+    return Pages("T", (len(tif.pages),), first, read, times_ms, notes=notes, header=tif.pages.get)
 
 
 def _files(path: Path, series: list[TiffPageSeries]) -> tuple[Path, ...]:
@@ -157,89 +167,3 @@ def _files(path: Path, series: list[TiffPageSeries]) -> tuple[Path, ...]:
     # tifffile resolves paths; spell them as the user does, so that a folder's files are known.
     beside = path.parent.resolve()
     return (path, *(path.parent / file.name if file.parent == beside else file for file in others))
-
-
-def _are_appended(series: list[TiffPageSeries]) -> bool:
-    """Each `append=True` starts a series. In other dialects a series is a position."""
-    kinds = {(s.keyframe.shape, s.dtype, s.name, is_inverted(s.keyframe)) for s in series}
-    return len(kinds) == 1 and series[0].kind in ("shaped", "generic")
-
-
-def _series_pages(path: Path, series: TiffPageSeries, image: int) -> Pages:
-    axes, sizes = _series_axes(path, series)
-    tif, n_pages = series.parent or series.keyframe.parent, prod(sizes)
-    if series.dataoffset is None:
-        read = _page_reader(path, series, n_pages)
-    elif series.kind == "imagej" and _lie_apart(tif, n_pages):
-        read = _page_reader(path, tif.pages[:n_pages], n_pages)
-    else:
-        read = _flat_reader(path, series, n_pages)
-
-    def times_ms(numbers: np.ndarray) -> np.ndarray:
-        with reopened(tif):
-            if series.kind == "ome":
-                return ome_times_ms(tif, image, axes, sizes)[numbers]
-            if series.kind == "stk" and len(times := stk_times_ms(tif)) == prod(sizes):
-                return times[numbers]
-            if series.kind == "imagej" and len(times := imagej_times_ms(tif)) == prod(sizes):
-                return times[numbers]
-            if series.kind == "lsm":
-                return lsm_times_ms(tif, axes, sizes)[numbers]
-            pages = (series[int(n)] if n < len(series) else None for n in numbers)
-            return np.array([page_time_ms(page) for page in pages])
-
-    return Pages(axes, sizes, series.keyframe, read, times_ms)
-
-
-def _lie_apart(tif: TiffFile, n_pages: int) -> bool:
-    """libtiff puts each header after its pixels. tifffile may take those for ImageJ's one block."""
-    first = tif.pages.first
-    end = first.dataoffsets[0] + first.nbytes
-    return 1 < n_pages <= len(tif.pages) and tif.pages[1].dataoffsets[0] != end
-
-
-def _series_axes(path: Path, series: TiffPageSeries) -> tuple[str, tuple[int, ...]]:
-    """The axes along which the pages are arranged, and their lengths."""
-    model, tif = series.keyframe, series.keyframe.parent
-    long = [(axis, n) for axis, n in zip(series.axes, series.shape, strict=True) if n != 1]
-    leading = long[: len(long) - len(squeezed(model.shape))]
-    axes = "".join(axis for axis, _ in leading).replace("R", "P")
-    sizes = tuple(n for _, n in leading)
-    if set(axes) & set("YX") or prod(sizes) * model.size != series.size:
-        raise InputError(
-            f"{path} has axes {series.axes}, so its pages are not frames and it cannot be "
-            "streamed. Save it with a page per frame."
-        )
-    if (stated := scifio_axes(tif)) and prod(stated[1]) == prod(sizes):
-        return stated
-    # Unless told the axes, tifffile labels the frames of an ImageJ stack as channels.
-    by_tifffile = (tif.imagej_metadata or {}).get("ImageJ") == "1.11a"
-    if by_tifffile and axes == "C" and sizes[0] > MAX_CHANNELS:
-        axes = "T"
-    return axes, sizes
-
-
-def _flat_reader(path: Path, series: Any, n_pages: int) -> Fetch:
-    """For pixels stored end to end, of which only the first page need have a header."""
-    model, offset = series.keyframe, series.dataoffset
-    file, dtype = model.parent.filehandle, series.dtype.newbyteorder(model.parent.byteorder)
-    if (room := (file.size - offset) // model.nbytes) < n_pages:
-        raise cut_short(path, room, n_pages)
-
-    def read(index: int) -> np.ndarray:
-        start = offset + index * model.nbytes
-        return np.fromfile(file.path, dtype, model.size, offset=start).reshape(model.shape)
-
-    return read
-
-
-def _page_reader(path: Path, series: Any, n_pages: int) -> Fetch:
-    pages = list(series)
-    if (present := sum(map(is_whole, pages))) < n_pages:
-        raise lacking(path, present, n_pages)
-
-    def read(index: int) -> np.ndarray:
-        with reopened(pages[index].parent):
-            return decode(pages[index])
-
-    return read

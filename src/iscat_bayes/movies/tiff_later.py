@@ -7,10 +7,11 @@ from struct import error as StructError
 from typing import Any
 
 import numpy as np
-from tifffile import TiffFileError, TiffPage
+from tifffile import TiffFile, TiffFileError, TiffPage
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.messages import SQUARE
+from iscat_bayes.movies.metadata import positive
 from iscat_bayes.movies.tiff_metadata import NM_PER_RESOLUTION_UNIT, lossy_notes
 from iscat_bayes.movies.tiff_pages import reopened
 
@@ -82,3 +83,18 @@ def _has_images_below(page: TiffPage) -> bool:
             for below in (each.aspage() for each in page.pages or ())
         )
     return False
+
+
+def unindexed_notes(path: Path, tif: TiffFile, n_frames: int) -> Iterator[str]:
+    """Micro-Manager writes its index last, so a crash leaves only the pages to tell."""
+    if not tif.is_micromanager or not 1 < n_frames == len(tif.pages):
+        return
+    pages = (page.aspage() for page in (tif.pages[1], *sample(tif.pages)))
+    stated = (page.tags.valueof("MicroManagerMetadata", {}) for page in pages)
+    places = {(each.get("ChannelIndex"), each.get("PositionIndex")) for each in stated if each}
+    planned = (tif.micromanager_metadata or {}).get("Summary", {}).get("Channels")
+    if len(places) > 1 or (places == {(None, None)} and (positive(planned) or 1) > 1):
+        yield (
+            f"{path} is from an acquisition of several channels or positions, but has no index, "
+            "so all its pages are taken as frames. Export the one that is wanted as a plain TIFF."
+        )

@@ -13,7 +13,8 @@ from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.messages import lossy, oblong, turned
 from iscat_bayes.movies.metadata import credible, positive, square
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.tiff_ome import images
+from iscat_bayes.movies.tiff_ome import OME_MS, images
+from iscat_bayes.movies.tiff_values import value_notes
 from iscat_bayes.movies.timing import MS_PER_UNIT
 
 type Stated = tuple[float | None, float | None, float | None]
@@ -23,10 +24,6 @@ MICRONS = ("um", "µm", "\N{GREEK SMALL LETTER MU}m", "\\u00b5m", "micron", "mic
 NM = {"nm": 1.0, "nanometer": 1.0, "mm": 1e6, "m": 1e9} | dict.fromkeys(MICRONS, 1e3)
 LOSSY = re.compile(r"JPEG|JPG|JP2|WEBP|LERC|JETRAW")  # in the names of compressions
 STRAIGHT_LINE = 0  # among ImageJ's calibration functions
-AS_LIGHT = {
-    PHOTOMETRIC[name]
-    for name in ["MINISWHITE", "MINISBLACK", "RGB", "PALETTE", "YCBCR", "LINEAR_RAW"]
-}
 METAMORPH_SIZE = re.compile(r'"spatial-calibration-(\w+)"[^>]*value="([^"]*)"')
 NM_PER_RESOLUTION_UNIT = {2: 2.54e7, 3: 1e7, 4: 1e6, 5: 1e3}
 SCIFIO_AXES = {"Channel": "C", "Time": "T", "Z": "Z"}
@@ -36,6 +33,13 @@ NO_DENSITY = 2**31 - 1  # without a calibration, Micro-Manager writes the larges
 def is_inverted(page: Any) -> bool:
     """tifffile also takes white for zero where a page does not say."""
     return page.keyframe.tags.valueof("PhotometricInterpretation") == PHOTOMETRIC.MINISWHITE
+
+
+def check_same_white(path: Path, page: Any, model: TiffPage) -> None:
+    if is_inverted(page) != is_inverted(model):
+        raise InputError(
+            f"{path}: only some pages have white as zero. Save them all with black as zero."
+        )
 
 
 def has_greys(page: TiffPage) -> bool:
@@ -85,16 +89,7 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     notes += lossy_notes(path, page)
     if page.tags.valueof("Orientation", 1) != 1:
         notes.append(turned(path))
-    if page.is_reduced:
-        notes.append(
-            f"{path} marks the image that is read as a reduced preview. If it is one, export the "
-            "full image as a plain TIFF."
-        )
-    if page.photometric not in AS_LIGHT:
-        notes.append(
-            f"{path} holds colours of type {getattr(page.photometric, 'name', page.photometric)}, "
-            "but its values are taken as counts. Save it as a grey image."
-        )
+    notes += value_notes(path, page)
     if tif.is_imagej:
         return _as_in_imagej(movie.noting(*notes), tif.imagej_metadata or {}, page)
     return _as_shown(movie.noting(*notes), page)
@@ -176,7 +171,7 @@ def _ome(tif: TiffFile, image: int) -> Stated:
         for key in ("PhysicalSizeX", "PhysicalSizeY")
     )
     unit = pixels.get("TimeIncrementUnit", "s")
-    return width, height, _convert(pixels.get("TimeIncrement"), unit, MS_PER_UNIT)
+    return width, height, _convert(pixels.get("TimeIncrement"), unit, OME_MS)
 
 
 def _imagej(tif: TiffFile) -> Stated:

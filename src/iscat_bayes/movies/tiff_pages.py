@@ -1,9 +1,11 @@
 """From the pages of a TIFF, however they were found, to the frames of one movie."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tifffile import PHOTOMETRIC, FileHandle, TiffFile, TiffPage
@@ -13,7 +15,11 @@ from iscat_bayes.movies.axes import IF_FRAMES, grey, select_planes
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.movie import Fetch, Movie
 from iscat_bayes.movies.streaming import check_numeric
+from iscat_bayes.movies.tiff_times import stated_times
 from iscat_bayes.movies.timing import Stamps
+
+AS_RGB = (6, 7, 33007, 34892)
+"""The kinds of JPEG, whose decoder turns YCbCr into colours."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,8 @@ class Pages:
     pixel_nm: Callable[[int], float | None] = lambda _page: None
     """Where each page states its own; 0 if it is uncalibrated."""
     notes: tuple[str, ...] = ()
+    header: Callable[[int], Any] = lambda _page: None
+    """A page of the model's file, which must be open; None if it has no header there."""
 
 
 def reopened(tif: TiffFile) -> FileHandle:
@@ -60,6 +68,12 @@ def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
     numbers = planned[places]
     channel = None if "C" in selection.axes else layout.channel
     n_colours = 3 if model.photometric == PHOTOMETRIC.RGB else None  # leaves out alpha
+    decoded = model.compression in AS_RGB and model.axes == "YXS"
+    if channel and model.photometric == PHOTOMETRIC.YCBCR and "S" in model.axes and not decoded:
+        raise InputError(
+            f"{path} holds brightness and two colour differences (YCbCr), so channel {channel} is "
+            "not light. Set `layout.channel` to 0 for the brightness, or save it as RGB."
+        )
     hint = IF_FRAMES if lone_page and model.axes == "SYX" else ""
 
     def fetch(frame: int) -> np.ndarray:
@@ -76,7 +90,20 @@ def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
             return Stamps(pages.times_ms(numbers))
         return Stamps(places.astype(float), in_ms=False) if np.ptp(places) >= len(places) else None
 
+    def other_times(frames: Sequence[int]) -> list[dict[str, Any]]:
+        with reopened(model.parent) if model.parent.filehandle.closed else nullcontext():
+            whole, *own = (stated_times(pages.header(int(n))) for n in (0, *numbers[list(frames)]))
+        # The first page may list a time for each page, or for each frame.
+        lists = {name: times for name, times in whole.items() if isinstance(times, list)}
+        indices: dict[int, Any] = {prod(pages.sizes): numbers, len(numbers): range(len(numbers))}
+        return [
+            {name: time for name, time in stated.items() if not isinstance(time, list)}
+            | {name: t[indices[len(t)][frame]] for name, t in lists.items() if len(t) in indices}
+            for frame, stated in zip(frames, own, strict=True)
+        ]
+
     movie = Movie((path,), len(numbers), shape, dtype, fetch, read_stamps=read_stamps)
+    movie = replace(movie, other_times=other_times)
     movie = replace(movie, crosses_time=selection.crosses_time(pages.axes))
     movie = replace(movie, pixel_nm=pages.pixel_nm(int(numbers[0])))
     return movie.applying(*selection.applied, channel="S" in model.axes).noting(*pages.notes)

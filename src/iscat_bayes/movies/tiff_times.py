@@ -1,14 +1,17 @@
 """When a TIFF's pages were taken, in each dialect that says so."""
 
+import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from tifffile import TiffFile
 
 from iscat_bayes.movies import exif
-from iscat_bayes.movies.timing import clock_ms
+from iscat_bayes.movies.side_times import WHOLE_SECONDS
+from iscat_bayes.movies.timing import clock_ms, hints_time
 
 MS_PER_DAY = 86_400_000
 STK_PLANES_TAG, FLUOVIEW_STAMP_TAG = 33629, 34362
@@ -92,3 +95,32 @@ def lsm_times_ms(tif: TiffFile, axes: str, sizes: tuple[int, ...]) -> np.ndarray
     if axes.replace("Z", "") != "T" or len(stamps_s) != sizes[axes.index("T")]:
         return np.full(sizes, np.nan).ravel()
     return 1e3 * stamps_s[np.indices(sizes)[axes.index("T")]].ravel()
+
+
+def stated_times(page: Any) -> dict[str, Any]:
+    """Its `DateTime`, and the entries of a JSON description whose names suggest a time."""
+    if page is None or page.is_virtual:  # it has no header of its own
+        return {}
+    page = page.aspage()
+    found = dict(_time_entries(json_description(page)))
+    with suppress(AttributeError, ValueError):
+        found[WHOLE_SECONDS] = clock_ms(page.tags.valueof("DateTime").replace(":", "-", 2))
+    return found
+
+
+def json_description(page: Any) -> dict[str, Any]:
+    """Empty unless the description is JSON, as tifffile's is."""
+    with suppress(ValueError):
+        if page.description.startswith("{"):
+            return json.loads(page.description)
+    return {}
+
+
+def _time_entries(stated: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in stated.items():
+        if isinstance(value, dict):
+            yield from _time_entries(value)
+        elif hints_time(key):
+            items = value if isinstance(value, list) else [value]
+            if all(isinstance(item, int | float | str) for item in items):
+                yield key, value
