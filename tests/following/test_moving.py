@@ -10,6 +10,7 @@ from iscat_bayes.correction.background import estimate_correction
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.detection.finder import Finder
 from iscat_bayes.experiments.track.focus import phase_drift, stretches_of
+from iscat_bayes.following import survey as survey_module
 from iscat_bayes.following.locate import locate
 from iscat_bayes.following.survey import survey
 
@@ -33,6 +34,24 @@ def test_following_gives_what_a_whole_search_does_in_any_chunks():
         )
     for frame, (spot, *_) in locate(surveyed, movie, range(43, 55)).items():
         np.testing.assert_array_equal(spot.parameters, followed[frame][0].parameters)
+
+
+def test_a_ghost_in_the_median_does_not_make_every_frame_be_searched(monkeypatch):
+    """What a particle in a membrane leaves there passes for a second one until it is cleared."""
+    counts, settle = [], survey_module.settle
+
+    def counted(*arguments):
+        microscope, spots = settle(*arguments)
+        counts.extend(map(len, spots))
+        return microscope, spots
+
+    monkeypatch.setattr(survey_module, "settle", counted)
+    lingering = SCENE | {"position_nm": (2600, 2300, 150), "amplitude": 0.08, "d_z_um2_s": 0}
+    frames, _ = iscat_bayes.simulate(n_frames=64, d_um2_s=5, seed=1, **lingering)
+    dataset, movie = iscat_bayes.api._resolved(frames, RAW | TIMING | {"analysis": "track"})
+    surveyed = survey(Settings(dataset, {}), Frames(movie, estimate_correction(dataset, movie)))
+    assert sum(count > 1 for count in counts) > 1
+    assert surveyed.searches == 1
 
 
 def test_overlapping_particles_are_followed_to_the_joint_optimum():

@@ -99,3 +99,18 @@ def test_a_medium_that_matches_the_glass_gives_no_uncalibrated_size():
     results = run(contrast(), glass_index=1.33)
     assert not results.summary.quantity.str.contains("diameter").any()
     assert "needs a `calibration`" in results.warnings[-1]
+
+
+@pytest.mark.parametrize("distortion", [0, 0.5])
+def test_kept_rings_judge_a_frame_as_its_own_do(monkeypatch, distortion):
+    """With rings that fade from the centre too quickly, and with one frame that lies aside."""
+    y, x = np.indices(contrast().shape) * 73.0
+    fading = 1 - distortion * np.minimum(np.hypot(x - 2300, y - 1900) / 700, 1)
+    frames = movie([0.3] * 6, noise=0) * fading + movie([0] * 6)
+    frames[4] = contrast(seed=4, x_nm=2400)
+    kept = run(frames).frames.misfit
+    monkeypatch.setattr(refined.StuckRings, "at", lambda *_: None)
+    own = run(frames).frames.misfit
+    assert (own.median() > 2) == (distortion > 0)
+    assert (kept != own).sum() >= 4
+    np.testing.assert_allclose(kept, own, rtol=0.1)

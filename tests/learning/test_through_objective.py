@@ -174,7 +174,9 @@ def test_hard_tracks_through_the_focus(case):
 
 @pytest.mark.slow
 @pytest.mark.xfail(strict=True, reason="the pupil settles in a false optimum, over 5 sd off")
-@pytest.mark.parametrize("scenario", ["objective_crossing", "objective_drifting"])
-def test_the_focus_of_the_hardest_tracks(scenario):
-    row = run_case(scenario, 5, ["refined"]).set_index("quantity").loc["focus_nm"]
+@pytest.mark.parametrize(
+    ("scenario", "case"), [("objective_crossing", 32), ("objective_drifting", 5)]
+)
+def test_the_focus_of_the_hardest_tracks(scenario, case):
+    row = run_case(scenario, case, ["refined"]).set_index("quantity").loc["focus_nm"]
     assert abs(row["mean"] - row.truth) < 3 * row.sd
