@@ -10,9 +10,9 @@ from iscat_bayes.correction.background import estimate_correction
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.detection.finder import Finder
 from iscat_bayes.experiments.track.focus import phase_drift, stretches_of
-from iscat_bayes.following import survey as survey_module
 from iscat_bayes.following.locate import locate
 from iscat_bayes.following.survey import survey
+from iscat_bayes.simulation.compare import compare_frames
 
 TIMING = {"frame_interval_ms": 1, "exposure_ms": 0}
 SCENE = {"shape": (64, 72), "position_nm": (2600, 2300, 1500), "amplitude": 0.25, "counts": 10_000}
@@ -36,21 +36,23 @@ def test_following_gives_what_a_whole_search_does_in_any_chunks():
         np.testing.assert_array_equal(spot.parameters, followed[frame][0].parameters)
 
 
-def test_a_ghost_in_the_median_does_not_make_every_frame_be_searched(monkeypatch):
-    """What a particle in a membrane leaves there passes for a second one until it is cleared."""
-    counts, settle = [], survey_module.settle
+@pytest.mark.parametrize(("particles", "n_others"), [("one", 0), ("all", 0), ("all", 1)])
+def test_what_a_slow_particle_leaves_in_the_median_is_no_second_particle(particles, n_others):
+    weak = {"position_nm": (1200, 3300, 900), "amplitude": 0.1, "d_um2_s": 2}
+    slow = SCENE | {"position_nm": (2600, 2300, 1000), "d_um2_s": 1, "d_z_um2_s": 0}
+    frames, truth = iscat_bayes.simulate(n_frames=64, others=[weak] * n_others, **slow)
+    results = iscat_bayes.analyse(frames, analysis="track", particles=particles, **RAW, **TIMING)
+    assert results.frames.particle.nunique() == 1 + n_others
+    rows = compare_frames(results, truth).query("quantity in ('x_nm', 'y_nm', 'amplitude')")
+    assert len(rows) == 3 * len(truth)
+    assert ((rows["mean"] - rows.truth) / rows.sd).groupby(rows.quantity).agg(rms).max() < 1.4
 
-    def counted(*arguments):
-        microscope, spots = settle(*arguments)
-        counts.extend(map(len, spots))
-        return microscope, spots
 
-    monkeypatch.setattr(survey_module, "settle", counted)
+def test_nor_does_it_have_every_frame_searched_whole():
     lingering = SCENE | {"position_nm": (2600, 2300, 150), "amplitude": 0.08, "d_z_um2_s": 0}
     frames, _ = iscat_bayes.simulate(n_frames=64, d_um2_s=5, seed=1, **lingering)
     dataset, movie = iscat_bayes.api._resolved(frames, RAW | TIMING | {"analysis": "track"})
     surveyed = survey(Settings(dataset, {}), Frames(movie, estimate_correction(dataset, movie)))
-    assert sum(count > 1 for count in counts) > 1
     assert surveyed.searches == 1
 
 

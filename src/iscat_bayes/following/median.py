@@ -3,6 +3,10 @@
 What a pattern has in common over those frames is lost with the background, and only the model can
 bring it back. That is a fixed point, reached by Anderson's acceleration. How slowly it attracts is
 also how much it amplifies the background's error.
+
+Until then the frames also show what was lost, as a ghost: a second particle that stands still.
+Fitted as one, it would cancel the true one in the mean, and so stay in the background for good.
+Weaker particles are therefore looked for only once the stronger ones have been cleared.
 """
 
 from collections.abc import Sequence
@@ -27,6 +31,7 @@ SEARCH_ROUNDS, MOSTLY_FOUND = 4, 0.8  # particles that the background hid emerge
 BANDS = 64  # of spatial frequency, each a few modes of a window wide
 SLOWEST_RATE = 0.95  # a slower approach cannot be told from none within ROUNDS
 SETTLED_SD = 0.15  # how far the fits may still have to go
+RARE = 0.1  # of the frames: a weak particle in fewer leaves less in their mean than a frame's noise
 
 
 @dataclass(frozen=True)
@@ -46,15 +51,30 @@ def clear_background(
     earlier: Spots | None = None,
 ) -> Cleared:
     """`sample` holds the frames that the background was made from; `earlier`, fits to them."""
+    cleared = _fixed_point(frames, sample, microscope, settings, earlier or [[] for _ in sample])
+    for _ in range(searches - 1):
+        finder = Finder(cleared.microscope, settings.survey_false_alarms)
+        images = replace(frames, correction=cleared.correction).stack(sample)
+        microscope, spots = search_round(finder, images, cleared.spots, settings, 1)
+        if sum(map(len, spots)) <= sum(map(len, cleared.spots)) + RARE * len(sample):
+            return replace(cleared, microscope=microscope, spots=spots)
+        further = _fixed_point(frames, sample, microscope, settings, spots)
+        cleared = replace(further, leverage=max(further.leverage, cleared.leverage))
+    return cleared
+
+
+def _fixed_point(
+    frames: Frames, sample: Sequence[int], microscope: Microscope, settings: Settings, spots: Spots
+) -> Cleared:
+    """For these spots, and while many frames have none, for the strongest that are found."""
     original, mean = frames.correction, frames.mean(sample)
-    spots = earlier or [[] for _ in sample]
     guess = _mean_pattern(microscope, spots)
     guesses, misses, moves_sd, slowest = [], [], [np.inf], 0.0
     for turn in range(ROUNDS):
         images = replace(frames, correction=original.without(mean, guess)).stack(sample)
         search = turn < SEARCH_ROUNDS and sum(map(bool, spots)) < MOSTLY_FOUND * len(spots)
         before, finder = spots, Finder(microscope, settings.survey_false_alarms)
-        microscope, spots = search_round(finder, images, spots, settings, searches * search)
+        microscope, spots = search_round(finder, images, spots, settings, 1 if search else 0)
 
         miss, sd = _mean_pattern(microscope, spots) - guess, microscope.noise.sd
         guesses.append(guess.ravel())

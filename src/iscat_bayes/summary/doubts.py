@@ -21,7 +21,7 @@ DISSENT_SD, NOTABLE_DISSENT = 3.5, {p.THETA: 0.3, p.PHI: 5, p.SCALE: 0.01}
 RESOLVED_RAD = 5  # in units of 1/k
 IN_THE_MEDIAN = (
     "The pattern changes too little over the movie, so the median background holds much of it, "
-    "and the fit is biased. Give a `background` without the particle."
+    "and the fit may be biased. Give a `background` without the particle."
 )
 
 
