@@ -1,5 +1,6 @@
 """Which axis is time, and which channel and position to take. Doubt becomes a question."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import prod
@@ -10,9 +11,17 @@ import numpy as np
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
+from iscat_bayes.movies.timing import hints_time
 
 MAX_CHANNELS = 4
 """An axis of unknown meaning that is longer than this is not taken for channels."""
+OTHER = "O"
+"""The letter of an axis that a file names, but not as time, slices, channels or positions."""
+COUNTING = re.compile(
+    r"[a-z]|np|nr|no|id|idx|index|num|number|count|counter|dim|dimension|phony|axis|unlimited|obs"
+    r"|(rec|record|image|img|frame|step|sample|slice|plane|stack|point|shot|page|repeat)s?"
+)
+"""Words in the name of an axis that say only that it counts images."""
 IF_FRAMES = " If they are frames, set `layout.axes` to TYX."
 
 
@@ -98,6 +107,12 @@ def select_planes(
             "to be fixed by `layout.channel` or `layout.position`."
         )
     return select(path, taken + "YX", sizes + shape, layout)
+
+
+def may_be_time(name: str) -> bool:
+    """True for an axis called `n`, `dim_0` or `camera_time`, but not `wavelength` or `camera`."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
+    return hints_time(name) or all(COUNTING.fullmatch(word.lower()) for word in words)
 
 
 def choose(path: Path, key: str, count: int, choice: int | None, hint: str = "") -> int:

@@ -4,6 +4,7 @@ from math import isclose
 from pathlib import Path
 
 from iscat_bayes.common.errors import InputError
+from iscat_bayes.movies.metadata import NM
 
 COPY_AGAIN = "Copy or export the file again."
 SQUARE = 0.002
@@ -32,6 +33,34 @@ def not_applied(path: Path, what: str) -> str:
     )
 
 
+def not_light(path: Path, colours: object) -> str:
+    return (
+        f"{path} holds colours of type {colours}, but its values are taken as counts. Save it as "
+        "a grey image."
+    )
+
+
+def raised_black(path: Path) -> str:
+    return (
+        f"{path} says that black is above 0, as in video's range of 16 to 235, but it is read as "
+        "stored. If black is that high, amplitudes read low unless `dark` has it."
+    )
+
+
+def only_opacity(path: Path, channel: int) -> str:
+    return (
+        f"{path} holds opacity (alpha) as channel {channel}, so its colours are read instead. If "
+        "that channel is light, save it as a grey image."
+    )
+
+
+def not_time(path: Path, name: str) -> str:
+    return (
+        f"{path} is read with its axis `{name}` as time, though it does not call it so. Set "
+        "`layout.axes`, with T for that axis if it is time, or else C or P."
+    )
+
+
 def oblong(path: Path, width: float | None, height: float | None) -> list[str]:
     """A note if the sides of a pixel, in any one unit, differ."""
     if not (width and height) or isclose(width, height, rel_tol=SQUARE):
@@ -41,6 +70,14 @@ def oblong(path: Path, width: float | None, height: float | None) -> list[str]:
         "they are taken to be square, of `pixel_nm`. If the file is right, x or y is off by that "
         "factor, and z by up to its square. Resample the movie to square pixels."
     ]
+
+
+def oblong_in(path: Path, width: tuple[float, str], height: tuple[float, str]) -> list[str]:
+    """The same for sides that each have a unit. Unknown units compare only with themselves."""
+    (x, x_unit), (y, y_unit) = width, height
+    if x_unit == y_unit:
+        return oblong(path, x, y)
+    return oblong(path, x * NM.get(x_unit.lower(), 0), y * NM.get(y_unit.lower(), 0))
 
 
 def turned(path: Path) -> str:

@@ -3,6 +3,20 @@
 from math import inf, isclose
 from typing import Any
 
+MICRONS = ("um", "µm", "\N{GREEK SMALL LETTER MU}m", "\\u00b5m", "micron", "microns", "micrometer")
+NM = {
+    name: factor
+    for factor, names in {
+        1e-3: ("pm",),
+        0.1: ("å", "\\u00c5", "angstrom", "angstroms"),
+        1.0: ("nm", "nanometer", "nanometers", "nanometre", "nanometres"),
+        1e3: (*MICRONS, "micrometers", "micrometre", "micrometres"),
+        1e6: ("mm",),
+        1e9: ("m",),
+    }.items()
+    for name in names
+}
+"""By a unit's name in lower case."""
 STRAIGHT_TRANSFERS = (0, 2, 3, 8)
 """The codes by which videos and PNGs call their transfer curve linear, or leave it open."""
 

@@ -55,7 +55,7 @@ class Movie:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about the files. They become warnings of the results."""
-        return (*self.first_notes, *self.read_notes())
+        return tuple(dict.fromkeys((*self.first_notes, *self.read_notes())))
 
     @cached_property
     def stamps(self) -> Stamps | None:

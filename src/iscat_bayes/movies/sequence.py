@@ -17,7 +17,7 @@ from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.andor import is_spool
 from iscat_bayes.movies.movie import Fetch, Movie, OtherTimes, reading
 from iscat_bayes.movies.numbering import file_numbers, grid_notes, pause_notes, split_notes
-from iscat_bayes.movies.timing import LONG, SAME, Stamps, counted, end_to_end
+from iscat_bayes.movies.timing import LONG, SAME, Stamps, counted
 
 
 def join(counts: Sequence[int], part: Callable[[int], Fetch]) -> Fetch:
@@ -38,6 +38,25 @@ def joined_stamps(parts: Iterable[Movie]) -> Stamps | None:
     if not any(stamps for stamps, _ in found):
         return None
     return end_to_end([stamps or Stamps(np.full(n, np.nan)) for stamps, n in found])
+
+
+def end_to_end(parts: Sequence[Stamps]) -> Stamps:
+    """The stamps of files in a row. A clock that starts again is taken to follow on at once."""
+    steps = np.concatenate([np.diff(part.values) for part in parts])
+    values, shift, restarted = [parts[0].values], 0.0, False
+    for before, part in pairwise(parts):
+        start = part.values[0]
+        if part.origin is not None and before.origin is not None and part.origin != before.origin:
+            shift += part.origin - before.origin  # a calendar's clock does not start again
+        # One that goes back, but not to near zero, shows that the files are out of order.
+        elif steps.size and start <= before.values[-1] and start <= np.ptp(before.values):
+            shift, restarted = values[-1][-1] + np.median(steps) - start, True
+        values.append(part.values + (shift if _are_comparable(parts[0], part) else np.nan))
+    return Stamps(np.concatenate(values), all(part.in_ms for part in parts), restarted)
+
+
+def _are_comparable(one: Stamps, other: Stamps) -> bool:
+    return (one.in_ms, one.unit) == (other.in_ms, other.unit)
 
 
 def joined_times(counts: Sequence[int], part: Callable[[int], Movie]) -> OtherTimes:
@@ -109,6 +128,11 @@ def _disagreements(first: Movie, other: Movie) -> Iterator[str]:
         yield (
             f"{other.files[0]} has time stamps, but {first.files[0].name} has none, so none are "
             "used. If the frames are not evenly spaced, give `frame_times`, or leave that file out."
+        )
+    if first.stamps and other.stamps and not _are_comparable(first.stamps, other.stamps):
+        yield (
+            f"{other.files[0]} has time stamps whose unit cannot be compared with that in "
+            f"{first.files[0].name}, so none are used. State both units, or give `frame_times`."
         )
     for what, unit, usual, own in (
         ("pixels", "nm", first.pixel_nm, other.pixel_nm),

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import pairwise
 from math import isclose, prod
@@ -22,6 +22,13 @@ MS_PER_UNIT = {
     }.items()
     for name in names.split()
 }
+MS_PER_STATED_UNIT = (
+    MS_PER_UNIT
+    | {f"{name}s": MS_PER_UNIT[name] for name in ("nsec", "usec", "msec", "min")}
+    | {"ps": 1e-9, "cs": 10.0, "ds": 100.0, "ks": 1e6, "hr": 3.6e6, "hrs": 3.6e6}
+    | dict.fromkeys(("d", "day", "days"), 8.64e7)
+)
+"""For a field that holds only a unit. Within a name, the further ones may mean anything."""
 TIME_NAME = re.compile(r"(frame|elapsed|relative|acquisition)?time(stamp)?s?")
 TIME_HINT = re.compile(
     r".*(time|elapsed|stamp).*|ts|frames?|(frame|image)s?(id|number|num|no|nr|index|idx|counter)s?"
@@ -64,8 +71,10 @@ class Stamps:
     in_ms: bool = True
     restarted: bool = False
     """Whether they were pieced together from files that each have their own clock."""
-    origin: float = 0
-    """What was taken off the values to keep their digits."""
+    origin: float | None = None
+    """The moment that the values count from, if it is known. Adding it would cost digits."""
+    unit: str = ""
+    """Its name, if they are not `in_ms`."""
 
     @property
     def usable(self) -> bool:
@@ -119,12 +128,13 @@ def stamps_in(values: np.ndarray, unit: str | None) -> Stamps:
         return Stamps(np.array([_reading_ms(text) for text in values]))
     if values.dtype.kind == "M":
         values, unit = values.astype("M8[us]").astype(np.int64), "us"
-    factor = MS_PER_UNIT.get((unit or "").strip().lower())
+    factor = MS_PER_STATED_UNIT.get(unit := (unit or "").strip().lower())
     # A count of nanoseconds since 1970 has more digits than a float.
     values = values.astype(np.int64) if values.dtype.kind in "iu" else values.astype(float)
     origin = values[0] if values.dtype.kind == "i" and np.abs(values[0]) > 2**53 else 0
     scale = factor or 1.0
-    return Stamps((values - origin) * scale, factor is not None, origin=origin * scale)
+    stamps = Stamps((values - origin) * scale, origin=origin * scale or None)
+    return stamps if factor else replace(stamps, in_ms=False, unit=unit)
 
 
 def _reading_ms(text: object) -> float:
@@ -209,19 +219,3 @@ def counted(numbers: Sequence[int], by_ones: bool) -> list[int] | None:
     step = min(steps, default=0)
     counts = step > 0 and 2 * steps[step] >= steps.total() and not any(s % step for s in steps)
     return [(n - numbers[0]) // step for n in numbers] if counts and len(steps) > 1 else None
-
-
-def end_to_end(parts: Sequence[Stamps]) -> Stamps:
-    """The stamps of files in a row. A clock that starts again is taken to follow on at once."""
-    steps = np.concatenate([np.diff(part.values) for part in parts])
-    values, shift, restarted = [parts[0].values], 0.0, False
-    for before, part in pairwise(parts):
-        if part.origin and parts[0].origin:  # a calendar's clock does not start again
-            values.append(part.values + (part.origin - parts[0].origin))
-            continue
-        start = part.values[0]
-        # One that goes back, but not to near zero, shows that the files are out of order.
-        if steps.size and start <= before.values[-1] and start <= np.ptp(before.values):
-            shift, restarted = values[-1][-1] + np.median(steps) - start, True
-        values.append(part.values + shift)
-    return Stamps(np.concatenate(values), all(part.in_ms for part in parts), restarted)
