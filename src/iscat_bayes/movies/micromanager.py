@@ -16,6 +16,7 @@ import numpy as np
 from tifffile import TiffFile, TiffPage, read_ndtiff_index
 
 from iscat_bayes.common.errors import InputError
+from iscat_bayes.movies.axes import OTHER, may_be_time
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.messages import COPY_AGAIN, lacking, stopped_early
 from iscat_bayes.movies.movie import Movie, reading
@@ -25,6 +26,7 @@ from iscat_bayes.movies.tiff_times import elapsed_ms
 
 STRIP_OFFSETS_TAG, METADATA_TAG = 273, 51123
 STACK_AXES = {"C": "Channels", "Z": "Slices", "T": "Frames", "P": "Positions"}  # as in its index
+STACK_NAMES = ["channel", "z", "time", "position"]
 NDTIFF_AXES = {"time": "T", "channel": "C", "position": "P", "z": "Z"}
 KEYS = {"C": "channel", "P": "position"}
 NDTIFF_BYTES = {0: 1, 2: 3}  # of a pixel, by its type in the index; the other types have two
@@ -64,7 +66,7 @@ def _open_stack(path: Path, tif: TiffFile, layout: Layout) -> Movie:
     if len(planes) != prod(planned.values()):  # a script may record more than it planned
         planes += _sibling_planes(path, summary)
     _check_stack(path, tif, planes)
-    movie = _movie(path, tif.pages.first, "".join(STACK_AXES), planes, layout)
+    movie = _movie(path, tif.pages.first, STACK_NAMES, planes, layout)
     expected = planned["T"] if planned["T"] > 1 else planned["Z"]
     if movie.n_frames < expected and layout.axes is None:
         return movie.noting(stopped_early(path, movie.n_frames, expected))
@@ -147,7 +149,7 @@ def _unindexed(path: Path, tif: TiffFile) -> Iterator[tuple[Path, dict[str, Any]
         yield path, axes, _by_header(page.offset, tif.byteorder)
 
 
-def _by_axes(found: list[tuple[Path, dict[str, Any], Callable]]) -> tuple[str, list[Plane]]:
+def _by_axes(found: list[tuple[Path, dict[str, Any], Callable]]) -> tuple[list[str], list[Plane]]:
     """NDTiff names its axes, and a place on one is a number or a label."""
     names = list(dict.fromkeys(name for _, axes, _ in found for name in axes))
     labels: dict[str, dict[str, int]] = {name: {} for name in names}
@@ -161,7 +163,7 @@ def _by_axes(found: list[tuple[Path, dict[str, Any], Callable]]) -> tuple[str, l
         Plane(file, tuple(number(name, axes.get(name, 0)) for name in names), locate)
         for file, axes, locate in found
     ]
-    return "".join(NDTIFF_AXES.get(name.lower(), "Q") for name in names), planes
+    return names, planes
 
 
 def _at(*offsets: Any) -> Callable[[BinaryIO], Any]:
@@ -185,7 +187,10 @@ def _by_header(offset: int, order: str) -> Callable[[BinaryIO], tuple[int, int, 
     return locate
 
 
-def _movie(path: Path, model: TiffPage, axes: str, planes: list[Plane], layout: Layout) -> Movie:
+def _movie(
+    path: Path, model: TiffPage, names: list[str], planes: list[Plane], layout: Layout
+) -> Movie:
+    axes = [NDTIFF_AXES.get(name.lower(), "Q" if may_be_time(name) else OTHER) for name in names]
     places = np.array([plane.place for plane in planes], int).reshape(len(planes), -1)
     # Channels and positions keep their numbers, even if the files of the first are absent.
     lowest = places.min(axis=0)
@@ -225,6 +230,7 @@ def _movie(path: Path, model: TiffPage, axes: str, planes: list[Plane], layout: 
 
     present = np.isin(np.arange(prod(sizes)), numbers)
     pages = Pages("".join(axes[i] for i in long), sizes, model, read, times_ms, present, pixel_nm)
+    pages = replace(pages, names=tuple(names[i] for i in long))
     files = dict.fromkeys([path, *(plane.file for plane in planes)])
     fixed = (i for i, axis in enumerate(axes) if axis in KEYS and i not in long)
     only = {KEYS[axes[i]]: int(places[0, i]) for i in fixed}

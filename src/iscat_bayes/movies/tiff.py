@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from tifffile import TiffFile, TiffPage, TiffPageSeries
 
-from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies import micromanager, scanimage
 from iscat_bayes.movies.axes import squeezed
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.messages import left_out
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.sequence import join, joined_stamps, joined_times
+from iscat_bayes.movies.tiff_alike import check_alike, decode_alike
 from iscat_bayes.movies.tiff_appended import (
     are_appended,
     has_later_stack,
@@ -24,19 +24,21 @@ from iscat_bayes.movies.tiff_damage import (
     check_complete,
     check_single,
     declared_pages,
-    decode,
     stale_shape,
 )
-from iscat_bayes.movies.tiff_later import check_foreseen, later_notes, sample, unindexed_notes
-from iscat_bayes.movies.tiff_metadata import (
-    check_same_white,
-    described,
-    has_greys,
+from iscat_bayes.movies.tiff_later import (
+    SAMPLE,
+    all_value_notes,
+    check_foreseen,
+    later_notes,
+    sample,
+    unindexed_notes,
 )
+from iscat_bayes.movies.tiff_metadata import described
 from iscat_bayes.movies.tiff_ome import choose_image, ome_notes, unread_notes
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie, reopened
 from iscat_bayes.movies.tiff_series import flat_reader, series_pages
-from iscat_bayes.movies.tiff_times import page_time_ms
+from iscat_bayes.movies.tiff_times import lsm_notes, page_time_ms
 
 
 def open_tiff(path: Path, layout: Layout) -> Movie:
@@ -52,6 +54,8 @@ def open_tiff(path: Path, layout: Layout) -> Movie:
         elif _is_plain(tif) or _is_regrouped(tif):
             movie = pages_movie(path, _plain_pages(path, tif), layout)
             movie = movie.noting(*unread_notes(path, tif), *plain_notes(path, tif))
+            if len(tif.pages) > SAMPLE:
+                movie = movie.noting_later(lambda: all_value_notes(path, tif))
         elif n_pages := _bare_imagej_length(tif):
             read = flat_reader(path, tif.series[0], n_pages)
             movie = pages_movie(path, Pages("T", (n_pages,), model, read), layout)
@@ -75,8 +79,13 @@ def _open_series(path: Path, tif: TiffFile, layout: Layout) -> tuple[Movie, Tiff
     if lost and tif.pages.get(len(tif.pages) - 1).shape == tif.pages.first.shape:  # no thumbnail
         for part in series:
             check_single(path, part.keyframe)
+    if series[0].kind == "lsm":  # a second series holds a thumbnail of each page
+        series = series[:1]
+        notes += lsm_notes(path, tif)
     index = image = 0
     if are_appended(series):
+        for part in series:
+            check_alike(path, series[0].keyframe, part.keyframe)
         parts = [pages_movie(path, series_pages(path, part, 0), layout) for part in series]
         counts = [part.n_frames for part in parts]
         movie = replace(
@@ -92,7 +101,10 @@ def _open_series(path: Path, tif: TiffFile, layout: Layout) -> tuple[Movie, Tiff
         others = [*(part.keyframe for part in series), *sample(tif.pages)]
     else:
         index, image = choose_image(path, tif, series, layout.position)
-        movie = pages_movie(path, series_pages(path, series[index], image), layout)
+        movie = pages_movie(path, pages := series_pages(path, series[index], image), layout)
+        # ImageJ often calls frames slices, but OME's interval is that of its T alone.
+        if series[index].kind == "ome" and movie.n_frames > 1 and "T" not in pages.axes:
+            movie = replace(movie, crosses_time=True)
         movie = replace(movie, only={"position": image}).applying(position=len(series) > 1)
         axes = [series[index].axes]
         others = sample(series[index])
@@ -138,18 +150,9 @@ def _plain_pages(path: Path, tif: TiffFile) -> Pages:
 
     def read(index: int) -> np.ndarray:
         with reopened(tif):
-            image = decode(page := tif.pages.get(index))
+            image = decode_alike(path, first, page := tif.pages.get(index))
             check_foreseen(path, first, page, notes)
-            palettes = (each.aspage().tags.valueof("ColorMap") for each in (page, first))
-            if has_greys(first) and not np.array_equal(*palettes):
-                raise InputError(f"{path}: its pages have different palettes. Save it without any.")
         check_single(path, page)
-        check_same_white(path, page, first)
-        if (image.shape, image.dtype) != (first.shape, first.dtype):
-            raise InputError(
-                f"{path}: page {index} is {image.shape} {image.dtype}, but the first is "
-                f"{first.shape} {first.dtype}. Save each movie in a file of its own."
-            )
         return image
 
     def times_ms(numbers: np.ndarray) -> np.ndarray:

@@ -12,8 +12,8 @@ from tifffile import TiffFile, TiffPageSeries
 from iscat_bayes.movies.messages import swapped
 from iscat_bayes.movies.tiff_damage import stale_shape
 from iscat_bayes.movies.tiff_later import SAMPLE, sample
-from iscat_bayes.movies.tiff_metadata import is_inverted
 from iscat_bayes.movies.tiff_times import json_description
+from iscat_bayes.movies.tiff_values import is_inverted
 
 
 def are_appended(series: list[TiffPageSeries]) -> bool:

@@ -12,8 +12,10 @@ from tifffile import TiffFile, TiffFileError, TiffPage
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.messages import SQUARE
 from iscat_bayes.movies.metadata import positive
+from iscat_bayes.movies.tiff_alike import one_of_each_kind, other_meaning
 from iscat_bayes.movies.tiff_metadata import NM_PER_RESOLUTION_UNIT, lossy_notes
 from iscat_bayes.movies.tiff_pages import reopened
+from iscat_bayes.movies.tiff_values import value_notes
 
 SAMPLE = 16
 """How many pages are looked at on opening. Parsing all would take seconds in a long movie."""
@@ -32,7 +34,8 @@ def later_notes(path: Path, model: TiffPage, pages: Iterable[Any]) -> tuple[str,
         if page is None or page.is_virtual:  # it has no header of its own
             continue
         with reopened(page.parent) if page.parent.filehandle.closed else nullcontext():
-            notes += _notes(path, model, page.aspage())
+            own = page.aspage()
+            notes += [*_notes(path, model, own), *_value_notes(path, model, own)]
     return tuple(dict.fromkeys(notes))
 
 
@@ -43,6 +46,25 @@ def check_foreseen(path: Path, model: TiffPage, page: Any, known: tuple[str, ...
             raise InputError(
                 f"{path}: page {page.index} is unlike the first. Save all pages alike. {note}"
             )
+
+
+def all_value_notes(path: Path, tif: TiffFile) -> list[str]:
+    """For a file whose pages are all frames. It takes a pass through their headers."""
+    with reopened(tif):
+        first = tif.pages.first
+        pages = one_of_each_kind(first, len(tif.pages))
+        return list(dict.fromkeys(n for page in pages for n in _value_notes(path, first, page)))
+
+
+def _value_notes(path: Path, model: TiffPage, page: TiffPage) -> Iterator[str]:
+    if (page.shape, page.dtype) != (model.shape, model.dtype):  # a thumbnail or a mask
+        return
+    yield from value_notes(path, page)
+    if model.parent.is_imagej and (cause := other_meaning(model, page)):
+        yield (
+            f"{path} has pages with {cause}, but all are read as stored, as ImageJ measures them. "
+            "If their values mean different light, save them all as greys with black as zero."
+        )
 
 
 def _notes(path: Path, model: TiffPage, page: TiffPage) -> Iterator[str]:

@@ -7,46 +7,26 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tifffile import PHOTOMETRIC, RESUNIT, TiffFile, TiffPage
+from tifffile import RESUNIT, TiffFile, TiffPage
 
 from iscat_bayes.common.errors import InputError
-from iscat_bayes.movies.messages import lossy, oblong, turned
-from iscat_bayes.movies.metadata import credible, positive, square
+from iscat_bayes.movies.axes import OTHER
+from iscat_bayes.movies.messages import lossy, not_applied, oblong, turned
+from iscat_bayes.movies.metadata import MICRONS, NM, credible, positive, square
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.tiff_ome import OME_MS, images
-from iscat_bayes.movies.tiff_values import value_notes
-from iscat_bayes.movies.timing import MS_PER_UNIT
+from iscat_bayes.movies.tiff_ome import images
+from iscat_bayes.movies.tiff_values import greys_of, is_inverted, value_notes
+from iscat_bayes.movies.timing import MS_PER_STATED_UNIT, MS_PER_UNIT
 
 type Stated = tuple[float | None, float | None, float | None]
 """A pixel's width and height in nm, and the frame interval in ms."""
 
-MICRONS = ("um", "µm", "\N{GREEK SMALL LETTER MU}m", "\\u00b5m", "micron", "microns", "micrometer")
-NM = {"nm": 1.0, "nanometer": 1.0, "mm": 1e6, "m": 1e9} | dict.fromkeys(MICRONS, 1e3)
 LOSSY = re.compile(r"JPEG|JPG|JP2|WEBP|LERC|JETRAW")  # in the names of compressions
 STRAIGHT_LINE = 0  # among ImageJ's calibration functions
 METAMORPH_SIZE = re.compile(r'"spatial-calibration-(\w+)"[^>]*value="([^"]*)"')
 NM_PER_RESOLUTION_UNIT = {2: 2.54e7, 3: 1e7, 4: 1e6, 5: 1e3}
-SCIFIO_AXES = {"Channel": "C", "Time": "T", "Z": "Z"}
+SCIFIO_AXES = {"Channel": "C", "Time": "T", "Z": "Z", "Unknown": "Q"}
 NO_DENSITY = 2**31 - 1  # without a calibration, Micro-Manager writes the largest number that fits
-
-
-def is_inverted(page: Any) -> bool:
-    """tifffile also takes white for zero where a page does not say."""
-    return page.keyframe.tags.valueof("PhotometricInterpretation") == PHOTOMETRIC.MINISWHITE
-
-
-def check_same_white(path: Path, page: Any, model: TiffPage) -> None:
-    if is_inverted(page) != is_inverted(model):
-        raise InputError(
-            f"{path}: only some pages have white as zero. Save them all with black as zero."
-        )
-
-
-def has_greys(page: TiffPage) -> bool:
-    """Whether its values point into a palette of greys."""
-    if page.photometric != PHOTOMETRIC.PALETTE or (palette := page.colormap) is None:
-        return False
-    return bool((palette == palette[0]).all())
 
 
 def lossy_notes(path: Path, page: TiffPage) -> list[str]:
@@ -62,7 +42,7 @@ def scifio_axes(tif: TiffFile) -> tuple[str, tuple[int, ...]] | None:
     names, lengths = (str(stated[key]).split(",")[::-1] for key in ("axes", "lengths"))
     in_page = ("X", "Y", "Channel") if tif.pages.first.samplesperpixel > 1 else ("X", "Y")
     pairs = zip(names, map(int, lengths), strict=False)
-    long = [(SCIFIO_AXES.get(name, "Q"), n) for name, n in pairs if name not in in_page and n > 1]
+    long = [(SCIFIO_AXES.get(name, OTHER), n) for name, n in pairs if name not in in_page and n > 1]
     return "".join(axis for axis, _ in long), tuple(n for _, n in long)
 
 
@@ -135,7 +115,10 @@ def _as_in_imagej(movie: Movie, metadata: dict[str, Any], page: TiffPage) -> Mov
             f"{path} has an ImageJ calibration that is no straight line, which is not applied. "
             "If the stored values are not proportional to the light, convert it to 32 bits there."
         )
-    return movie.rescaled(float(metadata.get("c0", 0)), float(metadata.get("c1", 1)))
+    offset, gain = float(metadata.get("c0", 0)), float(metadata.get("c1", 1))
+    if metadata.get("zeroclip") and min(offset, gain) < 0:  # clipping would bias faint pixels
+        movie = movie.noting(not_applied(path, "that values below 0 count as 0 (`zeroclip`)"))
+    return movie.rescaled(offset, gain)
 
 
 def _as_shown(movie: Movie, page: TiffPage) -> Movie:
@@ -148,14 +131,7 @@ def _as_shown(movie: Movie, page: TiffPage) -> Movie:
         return replace(movie, fetch=lambda frame: black - fetch(frame)).noting(
             f"{path} says that white is zero, so its values were inverted, as {black} - value."
         )
-    if page.photometric != PHOTOMETRIC.PALETTE or (palette := page.colormap) is None:
-        return movie
-    if not has_greys(page):
-        return movie.noting(f"{path} has a palette of colours. Its indices are taken as counts.")
-    # Palettes have 16 bits, but some writers fill only the lower 8.
-    shift = 8 if movie.dtype.itemsize == 1 and palette.max() > 255 else 0
-    greys = (palette[0] >> shift).astype(movie.dtype)
-    if np.array_equal(greys, np.arange(len(greys))):
+    if (greys := greys_of(page)) is None:
         return movie
     return replace(movie, fetch=lambda frame: greys[fetch(frame)]).noting(
         f"{path} has a palette of greys, which was applied."
@@ -171,7 +147,7 @@ def _ome(tif: TiffFile, image: int) -> Stated:
         for key in ("PhysicalSizeX", "PhysicalSizeY")
     )
     unit = pixels.get("TimeIncrementUnit", "s")
-    return width, height, _convert(pixels.get("TimeIncrement"), unit, OME_MS)
+    return width, height, _convert(pixels.get("TimeIncrement"), unit, MS_PER_STATED_UNIT)
 
 
 def _imagej(tif: TiffFile) -> Stated:

@@ -10,9 +10,8 @@ from tifffile import TiffFile, TiffPageSeries
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import choose
-from iscat_bayes.movies.timing import MS_PER_UNIT
+from iscat_bayes.movies.timing import MS_PER_STATED_UNIT
 
-OME_MS = MS_PER_UNIT | {"ps": 1e-9, "cs": 10.0, "ds": 100.0, "ks": 1e6, "d": 8.64e7}
 OWN_UUID = re.compile(r"<(?:\w+:)?OME\s[^>]*?\bUUID=[\"']([^\"']+)")
 
 
@@ -110,7 +109,7 @@ def ome_times_ms(tif: TiffFile, image: int, axes: str, sizes: tuple[int, ...]) -
             place = tuple(int(plane.get(f"The{axis}", 0)) for axis in axes)
             inside = all(index < size for index, size in zip(place, sizes, strict=True))
             if inside and "DeltaT" in timing.attrib:
-                unit_ms = OME_MS.get(plane.get("DeltaTUnit", "s"), np.nan)
+                unit_ms = MS_PER_STATED_UNIT.get(plane.get("DeltaTUnit", "s"), np.nan)
                 times[place] = unit_ms * float(timing.attrib["DeltaT"])
     return times.ravel()
 

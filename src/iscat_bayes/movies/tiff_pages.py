@@ -8,18 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tifffile import PHOTOMETRIC, FileHandle, TiffFile, TiffPage
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, TIFF, FileHandle, TiffFile, TiffPage
 
 from iscat_bayes.common.errors import InputError
-from iscat_bayes.movies.axes import IF_FRAMES, grey, select_planes
+from iscat_bayes.movies.axes import IF_FRAMES, Selection, grey, select_planes
 from iscat_bayes.movies.layout import Layout
+from iscat_bayes.movies.messages import not_time, only_opacity
 from iscat_bayes.movies.movie import Fetch, Movie
 from iscat_bayes.movies.streaming import check_numeric
 from iscat_bayes.movies.tiff_times import stated_times
+from iscat_bayes.movies.tiff_values import is_ycbcr
 from iscat_bayes.movies.timing import Stamps
 
-AS_RGB = (6, 7, 33007, 34892)
-"""The kinds of JPEG, whose decoder turns YCbCr into colours."""
+MAY_BE_TIME = "TZQI"
+"""tifffile's letters for time, slices, and axes of no stated meaning."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Pages:
     pixel_nm: Callable[[int], float | None] = lambda _page: None
     """Where each page states its own; 0 if it is uncalibrated."""
     notes: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
+    """Of the axes, where the file has its own."""
     header: Callable[[int], Any] = lambda _page: None
     """A page of the model's file, which must be open; None if it has no header there."""
 
@@ -67,9 +71,14 @@ def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
         raise InputError(f"{path} holds no frames for this `layout.channel` and `layout.position`.")
     numbers = planned[places]
     channel = None if "C" in selection.axes else layout.channel
-    n_colours = 3 if model.photometric == PHOTOMETRIC.RGB else None  # leaves out alpha
-    decoded = model.compression in AS_RGB and model.axes == "YXS"
-    if channel and model.photometric == PHOTOMETRIC.YCBCR and "S" in model.axes and not decoded:
+    notes = [*pages.notes, *_axis_notes(path, pages, selection, layout)]
+    n_colours = 3 if model.photometric == PHOTOMETRIC.RGB else None  # leaves out extra samples
+    if n_colours and channel and n_colours <= channel < model.samplesperpixel:
+        if any(kind != EXTRASAMPLE.UNSPECIFIED for kind in model.extrasamples[channel - 3 :][:1]):
+            notes.append(only_opacity(path, channel))
+        else:
+            n_colours = None
+    if channel and is_ycbcr(model):
         raise InputError(
             f"{path} holds brightness and two colour differences (YCbCr), so channel {channel} is "
             "not light. Set `layout.channel` to 0 for the brightness, or save it as RGB."
@@ -106,4 +115,11 @@ def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
     movie = replace(movie, other_times=other_times)
     movie = replace(movie, crosses_time=selection.crosses_time(pages.axes))
     movie = replace(movie, pixel_nm=pages.pixel_nm(int(numbers[0])))
-    return movie.applying(*selection.applied, channel="S" in model.axes).noting(*pages.notes)
+    return movie.applying(*selection.applied, channel="S" in model.axes).noting(*notes)
+
+
+def _axis_notes(path: Path, pages: Pages, selection: Selection, layout: Layout) -> list[str]:
+    index = selection.axes.find("T")
+    if index < 0 or layout.axes == selection.axes or (axis := pages.axes[index]) in MAY_BE_TIME:
+        return []
+    return [not_time(path, pages.names[index] if pages.names else TIFF.AXES_NAMES.get(axis, axis))]

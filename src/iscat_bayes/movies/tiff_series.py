@@ -1,18 +1,20 @@
 """The pages of one of the series into which tifffile sorts a TIFF."""
 
+from contextlib import nullcontext
 from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tifffile import TiffFile, TiffPageSeries
+from tifffile import TiffFile, TiffPage, TiffPageSeries
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import MAX_CHANNELS, squeezed
 from iscat_bayes.movies.messages import cut_short, lacking
 from iscat_bayes.movies.movie import Fetch
-from iscat_bayes.movies.tiff_damage import decode, is_whole
-from iscat_bayes.movies.tiff_metadata import check_same_white, scifio_axes
+from iscat_bayes.movies.tiff_alike import are_stored_alike, decode_alike
+from iscat_bayes.movies.tiff_damage import is_whole
+from iscat_bayes.movies.tiff_metadata import scifio_axes
 from iscat_bayes.movies.tiff_ome import ome_times_ms
 from iscat_bayes.movies.tiff_pages import Pages, reopened
 from iscat_bayes.movies.tiff_times import imagej_times_ms, lsm_times_ms, page_time_ms, stk_times_ms
@@ -21,10 +23,13 @@ from iscat_bayes.movies.tiff_times import imagej_times_ms, lsm_times_ms, page_ti
 def series_pages(path: Path, series: TiffPageSeries, image: int) -> Pages:
     axes, sizes = _series_axes(path, series)
     tif, n_pages = series.parent or series.keyframe.parent, prod(sizes)
+    model = series.keyframe
     if series.dataoffset is None:
-        read = _page_reader(path, series, n_pages)
+        read = _page_reader(path, model, series, n_pages)
     elif series.kind == "imagej" and _lie_apart(tif, n_pages):
-        read = _page_reader(path, tif.pages[:n_pages], n_pages)
+        read = _page_reader(path, model, tif.pages[:n_pages], n_pages)
+    elif _has_unlike_headers(series, n_pages):
+        read = _page_reader(path, model, series, n_pages)
     else:
         read = flat_reader(path, series, n_pages)
 
@@ -53,6 +58,16 @@ def _lie_apart(tif: TiffFile, n_pages: int) -> bool:
     first = tif.pages.first
     end = first.dataoffsets[0] + first.nbytes
     return 1 < n_pages <= len(tif.pages) and tif.pages[1].dataoffsets[0] != end
+
+
+def _has_unlike_headers(series: TiffPageSeries, n_pages: int) -> bool:
+    """Pixels that lie end to end may still have a header for each page."""
+    model, tif = series.keyframe, series.keyframe.parent
+    if n_pages == 1 or series.is_truncated or len(series) < n_pages:
+        return False
+    with reopened(tif) if tif.filehandle.closed else nullcontext():
+        in_chain = not model.is_subifd and model.index + n_pages <= len(tif.pages)
+        return in_chain and not are_stored_alike(model, n_pages)
 
 
 def _series_axes(path: Path, series: TiffPageSeries) -> tuple[str, tuple[int, ...]]:
@@ -90,17 +105,13 @@ def flat_reader(path: Path, series: Any, n_pages: int) -> Fetch:
     return read
 
 
-def _page_reader(path: Path, series: Any, n_pages: int) -> Fetch:
+def _page_reader(path: Path, model: TiffPage, series: Any, n_pages: int) -> Fetch:
     pages = list(series)
     if (present := sum(map(is_whole, pages))) < n_pages:
         raise lacking(path, present, n_pages)
 
     def read(index: int) -> np.ndarray:
         with reopened(pages[index].parent):
-            page = pages[index]
-            # tifffile decodes them all as the first is stored, which OME does not promise.
-            if getattr(series, "kind", None) == "ome" and not page.is_virtual:
-                check_same_white(path, page := page.aspage(), series.keyframe)
-            return decode(page)
+            return decode_alike(path, model, pages[index])
 
     return read

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -92,9 +93,19 @@ def stk_times_ms(tif: TiffFile) -> np.ndarray:
 def lsm_times_ms(tif: TiffFile, axes: str, sizes: tuple[int, ...]) -> np.ndarray:
     """For pages arranged along `axes`. Zeiss lists a stamp for each step in time."""
     stamps_s = np.asarray((tif.lsm_metadata or {}).get("TimeStamps", []))
-    if axes.replace("Z", "") != "T" or len(stamps_s) != sizes[axes.index("T")]:
+    if "T" not in axes or len(stamps_s) != sizes[axes.index("T")]:
         return np.full(sizes, np.nan).ravel()
     return 1e3 * stamps_s[np.indices(sizes)[axes.index("T")]].ravel()
+
+
+def lsm_notes(path: Path, tif: TiffFile) -> Iterator[str]:
+    stated = tif.lsm_metadata or {}
+    n_stamps, n_times = len(stated.get("TimeStamps", [])), stated.get("DimensionTime")
+    if n_stamps > 1 and n_stamps != n_times:
+        yield (
+            f"{path} lists {n_stamps} time stamps for {n_times} time(s), so they are not used. If "
+            "the frames are not evenly spaced, give `frame_times`."
+        )
 
 
 def stated_times(page: Any) -> dict[str, Any]:

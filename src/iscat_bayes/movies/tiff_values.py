@@ -2,34 +2,77 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tifffile import PHOTOMETRIC, TiffPage
 
-from iscat_bayes.movies.messages import curved, not_applied
+from iscat_bayes.movies.messages import curved, not_applied, not_light, raised_black
 
 AS_LIGHT = {
     PHOTOMETRIC[name]
     for name in ["MINISWHITE", "MINISBLACK", "RGB", "PALETTE", "YCBCR", "LINEAR_RAW"]
 }
+AS_RGB = (6, 7, 33007, 34892)
+"""The kinds of JPEG, whose decoder turns YCbCr into colours."""
 ICC_PROFILE, GREY_RESPONSE, TRANSFER_FUNCTION, LINEARIZATION = 34675, 291, 301, 50712
 BLACK_LEVELS = (50714, 50715, 50716)  # DNG's, and its differences by column and by row
 GDAL_METADATA, GDAL_NODATA = 42112, 42113
 GDAL_PACKING = re.compile(r'role="(scale|offset)"[^>]*>([-+]?\d+\.?\d*(?:e[-+]?\d+)?)<')
 
 
+def is_inverted(page: Any) -> bool:
+    """tifffile also takes white for zero where a page does not say."""
+    return page.keyframe.tags.valueof("PhotometricInterpretation") == PHOTOMETRIC.MINISWHITE
+
+
+def is_ycbcr(page: TiffPage) -> bool:
+    """Whether it still is once it is decoded."""
+    decoded = page.compression in AS_RGB and page.axes == "YXS"
+    return page.photometric == PHOTOMETRIC.YCBCR and "S" in page.axes and not decoded
+
+
+def greys_of(page: TiffPage) -> np.ndarray | None:
+    """Its palette, if that is of greys and changes any value."""
+    if (palette := _palette(page)) is None or (palette != palette[0]).any():
+        return None
+    # Palettes have 16 bits, but some writers fill only the lower 8.
+    shift = 8 if page.bitspersample <= 8 and palette.max() > 255 else 0
+    greys = (palette[0] >> shift).astype(page.dtype)
+    return None if np.array_equal(greys, np.arange(len(greys))) else greys
+
+
+def _palette(page: TiffPage) -> np.ndarray | None:
+    return page.colormap if page.photometric == PHOTOMETRIC.PALETTE else None
+
+
+def meaning(page: TiffPage) -> dict[str, object]:
+    """All that is used to turn its decoded values into light, by what a difference is called."""
+    greys = greys_of(page)
+    return {
+        "white as zero only in part": is_inverted(page),
+        "white as zero at different depths": is_inverted(page) and page.bitspersample,
+        "different palettes": None if greys is None else greys.tobytes(),
+        "colours of different kinds": is_ycbcr(page),
+    }
+
+
 def value_notes(path: Path, page: TiffPage) -> list[str]:
     notes, tags = [], page.tags
     if page.is_reduced:
         notes.append(
-            f"{path} marks the image that is read as a reduced preview. If it is one, export the "
+            f"{path} marks an image that is read as a reduced preview. If it is one, export the "
             "full image as a plain TIFF."
         )
     if page.photometric not in AS_LIGHT:
-        notes.append(
-            f"{path} holds colours of type {getattr(page.photometric, 'name', page.photometric)}, "
-            "but its values are taken as counts. Save it as a grey image."
-        )
+        notes.append(not_light(path, getattr(page.photometric, "name", page.photometric)))
+    palette = None if page.parent.is_imagej else _palette(page)  # there, it colours the screen
+    if palette is not None and (palette != palette[0]).any():
+        notes.append(f"{path} has a palette of colours. Its indices are taken as counts.")
+    # Fractions for black and white, colour by colour. In YCbCr, only the first is a brightness.
+    blacks = np.ravel(tags.valueof("ReferenceBlackWhite", ()))[::4]
+    if blacks[: 3 if page.photometric == PHOTOMETRIC.RGB else 1].any():
+        notes.append(raised_black(path))
     tables = (tags.valueof(code) for code in (TRANSFER_FUNCTION, LINEARIZATION) if code in tags)
     if ICC_PROFILE in tags or GREY_RESPONSE in tags or not all(map(_is_proportional, tables)):
         notes.append(curved(path))
