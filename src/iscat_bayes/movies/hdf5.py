@@ -21,7 +21,7 @@ from iscat_bayes.movies.axes import (
     time_first,
     time_last,
 )
-from iscat_bayes.movies.hdf5_axes import coordinate_notes, labelled_axes
+from iscat_bayes.movies.hdf5_axes import coordinate_notes, labelled_axes, time_notes
 from iscat_bayes.movies.hdf5_metadata import (
     described,
     described_frame,
@@ -35,7 +35,7 @@ from iscat_bayes.movies.hdf5_virtual import virtual_sources
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.messages import passed_over, swapped
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.nexus import Plot, packing_notes, plot_of
+from iscat_bayes.movies.nexus import Plot, detector_notes, detector_of, packing_notes, plot_of
 from iscat_bayes.movies.sequence import numbered
 from iscat_bayes.movies.side_times import uneven_times
 from iscat_bayes.movies.streaming import MB, blockwise, check_numeric, flat_movie
@@ -52,7 +52,7 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
         wanted = file.get(keys.get(layout.array.strip("/"), layout.array)) if layout.array else None
         named = file if wanted is None else wanted
         guessed: list[str] = []  # the arrays that are read though the config does not name them
-        plot = None
+        plot = detector = None
         if isinstance(named, h5py.Group) and (names := numbered_frames(named)):
             movie = _numbered_movie(path, named, names)
             guessed = names if named == file else []
@@ -63,16 +63,21 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
                 guessed = [choose_array(path, _shapes(file, matlab), layout)]
                 named = file[keys[guessed[0]]]
             plot = plot_of(named, (file[key] for key in ("/", *keys.values())))
+            detector = detector_of(named, (file[key] for key in keys.values()))
             selection = _selection(path, named, plot, layout, matlab)
             movie = described(_dataset_movie(path, named, selection), named)
-            movie = movie.noting(*coordinate_notes(path, named, selection.axes))
+            movie = movie.noting(*coordinate_notes(path, named, plot, selection.axes))
+            if layout.axes is None:
+                movie = movie.noting(*time_notes(path, named, plot, selection.axes))
+            if detector is not None:
+                movie = movie.noting(*detector_notes(path, detector))
             if plot:
                 movie = movie.noting(*packing_notes(path, plot))
             if matlab:
                 movie = movie.noting(*colour_notes(path, named.shape[::-1], named.dtype, layout))
         if guessed:
             movie = movie.noting(*_rival_notes(movie, file, guessed))
-        movie = timed(movie, named, plot)
+        movie = timed(movie, named, plot, detector)
         movie = movie.noting(*uneven_times(movie, possible_times(file, named)))
         return movie.applying(array=wanted is not None and wanted == named)
 

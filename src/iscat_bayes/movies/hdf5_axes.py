@@ -8,10 +8,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from iscat_bayes.movies.axes import MAX_CHANNELS
+from iscat_bayes.movies.axes import MAX_CHANNELS, may_be_time
+from iscat_bayes.movies.cf_time import is_cf_time
 from iscat_bayes.movies.hdf5_metadata import readable, text_of, unit_of
-from iscat_bayes.movies.messages import oblong, turned
-from iscat_bayes.movies.nexus import Plot, numbered_axes
+from iscat_bayes.movies.messages import not_time, oblong_in, turned
+from iscat_bayes.movies.nexus import Plot, indexed_axes, numbered_axes
 from iscat_bayes.movies.timing import names_time
 
 AXIS_NAMES = {
@@ -45,6 +46,32 @@ def _dimension_names(dataset: h5py.Dataset) -> list[str]:
     return [text_of(label) or name.rpartition("/")[2] for label, name in pairs]
 
 
+def _marked_names(dataset: h5py.Dataset) -> list[str]:
+    """netCDF's coordinates may say which axis they are, whatever they are called."""
+    names = _dimension_names(dataset)
+    for index, scale in enumerate(_scales(dataset)):
+        if isinstance(scale, h5py.Dataset):
+            axis = "T" if is_cf_time(scale) else text_of(scale.attrs.get("axis")).upper()
+            names[index] = axis if axis in ("T", "X", "Y", "Z") else names[index]
+    return names
+
+
+def _stated_names(dataset: h5py.Dataset, plot: Plot | None) -> list[str]:
+    listed = dataset.attrs.get("axes", plot.group.attrs.get("axes") if plot else None)
+    return re.findall(r"\w+|(?<!\w)\.", text_of(listed))  # a point is an axis without a name
+
+
+def _plotted_names(dataset: h5py.Dataset, plot: Plot | None) -> list[str]:
+    """`axes` comes first, since a stage's x may also be listed along time."""
+    stated = _stated_names(dataset, plot)
+    names = stated if len(stated) == dataset.ndim else ["."] * dataset.ndim
+    for index, own in enumerate(indexed_axes(plot.group, dataset.ndim) if plot else ()):
+        known = [name for name in own if _axis_letter(name) != "?"] or own
+        if names[index] == "." and len(set(map(_axis_letter, known))) == 1:
+            names[index] = known[0]
+    return names
+
+
 def _axis_letter(name: str) -> str:
     """Also of `x_um`, `Time (ms)` or `frameWidth`; "?" if it is unclear."""
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
@@ -58,11 +85,10 @@ def labelled_axes(dataset: h5py.Dataset, plot: Plot | None = None) -> str | None
     colours = INTERLACED.get(text_of(dataset.attrs.get("INTERLACE_MODE")))
     if colours and dataset.ndim == 3 and dataset.shape[colours.index("C")] == 3:
         return colours
-    listed = dataset.attrs.get("axes", plot.group.attrs.get("axes") if plot else None)
-    stated = re.findall(r"\w+|(?<!\w)\.", text_of(listed))  # a point is an axis without a name
+    stated, plotted = _stated_names(dataset, plot), _plotted_names(dataset, plot)
     tagged = re.findall(r'"key"\s*:\s*"(\w+)"', text_of(dataset.attrs.get("axistags")))  # ilastik
     numbered = numbered_axes(plot.group, dataset.shape) if plot else []
-    for option in (_dimension_names(dataset), tagged, stated, "".join(stated), numbered):
+    for option in (_marked_names(dataset), tagged, plotted, stated, "".join(stated), numbered):
         if len(option) != dataset.ndim:
             continue
         letters = map(_axis_letter, option)
@@ -70,7 +96,9 @@ def labelled_axes(dataset: h5py.Dataset, plot: Plot | None = None) -> str | None
         pairs = zip(letters, dataset.shape, strict=True)
         axes = "".join(axis if n != 1 or axis in "XY" else "-" for axis, n in pairs)
         if sorted(axes.replace("-", "")) == ["?", "X", "Y"]:
-            axes = axes.replace("?", "T" if dataset.shape[axes.index("?")] > MAX_CHANNELS else "?")
+            is_short = dataset.shape[axes.index("?")] <= MAX_CHANNELS
+            may_be_colours = is_short and axes.rstrip("-").endswith("?")
+            axes = axes if may_be_colours else axes.replace("?", "T")
         unnamed = [axis for axis in "YX" if axis not in axes]
         if "T" in axes and axes.count("?") == len(unnamed):
             axes = axes.replace("?", "{}").format(*unnamed)
@@ -80,15 +108,27 @@ def labelled_axes(dataset: h5py.Dataset, plot: Plot | None = None) -> str | None
     return None
 
 
-def coordinate_notes(path: Path, dataset: h5py.Dataset, axes: str) -> Iterator[str]:
-    """The coordinates that are attached to the rows and columns are not used."""
-    scales = dict(zip(axes, _scales(dataset), strict=True))
+def time_notes(path: Path, dataset: h5py.Dataset, plot: Plot | None, axes: str) -> Iterator[str]:
+    """For an axis that is taken as time only because no other is."""
+    if "T" not in axes or dataset.shape[index := axes.index("T")] == 1:
+        return
+    names = [option[index] for option in (_marked_names(dataset), _plotted_names(dataset, plot))]
+    if "T" not in map(_axis_letter, names):
+        yield from (not_time(path, name) for name in names if not may_be_time(name))
+
+
+def coordinate_notes(
+    path: Path, dataset: h5py.Dataset, plot: Plot | None, axes: str
+) -> Iterator[str]:
+    """The coordinates of the rows and columns are not used."""
     steps = {}
-    for axis in "XY":
-        scale = scales[axis]
-        if isinstance(scale, h5py.Dataset) and scale.ndim == 1 and scale.dtype.kind in "uif":
-            steps[axis] = (float(scale[-1]) - float(scale[0])) / max(len(scale) - 1, 1)
-    if any(step < 0 for step in steps.values()):
+    names = _plotted_names(dataset, plot)
+    for axis, scale, name in zip(axes, _scales(dataset), names, strict=True):
+        field = plot.group.get(name) if plot and scale is None else scale
+        is_list = isinstance(field, h5py.Dataset) and field.ndim == 1 and field.size > 1
+        if axis in "XY" and is_list and field.dtype.kind in "uif":
+            steps[axis] = (float(field[-1]) - float(field[0])) / (len(field) - 1), unit_of(field)
+    if any(step < 0 for step, _ in steps.values()):
         yield turned(path)
-    if len(steps) == 2 and unit_of(scales["X"]) == unit_of(scales["Y"]):
-        yield from oblong(path, abs(steps["X"]), abs(steps["Y"]))
+    if len(steps) == 2:
+        yield from oblong_in(path, *((abs(step), unit) for step, unit in (steps["X"], steps["Y"])))

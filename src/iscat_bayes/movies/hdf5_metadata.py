@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from iscat_bayes.movies.messages import lossy, not_applied, oblong, turned
+from iscat_bayes.movies.messages import curved, lossy, not_applied, not_light, oblong, turned
 from iscat_bayes.movies.metadata import credible, positive, square
 from iscat_bayes.movies.movie import Movie
 
@@ -72,6 +72,11 @@ def _value_notes(path: Path, dataset: h5py.Dataset) -> Iterator[str]:
         yield lossy(path, "netCDF's quantisation")
     if text_of(attributes.get("DISPLAY_ORIGIN")) not in ("", "UL"):
         yield turned(path)
+    yield from oblong(path, number_in(dataset, "IMAGE_ASPECTRATIO"), 1)
+    if number_in(dataset, "IMAGE_GAMMACORRECTION") not in (0, 1):
+        yield curved(path)
+    if (model := text_of(attributes.get("IMAGE_COLORMODEL"))).upper() not in ("", "RGB"):
+        yield not_light(path, model)
     if text_of(attributes.get("IMAGE_SUBCLASS")) == "IMAGE_INDEXED" and _has_palette(dataset):
         yield (
             f"{path} has a palette, but its indices are taken as counts. If the palette gives the "

@@ -8,6 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from iscat_bayes.movies.cf_time import is_cf_time, unit_and_epoch
 from iscat_bayes.movies.hdf5_metadata import (
     missing_marks,
     names_in,
@@ -15,29 +16,38 @@ from iscat_bayes.movies.hdf5_metadata import (
     packing,
     readable,
     text_of,
-    unit_of,
     valid_range,
 )
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.nexus import Plot, time_factor
-from iscat_bayes.movies.side_times import unused_times
-from iscat_bayes.movies.timing import hints_time, names_time, stamps_in, times_among, unit_in
+from iscat_bayes.movies.nexus import Plot, durations_of, time_factor
+from iscat_bayes.movies.side_times import not_used, unused_times
+from iscat_bayes.movies.timing import SAME, hints_time, names_time, stamps_in, times_among, unit_in
 
 BARE_DIMENSION = "This is a netCDF dimension but not"  # its array holds no values
 
 
-def timed(movie: Movie, frames: h5py.HLObject, plot: Plot | None) -> Movie:
+def timed(
+    movie: Movie, frames: h5py.HLObject, plot: Plot | None, detector: h5py.Group | None
+) -> Movie:
     """With the stamps that are attached to it, or else lie in its group or that of its plot."""
-    if len(attached := _attached_times(frames, movie.n_frames)) == 1:
+    durations = durations_of(detector)
+    attached = _attached_times(frames, movie.n_frames)
+    if len(attached) == 1 and durations not in attached.values():
         return _stamped(movie, *attached.popitem())
-    own = _timed_in(movie, frames if isinstance(frames, h5py.Group) else frames.parent)
-    if plot is None or own.stamps is not None:
+    own = _timed_in(movie, frames if isinstance(frames, h5py.Group) else frames.parent, durations)
+    if plot and own.stamps is None:
+        plotted = _timed_in(movie, plot.group, durations)
+        own = plotted if plotted.stamps else plotted.noting(*own.first_notes)
+    if own.stamps is not None:
         return own
-    plotted = _timed_in(movie, plot.group)
-    return plotted if plotted.stamps else plotted.noting(*own.first_notes)
+    if len(listed := _listed_times(frames, movie.n_frames)) == 1:
+        return _stamped(movie, *listed.popitem())
+    if durations is not None and np.ptp(durations) > SAME * np.mean(durations):
+        return own.noting(not_used(movie.files[0], "frame_time", "uneven durations"))
+    return own
 
 
-def _timed_in(movie: Movie, group: h5py.Group) -> Movie:
+def _timed_in(movie: Movie, group: h5py.Group, durations: h5py.Dataset | None) -> Movie:
     names = {readable(key): key for key in group}
     arrays = {n: group.get(key) for n, key in names.items() if not n.isdecimal() and names_time(n)}
     shapes = {
@@ -45,6 +55,7 @@ def _timed_in(movie: Movie, group: h5py.Group) -> Movie:
         for name, array in arrays.items()
         if isinstance(array, h5py.Dataset)
         and array.shape is not None
+        and array != durations
         and not _is_bare(array)
         and (array.dtype.kind in "uif" or h5py.check_string_dtype(array.dtype))
     }
@@ -66,10 +77,23 @@ def _attached_times(frames: h5py.HLObject, n_frames: int) -> dict[str, h5py.Data
     return {
         name: scale
         for name, scale in scales.items()
-        if names_time(name) or (hints_time(name) and "time" in name.lower())
+        if names_time(name) or (hints_time(name) and "time" in name.lower()) or is_cf_time(scale)
         if getattr(scale, "shape", None) == (n_frames,)
         and scale.dtype.kind in "uif"
         and not _is_bare(scale)
+    }
+
+
+def _listed_times(frames: h5py.HLObject, n_frames: int) -> dict[str, h5py.Dataset]:
+    """netCDF names an array's further coordinates in an attribute."""
+    names = text_of(frames.attrs.get("coordinates")).split()
+    return {
+        name: array
+        for name in names
+        if isinstance(array := frames.parent.get(name), h5py.Dataset)
+        and array.size == n_frames
+        and array.dtype.kind in "uif"
+        and is_cf_time(array)
     }
 
 
@@ -78,8 +102,12 @@ def _is_bare(array: h5py.Dataset) -> bool:
 
 
 def _stamped(movie: Movie, name: str, times: h5py.Dataset) -> Movie:
-    unit = unit_of(times).partition(" since ")[0]
+    unit, epoch_ms = unit_and_epoch(times)
     stamps = stamps_in(_unpacked(times), unit or unit_in(name))
+    if epoch_ms is not None and stamps.in_ms:
+        stamps = replace(stamps, origin=epoch_ms + (stamps.origin or 0))
+    elif epoch_ms is not None:  # it cannot be added to times of an unknown unit
+        stamps = replace(stamps, unit=f"{unit} since {epoch_ms}")
     return replace(movie, read_stamps=lambda: stamps)
 
 

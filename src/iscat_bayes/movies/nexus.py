@@ -1,5 +1,6 @@
 """NeXus describes an array in a group of its own, which often holds only a link to it."""
 
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -7,8 +8,10 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
-from iscat_bayes.movies.hdf5_metadata import number_in, readable, text_of
-from iscat_bayes.movies.messages import not_applied
+from iscat_bayes.movies.hdf5_metadata import number_in, readable, text_of, unit_of
+from iscat_bayes.movies.messages import not_applied, oblong_in
+
+MASK = re.compile(r"pixel_mask(_\d+)?")
 
 
 class Plot(NamedTuple):
@@ -30,6 +33,51 @@ def plot_of(dataset: h5py.Dataset, others: Iterable[h5py.HLObject]) -> Plot | No
                 if (item := group.get(name)) is not None and item == dataset:
                     return Plot(group, readable(name))
     return None
+
+
+def detector_of(dataset: h5py.Dataset, others: Iterable[h5py.HLObject]) -> h5py.Group | None:
+    """The NXdetector that holds this array, or a link to it."""
+    for group in (dataset.parent, *(item for item in others if isinstance(item, h5py.Group))):
+        is_detector = text_of(group.attrs.get("NX_class")) == "NXdetector"
+        if is_detector and (group == dataset.parent or dataset == group.get("data")):
+            return group
+    return None
+
+
+def _numbers(group: h5py.Group, name: str) -> h5py.Dataset | None:
+    field = group.get(name)
+    is_numeric = isinstance(field, h5py.Dataset) and field.dtype.kind in "uifb"
+    return field if is_numeric and field.size else None
+
+
+def durations_of(detector: h5py.Group | None) -> h5py.Dataset | None:
+    """How long each frame took, which despite its name is not when it was taken."""
+    return None if detector is None else _numbers(detector, "frame_time")
+
+
+def detector_notes(path: Path, detector: h5py.Group) -> Iterator[str]:
+    masks = (_numbers(detector, key) for key in detector if MASK.fullmatch(readable(key)))
+    # One for each frame would be as large as the movie.
+    if any(mask is not None and (mask.ndim > 2 or np.any(mask[()])) for mask in masks):
+        yield (
+            f"{path} marks pixels in a `pixel_mask`, but they are taken as counts. If they are "
+            "faulty, save it as floats with NaN in their place."
+        )
+    fields = (_numbers(detector, f"{axis}_pixel_size") for axis in "xy")
+    sides = [(float(np.mean(field)), unit_of(field)) for field in fields if field is not None]
+    if len(sides) == 2:
+        yield from oblong_in(path, *sides)
+
+
+def indexed_axes(group: h5py.Group, ndim: int) -> list[list[str]]:
+    """For each axis, the names that attributes such as `x_indices` give to it alone."""
+    names: list[list[str]] = [[] for _ in range(ndim)]
+    for key in group.attrs:
+        if (name := readable(key)).endswith("_indices"):
+            index = text_of(group.attrs[key])
+            if index.isdecimal() and int(index) < ndim:
+                names[int(index)].append(name.removesuffix("_indices"))
+    return names
 
 
 def numbered_axes(group: h5py.Group, shape: tuple[int, ...]) -> list[str]:
@@ -56,9 +104,7 @@ def numbered_axes(group: h5py.Group, shape: tuple[int, ...]) -> list[str]:
 def packing_notes(path: Path, plot: Plot) -> Iterator[str]:
     for key, neutral in (("offset", 0), ("scaling_factor", 1)):
         for name in (f"{plot.name}_{key}", key):
-            field = plot.group.get(name)
-            is_numeric = isinstance(field, h5py.Dataset) and field.dtype.kind in "uif"
-            if is_numeric and field.size and np.any(field[()] != neutral):
+            if (field := _numbers(plot.group, name)) is not None and np.any(field[()] != neutral):
                 yield not_applied(path, f"`{name}` beside its frames")
 
 
