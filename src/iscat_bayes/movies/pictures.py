@@ -3,7 +3,7 @@
 import mmap
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,14 +15,33 @@ from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies import exif
 from iscat_bayes.movies.axes import grey
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.messages import COPY_AGAIN, curved, lossy, oblong, turned
-from iscat_bayes.movies.metadata import STRAIGHT_TRANSFERS
+from iscat_bayes.movies.messages import (
+    COPY_AGAIN,
+    curved,
+    lossy,
+    not_applied,
+    oblong,
+    only_opacity,
+    raised_black,
+    turned,
+)
+from iscat_bayes.movies.metadata import STRAIGHT_TRANSFERS, positive
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.timing import Stamps
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 PNG_GREY_TYPES = (0, 4)
+PNG_RGBA = 6
 PNG_LINEAR_GAMMA = 100_000
+PNG_MEANINGS: list[tuple[bytes, Callable[[bytes], bool], Callable[[Path], str]]] = [
+    (b"sRGB", lambda _: True, curved),
+    (b"iCCP", lambda _: True, curved),
+    (b"gAMA", lambda data: int.from_bytes(data[:4]) not in (0, PNG_LINEAR_GAMMA), curved),
+    (b"cICP", lambda data: any(code not in STRAIGHT_TRANSFERS for code in data[1:2]), curved),
+    (b"cICP", lambda data: data[3:4] == b"\0", raised_black),
+    (b"pCAL", lambda _: True, lambda path: not_applied(path, "a calibration (`pCAL`)")),
+]
+"""The chunks that may say that values are not counts: whether one does, and the note for it."""
 JPEG_START = b"\xff\xd8\xff"
 JPEG_MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")  # any but those that lie among the pixels
 JPEG_BOUNDS = (b"\xff\xd8", b"\xff\xd9")
@@ -49,9 +68,10 @@ def open_png(path: Path, layout: Layout) -> Movie:
         without_alpha = image[..., : 3 if image.shape[-1] >= 3 else 1]
         return grey(path, without_alpha, layout.channel)
 
-    per_width, per_height = _png_numbers(chunks, b"pHYs")
     movie = Movie((path,), 1, (rows, columns), dtype, fetch)
-    movie = movie.noting(*oblong(path, per_height, per_width), *_png_notes(path, chunks))
+    movie = movie.noting(*_png_notes(path, chunks))
+    if kind == PNG_RGBA and layout.channel == 3:
+        movie = movie.noting(only_opacity(path, 3))
     if b"eXIf" in chunks:
         from PIL import Image
 
@@ -67,10 +87,14 @@ def _png_notes(path: Path, chunks: dict[bytes, bytes]) -> Iterator[str]:
             f"{path} was saved by Matplotlib, which by default stretches each picture's values "
             "from black to white. That makes amplitudes wrong. Save the counts as TIFF or .npy."
         )
-    gamma = _png_numbers(chunks, b"gAMA")[0]
-    bent = any(code not in STRAIGHT_TRANSFERS for code in chunks.get(b"cICP", b"")[1:2])
-    if chunks.keys() & {b"sRGB", b"iCCP"} or gamma not in (0, PNG_LINEAR_GAMMA) or bent:
-        yield curved(path)
+    for name, holds, note in PNG_MEANINGS:
+        if name in chunks and holds(chunks[name]):
+            yield note(path)
+    per_width, per_height = _png_numbers(chunks, b"pHYs")
+    width, _, height = chunks.get(b"sCAL", b"")[1:].partition(b"\0")  # as text, after their unit
+    yield from oblong(path, per_height, per_width) or oblong(
+        path, positive(width), positive(height)
+    )
     if b"acTL" in chunks and b"fdAT" in chunks:
         yield (
             f"{path} is an animated PNG whose one frame is not its still picture, which is read. "

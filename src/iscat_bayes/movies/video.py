@@ -10,10 +10,9 @@ import av
 import numpy as np
 
 from iscat_bayes.common.errors import InputError
-from iscat_bayes.movies.axes import choose, grey
+from iscat_bayes.movies.axes import choose
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.messages import COPY_AGAIN, curved, cut_short, lossy, oblong, turned
-from iscat_bayes.movies.metadata import STRAIGHT_TRANSFERS
+from iscat_bayes.movies.messages import COPY_AGAIN, cut_short, oblong
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.streaming import blockwise
 from iscat_bayes.movies.timing import Stamps
@@ -23,13 +22,10 @@ from iscat_bayes.movies.video_containers import (
     fragmented_bytes,
     is_unfinished,
 )
+from iscat_bayes.movies.video_notes import avi_notes, changes_speed, mp4_notes, track_boxes
+from iscat_bayes.movies.video_pixels import frame_notes, pixels
 
-LIMITED_RANGE, FULL_RANGE = 1, 2  # FFmpeg's codes
-BLACK, WHITE = 16, 235  # of the limited range, in eight bits
-LIMITED_BY_DEFAULT = ("yuv4", "yuva", "yuyv", "yvyu", "uyvy", "nv")  # how pixel types' names start
-PACKED_YUV = ("yuyv422", "yvyu422", "uyvy422")
 KEYS_TRIED = 3  # before a frame, until it is decoded from the video's start
-NEUTRAL_CHROMA = 2  # in eight bits: what rounding leaves of colour in a grey video
 
 
 @dataclass(frozen=True)
@@ -38,11 +34,15 @@ class Video:
     kind: str
     number: int
     """Which of the file's videos."""
+    options: dict[str, str]
 
     @contextmanager
     def opened(self) -> Iterator[tuple[Any, Any]]:
         # Given a name and no format, FFmpeg would take some files for playlists of others.
-        with self.path.open("rb") as file, av.open(file, "r", format=self.kind) as container:
+        with (
+            self.path.open("rb") as file,
+            av.open(file, "r", format=self.kind, container_options=self.options) as container,
+        ):
             stream = container.streams.video[self.number]
             if stream.codec_context is None:
                 raise InputError(
@@ -60,15 +60,18 @@ class Video:
 
 def open_video(path: Path, kind: str, layout: Layout) -> Movie:
     with path.open("rb") as file, av.open(file, "r", format=kind) as container:
-        count = len(container.streams.video)
-    if not count:
+        streams = [stream.index for stream in container.streams.video]
+    if not (count := len(streams)):
         raise InputError(f"{path} holds no video. Check the path.")
-    video = Video(path, kind, choose(path, "position", count, layout.position))
+    number = choose(path, "position", count, layout.position)
+    boxes = track_boxes(path, streams[number]) if kind == "mp4" else {}
+    video = Video(path, kind, number, {"ignore_editlist": "1"} if changes_speed(boxes) else {})
     with video.opened() as (container, stream):
         first = next(container.decode(stream))
         codec, unit_ms = stream.codec_context.codec, 1e3 * float(stream.time_base)
         reordered = bool(stream.codec_context.has_b_frames)
         notes = oblong(path, float(stream.sample_aspect_ratio or 1), 1)
+    notes += mp4_notes(path, boxes) if kind == "mp4" else avi_notes(path, number, streams[number])
     payload = fragmented_bytes(path) if kind == "mp4" else None
     unfinished = kind == "avi" and is_unfinished(path)
     times, is_key = _frame_table(video, scan=reordered or unfinished or payload is not None)
@@ -85,7 +88,7 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
     # AVI does not record when reordered frames are shown, and a seek skips changes of palette.
     from_start = kind == "avi" and (reordered or changes_palette(path))
     keys = np.zeros(1, int) if from_start else np.flatnonzero(is_key)
-    image = _pixels(path, first, layout.channel)
+    image = pixels(path, first, layout.channel)
 
     def load(start: int, stop: int) -> np.ndarray:
         wanted = range(start, min(stop, len(times)))
@@ -97,29 +100,9 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
         return stacked(_decoded(video, times, wanted, timed=not (kind == "avi" and reordered)))
 
     def stacked(frames: Iterator[Any]) -> np.ndarray:
-        return np.stack([_pixels(path, frame, layout.channel) for frame in frames])
+        return np.stack([pixels(path, frame, layout.channel) for frame in frames])
 
-    notes += [] if codec.lossless and not codec.lossy else [lossy(path, codec.name)]
-    notes += [turned(path)] if _is_turned(first) else []
-    if not first.color_range and first.format.name.startswith(LIMITED_BY_DEFAULT):
-        notes.append(
-            f"{path} does not state its range of greys, so black is taken to be {BLACK} of 255, as "
-            "is usual in video. If it is 0, amplitudes read high."
-        )
-    if first.color_range == LIMITED_RANGE and first.format.name.startswith("gray"):
-        notes.append(
-            f"{path} says that black is {BLACK} of 255, as some codecs say of any grey video, but "
-            "it is read as stored. If black is that high, amplitudes read low unless `dark` has it."
-        )
-    if first.color_trc not in STRAIGHT_TRANSFERS:
-        notes.append(curved(path))
-    if first.color_range == LIMITED_RANGE and not codec.lossy and _exceeds_range(first):
-        notes.append(
-            f"{path} says that its greys run from {BLACK} to {WHITE} of 255, but holds others, "
-            "which are clipped. If black is 0, amplitudes read high. Export it as TIFF."
-        )
-    if first.interlaced_frame:
-        notes.append(f"{path} is interlaced: its odd and even rows are from different times.")
+    notes += frame_notes(path, first, codec)
     depth = int(np.diff([*keys, len(times)]).max(initial=1))
     movie = Movie(
         (path,),
@@ -132,21 +115,6 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
     )
     has_colours = len(first.format.components) > 1 or first.format.has_palette
     return movie.noting(*notes).applying(position=count > 1, channel=has_colours)
-
-
-def _exceeds_range(frame: Any) -> bool:
-    form = frame.format
-    if not (form.name.startswith("yuv") and form.is_planar):
-        return False
-    bits = form.components[0].bits
-    luma = _plane(frame.planes[0], bits, form.is_big_endian) >> (bits - 8)
-    return bool(luma.min() < BLACK or luma.max() > WHITE)
-
-
-def _is_turned(frame: Any) -> bool:
-    """A mirror that swaps top and bottom has no angle; it shows in the matrix's scale of y."""
-    matrix = frame.side_data.get("DISPLAYMATRIX")
-    return bool(frame.rotation or (matrix is not None and np.frombuffer(matrix, np.int32)[4] < 0))
 
 
 def _packet_bytes(video: Video) -> int:
@@ -213,36 +181,3 @@ def _frames(video: Video, container: Any, stream: Any) -> Iterator[Any]:
         if video.kind == "avi":  # it has no times of showing, and for H.264 FFmpeg guesses late
             packet.pts = packet.dts
         yield from packet.decode()
-
-
-def _pixels(path: Path, frame: Any, channel: int | None) -> np.ndarray:
-    """Grey values as they were before the encoding, without FFmpeg's scaling and dithering."""
-    form = frame.format
-    bits = max(component.bits for component in form.components)
-    # Cameras also put 16-bit greys in the kind of AVI that FFmpeg takes for 5-bit colours.
-    if bits > 16 or (form.is_rgb and bits < 8):
-        raise InputError(f"{path} has pixels of type {form.name}. Export it as TIFF.")
-    # FFmpeg would make every pixel black where a camera leaves out the palette of its greys.
-    if form.has_palette and not np.frombuffer(frame.planes[1], np.uint8).any():
-        return _plane(frame.planes[0], bits, big_endian=False)
-    full = frame.color_range == FULL_RANGE or form.name.startswith("yuvj")
-    if form.name in PACKED_YUV:  # by way of RGB, greys would lose up to two counts
-        frame = frame.reformat(format="yuv422p")
-    planar = len(frame.planes) == len(form.components) and bits >= 8
-    if planar and not (form.is_rgb or form.has_palette or form.is_bayer):
-        luma, *others = (_plane(plane, bits, form.is_big_endian) for plane in frame.planes)
-        chroma, step = others[:2] if len(others) > 1 else [], 2 ** (bits - 8)
-        if all(np.abs(c / step - 128).max() <= NEUTRAL_CHROMA for c in chroma):
-            if full or not chroma:
-                return luma
-            scaled = (luma / step - BLACK) * (2**bits - 1) / (WHITE - BLACK)
-            return np.clip(np.round(scaled), 0, 2**bits - 1).astype(luma.dtype)
-    if bits > 8:  # FFmpeg spreads them over 16
-        return grey(path, frame.to_ndarray(format="rgb48le") >> (16 - bits), channel)
-    return grey(path, frame.to_ndarray(format="rgb24"), channel)
-
-
-def _plane(plane: Any, bits: int, big_endian: bool) -> np.ndarray:
-    dtype = np.dtype("u1" if bits <= 8 else ">u2" if big_endian else "<u2")
-    lines = np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width]
-    return lines[:: 1 if plane.line_size > 0 else -1].astype(dtype.name)  # some are bottom up
