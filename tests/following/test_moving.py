@@ -99,3 +99,14 @@ def test_a_phase_that_only_follows_the_depth_is_no_drift():
     phases = np.array([z_nm[rows].mean() / 1000 for rows in stretches])
     assert not phase_drift(stretches, phases, sds, ticks, z_nm)[0].any()
     assert np.ptp(phase_drift(stretches, phases, sds, ticks, z_nm[::-1] ** 2)[0]) > 1.5
+
+
+def test_a_quick_particle_beside_a_brighter_slow_one_keeps_its_track_and_its_d():
+    quick = {"position_nm": (1500, 3000, 1500), "amplitude": 0.12, "d_um2_s": 5}
+    slow = SCENE | {"position_nm": (3600, 1300, 900), "d_um2_s": 0.05, "static_speckle": 0}
+    frames, _ = iscat_bayes.simulate(n_frames=50, others=[quick], **slow)
+    keys = RAW | TIMING | {"analysis": "track", "particles": "all", "background": "none"}
+    results = iscat_bayes.analyse(frames, **keys)
+    assert results.frames.query("status == 'ok'").groupby("particle").size().tolist() == [50, 50]
+    d = results.summary.query("quantity == 'd_xy_um2_s'")
+    assert np.all(abs(d["mean"] - [0.05, 5]) < 3 * d.sd)

@@ -20,6 +20,7 @@ GATE_CHI2 = 40  # of four features: a true step fails once in 20 million, rarely
 MEMORY_FRAMES = 12  # over a longer gap, another particle is as likely as the same one
 # A track that was just seen outbids a lost one, and one with a history a possible false alarm.
 GAP_CHI2, YOUNG_CHI2 = 4, 6
+FEWEST_STEPS = 8  # which give their size to 30 %, and which false alarms do not make in a row
 
 
 def step_nm(spots: Mapping[int, Sequence[Spot]], ticks: Array) -> Array:
@@ -35,6 +36,23 @@ def step_nm(spots: Mapping[int, Sequence[Spot]], ticks: Array) -> Array:
         return np.full(3, 100.0)
     lateral, axial = (1.4826 * np.median(np.abs(np.array(steps)[:, i])) for i in ([0, 1], 2))
     return np.maximum([lateral, lateral, max(axial, lateral)], 15)
+
+
+def quickest_step_nm(spots: Mapping[int, Sequence[Spot]], trial_nm: Array, ticks: Array) -> Array:
+    """That of the quickest particle, from a trial linking with a generous step; zero if none.
+
+    Linked with a slower one's step, its long steps would be refused and its D come out too low.
+    """
+    steady = [
+        track
+        for track in link(spots, trial_nm, ticks)
+        if np.count_nonzero(np.diff(list(track)) == 1) >= max(FEWEST_STEPS, len(track) / 2)
+    ]
+    return np.max([np.zeros(3), *(own_step_nm(track, ticks) for track in steady)], axis=0)
+
+
+def own_step_nm(track: Track, ticks: Array) -> Array:
+    return step_nm({frame: [spot] for frame, spot in track.items()}, ticks)
 
 
 def link(spots: Mapping[int, Sequence[Spot]], step: Array, ticks: Array) -> list[Track]:

@@ -11,7 +11,7 @@ from iscat_bayes.common.errors import known
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.core.settings import Settings
-from iscat_bayes.core.spots import Spot
+from iscat_bayes.core.spots import STEP_RAD, Spot
 from iscat_bayes.correction.background import Correction
 from iscat_bayes.detection.settle import Preferred, pooled, preferred
 from iscat_bayes.following import linking
@@ -74,18 +74,23 @@ def make_plan(survey: Survey, spots: Located) -> Plan:
     step_nm = linking.step_nm(inside, survey.ticks)
     if dataset.experiment.steps_sample:  # its longest move is to pass as a step of 3 sd
         step_nm[:2] = np.abs(np.diff(known(dataset.stage_nm))).max() / 3
+    if mixed := dataset.experiment.diffuses and not dataset.one_particle:
+        trial_nm = np.maximum(step_nm, STEP_RAD / 3 / microscope.k)  # as far as one is followed
+        step_nm = np.maximum(step_nm, linking.quickest_step_nm(inside, trial_nm, survey.ticks))
     if microscope.blurred:
         microscope = replace(microscope, blur_rad=microscope.k * step_nm[0] * dataset.duty**0.5)
     credible, others = _tracks(inside, step_nm, survey.ticks, dataset)
     for frame, found in spots.items():
         others += [{frame: spot} for spot in found if not microscope.in_field(spot.parameters)]
 
-    drift_nm = _z_per_frame_nm(survey)
-    sided = [
-        on_best_sides(track, microscope, survey.ticks, step_nm[p.Z], drift_nm) for track in credible
-    ]
-    if dataset.has_lens and dataset.experiment.diffuses:
-        sided = [(without_strays(track, step_nm[p.Z]), doubts) for track, doubts in sided]
+    drift_nm, sided = _z_per_frame_nm(survey), []
+    for track in credible:
+        known_well = mixed and len(track) > linking.FEWEST_STEPS
+        rise_nm = (linking.own_step_nm(track, survey.ticks) if known_well else step_nm)[p.Z]
+        track, doubts_nm = on_best_sides(track, microscope, survey.ticks, rise_nm, drift_nm)
+        if dataset.has_lens and dataset.experiment.diffuses:
+            track = without_strays(track, rise_nm)
+        sided.append((track, doubts_nm))
     seen = [spot for track, _ in sided for spot in track.values()]
     share = min(POOLED_SPOTS / max(len(seen), 1), 1)
     seen = [seen[i] for i in spread_over(range(len(seen)), POOLED_SPOTS)]

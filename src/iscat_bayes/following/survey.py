@@ -185,5 +185,5 @@ def _coherence(microscope: Microscope, spots: Spots) -> float:
     total = np.zeros(microscope.noise.sd.shape)
     for spot in strongest:
         pattern = painted(microscope, spot) / microscope.noise.sd
-        total += pattern / np.linalg.norm(pattern)
+        total += pattern / (np.linalg.norm(pattern) + 1e-30)
     return float(np.clip((np.sum(total**2) - n) / (n * (n - 1)), 0, 1))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from iscat_bayes.validation import objectives
-from iscat_bayes.validation.instruments import Case, Scenario, microscope
+from iscat_bayes.validation.instruments import Case, Scenario, log_uniform, microscope
 
 
 def track(rng: np.random.Generator, exposure_ms: float = 0.0) -> Case:
@@ -17,6 +17,24 @@ def track(rng: np.random.Generator, exposure_ms: float = 0.0) -> Case:
         "d_um2_s": rng.uniform(3, 6) * (simulation["wavelength_nm"] / 635) ** 2,
     }
     return simulation, dataset | timing | {"background": "median"}
+
+
+def slow(rng: np.random.Generator) -> Case:
+    """A particle that stays within a few rings, so that the median holds much of its pattern. Half
+    of them keep to a plane, and half have a weaker, quicker neighbour."""
+    simulation, dataset = track(rng)
+    duration_s = simulation["n_frames"] * simulation["frame_interval_ms"] / 1e3
+    d_um2_s = (log_uniform(rng, 0.2, 1) * simulation["wavelength_nm"] / 1e3) ** 2 / 2 / duration_s
+    x_nm, y_nm, _ = simulation["position_nm"]
+    neighbour = {"position_nm": (0.6 * x_nm, 1.3 * y_nm, 1500), "amplitude": 0.08, "d_um2_s": 1}
+    simulation |= {
+        "position_nm": (x_nm, y_nm, rng.uniform(800, 1500)),
+        "amplitude": rng.uniform(0.2, 0.4),
+        "d_um2_s": d_um2_s,
+        "d_z_um2_s": d_um2_s * rng.integers(2),
+        "others": [neighbour] * rng.integers(2),
+    }
+    return simulation, dataset | {"particles": "all"}
 
 
 def drifting(rng: np.random.Generator, lens: bool) -> Case:
@@ -38,6 +56,7 @@ def drifting(rng: np.random.Generator, lens: bool) -> Case:
 SCENARIOS = {
     "track_sharp": Scenario(track, 8, paper_cases=4),
     "track_blurred": Scenario(lambda rng: track(rng, 2.0), 24, paper_cases=4),
+    "track_slow": Scenario(slow, 12, paper_cases=0),
     "track_drifting": Scenario(lambda rng: drifting(rng, False), 6, paper_cases=0),
     "objective_drifting": Scenario(lambda rng: drifting(rng, True), 6, paper_cases=0),
     "objective_crossing": Scenario(objectives.crossing, 40, paper_cases=0),
