@@ -161,7 +161,8 @@ def _limit_warnings(plan: Plan) -> Iterator[str]:
 
 def _lingers(plan: Plan, n_frames: int) -> Iterator[str]:
     """A particle that moves by less than half a ring cannot be cleared from the median."""
-    spread_nm = np.linalg.norm(plan.paths[0].parameters[:, :3].std(axis=0))
+    lasting = [plan.paths[0], *(path for path in plan.paths if len(path.frames) > n_frames / 2)]
+    spread_nm = min(np.linalg.norm(path.parameters[:, :3].std(axis=0)) for path in lasting)
     whole = len(plan.settings.frames) == n_frames
     if n_frames < 12 or (whole and plan.microscope.k * spread_nm < 3):
         yield IN_THE_MEDIAN
