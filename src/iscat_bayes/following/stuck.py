@@ -47,9 +47,9 @@ def survey_stuck(
     particles = started(bins, microscope, spots)
     settled = [False] * len(particles)
     for turn in range(ROUNDS if particles else 0):
-        if clears := microscope.noise.blind_rad_px and settings.method.clears_background:
-            frames, bins = _cleared(frames, bins, subtracted(bins, microscope, particles))
         left, before = subtracted(bins, microscope, particles), particles
+        if clears := microscope.noise.blind_rad_px and settings.method.clears_background:
+            frames, bins, left = _cleared(frames, bins, left)
         particles = [
             particle if rests else improve(left, microscope, particle, settings)
             for particle, rests in zip(particles, settled, strict=True)
@@ -59,8 +59,10 @@ def survey_stuck(
             continue
         # Each particle's noise is measured on the mean image, so nothing in it is counted twice.
         microscope, covariance = pooled(microscope, [each.spot for each in particles], settings)
-        settled = _settled(before, particles, microscope.k)
-        shared_changes = clears or covariance.any()  # and with it, every particle's best fit
+        changes = [new.chi2_from(old) for old, new in zip(before, particles, strict=True)]
+        settled = _settled(changes, particles, microscope.k)
+        # A background that follows one particle by less than its sd moves the others by far less.
+        shared_changes = covariance.any() or (clears and max(changes, default=0) > 1)
         if all(settled) and (turn or not shared_changes):
             break
         if shared_changes:
@@ -139,11 +141,13 @@ def _find(
     return finder, spots
 
 
-def _cleared(frames: Frames, bins: Bins, left: Bins) -> tuple[Frames, Bins]:
+def _cleared(frames: Frames, bins: Bins, left: Bins) -> tuple[Frames, Bins, Bins]:
     """With the particles taken out of a smooth background. `left` are the bins without them."""
     old, mean = frames.correction, bins.mean()
     new = old.without(mean, mean - left.mean())
-    return replace(frames, correction=new), bins.rescaled(old.background / new.background)
+    rescaled = bins.rescaled(old.background / new.background)
+    left = replace(left, images=left.images + rescaled.images - bins.images)
+    return replace(frames, correction=new), rescaled, left
 
 
 def _believed(particles: list[Stuck], finder: Finder, settings: Settings) -> list[Stuck]:
@@ -161,10 +165,10 @@ def _any_within(distance_nm: float, position: Array, spots: list[Spot]) -> bool:
     return any(p.apart_nm(position, spot.parameters) <= distance_nm for spot in spots)
 
 
-def _settled(before: list[Stuck], after: list[Stuck], k: float) -> list[bool]:
-    """Which need no further step. Close neighbours keep each other going."""
-    pairs = combinations([particle.spot.parameters for particle in after], 2)
-    changes = [new.chi2_from(old) for old, new in zip(before, after, strict=True)]
+def _settled(changes: list[float], particles: list[Stuck], k: float) -> list[bool]:
+    """Which need no further step, by the chi-squared of their last. Close neighbours keep each
+    other going."""
+    pairs = combinations([particle.spot.parameters for particle in particles], 2)
     if any(k * p.apart_nm(*pair) < SLOW_RAD for pair in pairs):
         return [max(changes) < CLOSE_SETTLED_CHI2] * len(changes)
     return [change < SETTLED_CHI2 for change in changes]
