@@ -114,7 +114,7 @@ def chunk_length(n_frames, experiment):
     """A job takes seconds to start, so by default a long movie gets longer chunks as well as more."""
     if CONFIG.chunk_frames:
         return CONFIG.chunk_frames * experiment.chunk_factor
-    return max(400 * experiment.chunk_factor, 16 * n_frames**0.5)
+    return max(250 * experiment.chunk_factor, 16 * n_frames**0.5)
 
 
 def chunks(step):
