@@ -86,29 +86,71 @@ class Stamps:
     def step(self) -> float:
         """The usual step from frame to frame, without stalls and lost frames."""
         steps = np.diff(self.values)
-        if self.even or not steps.all():
+        unit = self._coarse_unit
+        if self.even:
+            return self._slope if unit else float(steps.mean())
+        if not (unit or steps.all()):
             return float(steps.mean())
         middle = np.quantile(steps, 0.5, method="lower")
         apart = np.abs(steps - middle)
         jitter = 8 * np.median(apart) + 1.2 * self._rounding(middle) + SAME_RATE * middle
-        return float(steps[apart <= min(jitter, 0.99 * (LONG - 1) * middle)].mean())
+        usual = apart <= min(jitter, 0.99 * (LONG - 1) * middle)
+        # Rounding makes 20 and 30 of 25. A few steps of 30 among many of 20 are stalls.
+        rounded = usual | (apart <= 1.2 * unit)
+        is_common = not middle or (rounded & ~usual).mean() >= 0.05
+        return float(steps[rounded if is_common else usual].mean())
 
     @property
     def even(self) -> bool:
         """Whether the frames are evenly spaced, but for the rounding of their stamps."""
-        elapsed, frames = self.values - self.values[0], np.arange(len(self.values))
-        step, start = np.polyfit(frames, elapsed, 1)
-        spread = np.ptp(elapsed - start - step * frames)
-        return bool(spread <= max(EVEN * step, 1.2 * self._rounding(step)))
+        step = self._slope
+        spread = np.ptp(self.values - self.values[0] - step * np.arange(len(self.values)))
+        unit = self._rounding(step)
+        return bool(spread <= max(EVEN * step, unit + min(0.2 * unit, 2 * step)))
+
+    @property
+    def _slope(self) -> float:
+        """A clock that ticks less often than frames come is right only just after a tick."""
+        frames, steps = np.arange(len(self.values)), np.diff(self.values)
+        if self._coarse_unit and not steps.all():
+            frames = frames[1:][steps != 0]
+        return float(np.polyfit(frames, self.values[frames] - self.values[0], 1)[0])
+
+    @property
+    def _coarse_unit(self) -> float:
+        """The stamps' resolution, if their steps show it by going to and fro; or else 0."""
+        # Whole numbers without a unit may count frames.
+        for unit in (1e3, 100, 10) if self.in_ms else (1e3, 100, 10, 0.1, 0.01, 0.001):
+            if _are_whole(ticks := (self.values - self.values[0]) / unit) and np.ptp(ticks) > 0.5:
+                return unit if _alternate(np.diff(np.round(ticks))) else 0
+        return 0
 
     def _rounding(self, step: float) -> float:
-        """The stamps' resolution, if it is so far below a step as to be told from a lost frame."""
+        """The stamps' resolution, if it can be told from a lost frame."""
         units = [unit for unit in (1, 0.1, 0.01) if self.in_ms and 1.9 * unit < step]
-        return next((u for u in units if _are_whole((self.values - self.values[0]) / u)), 0)
+        fine = (u for u in units if _are_whole((self.values - self.values[0]) / u))
+        return self._coarse_unit or next(fine, 0)
+
+
+def _alternate(steps: np.ndarray) -> bool:
+    """Whether most are one of two neighbouring whole numbers, and each of those recurs."""
+    counts = dict(Counter(steps.tolist()).most_common(2))
+    if len(counts) < 2 or max(counts) - min(counts) != 1 or min(counts) < 0:
+        return False
+    if min(counts) == 1 and counts[2] <= counts[1] + 1:  # just as lost frames look
+        return False
+    return min(counts.values()) >= (3 if len(steps) > 8 else 2)
 
 
 def _are_whole(values: np.ndarray) -> bool:
     return bool(np.abs(values - np.round(values)).max() < 1e-3)
+
+
+def unless_one_date(stamps: Stamps) -> Stamps | None:
+    """A writer may give every frame the same date, in whole seconds. That times none of them."""
+    first, *rest = stamps.values
+    is_date = stamps.in_ms and first > 1e11 and first % 1e3 == 0
+    return None if is_date and rest and not np.ptp(stamps.values) else stamps
 
 
 def interval_ms(stamps: Stamps | None, nominal_ms: float | None) -> float | None:
@@ -117,7 +159,8 @@ def interval_ms(stamps: Stamps | None, nominal_ms: float | None) -> float | None
         return nominal_ms
     # Even frames are timed by the interval alone; for others it is only the unit.
     tolerance = SAME_RATE if stamps.even else SAME
-    agrees = nominal_ms and isclose(nominal_ms, stamps.step, rel_tol=tolerance)
+    slack = stamps._coarse_unit / len(stamps.values) if stamps.even else 0
+    agrees = nominal_ms and isclose(nominal_ms, stamps.step, rel_tol=tolerance, abs_tol=slack)
     return nominal_ms if agrees else stamps.step
 
 
