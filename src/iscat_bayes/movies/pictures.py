@@ -166,5 +166,5 @@ def _with_exif(movie: Movie, tags: Any) -> Movie:
     if tags.get(exif.ORIENTATION, 1) > 1:
         movie = movie.noting(turned(movie.files[0]))
     details = tags.get_ifd(exif.DETAILS)
-    ms = exif.taken_ms(details.get(exif.TAKEN), details.get(exif.TAKEN_FRACTION))
+    ms = exif.taken_ms(*map(details.get, (exif.TAKEN, exif.TAKEN_FRACTION, exif.TAKEN_ZONE)))
     return movie if np.isnan(ms) else replace(movie, read_stamps=lambda: Stamps(np.array([ms])))

@@ -56,6 +56,7 @@ def _exif_ms(page: Any) -> float:
     return exif.taken_ms(
         details.get("DateTimeOriginal", page.tags.valueof(exif.TAKEN)),
         details.get("SubsecTimeOriginal", page.tags.valueof(exif.TAKEN_FRACTION)),
+        details.get("OffsetTimeOriginal", page.tags.valueof(exif.TAKEN_ZONE)),
     )
 
 
