@@ -19,7 +19,8 @@ OTHER = "O"
 """The letter of an axis that a file names, but not as time, slices, channels or positions."""
 COUNTING = re.compile(
     r"[a-z]|np|nr|no|id|idx|index|num|number|count|counter|dim|dimension|phony|axis|unlimited|obs"
-    r"|(rec|record|image|img|frame|step|sample|slice|plane|stack|point|shot|page|repeat)s?"
+    r"|nt|(n|num)?(rec|record|image|img|frame|step|sample|slice|plane|stack|point|shot|page|repeat"
+    r"|seq|sequence|acq|acquisition|trigger)s?"
 )
 """Words in the name of an axis that say only that it counts images."""
 IF_FRAMES = " If they are frames, set `layout.axes` to TYX."

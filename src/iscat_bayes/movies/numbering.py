@@ -14,14 +14,17 @@ NUMBER = re.compile(r"([0-9]+)")
 LENGTH = r"[\d.,p]*_?[nuµm]m(?![a-z])"
 # A hyphen is a sign where it has nothing to separate, or stands before a length or after `z`.
 NEGATIVE = re.compile(
-    rf"(?:(?<![^\W_])-|-(?=\d{LENGTH})|(?<=(?<![a-z])z)-(?!0\d)|\N{{MINUS SIGN}})\d+(?:[.,p]\d+)?",
+    r"(?:(?<![^\W_])(?<![)\]])(?!(?<= )-0\d)-"  # but not in `a(1)-3` or `a -003`
+    rf"|-(?=\d{LENGTH})|(?<=(?<![a-z])z)-(?!0\d)|\N{{MINUS SIGN}})\d+(?:[.,p]\d+)?",
     re.IGNORECASE,
 )
 MOST_CHANNELS = 8
 LABELS = {
     "channel": r"(?:c|w|cam|camera|(?:ch|chan|channel)[-_ ]?)",
-    "position": r"(?:xy|pos|position|site|well|tile|fov|series|scene)[-_ ]?",
+    "position": r"(?:xy|pos|position|site|well|tile|fov)[-_ ]?",
 }
+STACK_LABEL = r"(?<!time[-_ ])(?:series|scene)[-_ ]?"
+"""Stacks of these names are positions, but single images are frames."""
 LARGEST_SETTING = 9999
 
 
@@ -75,10 +78,12 @@ def has_signs(files: list[Path]) -> bool:
     return len({tuple(NEGATIVE.findall(name)) for name in _names(files)}) > 1
 
 
-def split_notes(files: list[Path]) -> Iterator[str]:
+def split_notes(files: list[Path], most_frames: int) -> Iterator[str]:
     """A note if a number that changes is called a channel or a position."""
     names = _names(files)
     for what, label in LABELS.items():
+        if what == "position" and most_frames > 1:
+            label = f"(?:{label}|{STACK_LABEL})"
         pattern = re.compile(rf"(?<![a-z]){label}(\d+)(?!\d|{LENGTH})", re.IGNORECASE)
         count = len({tuple(pattern.findall(name)) for name in names})
         if count > 1 and (what == "position" or count <= MOST_CHANNELS):

@@ -17,7 +17,7 @@ from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.andor import is_spool
 from iscat_bayes.movies.movie import Fetch, Movie, OtherTimes, reading
 from iscat_bayes.movies.numbering import file_numbers, grid_notes, pause_notes, split_notes
-from iscat_bayes.movies.timing import LONG, SAME, Stamps, counted
+from iscat_bayes.movies.timing import LONG, SAME, Stamps, counted, unless_one_date
 
 
 def join(counts: Sequence[int], part: Callable[[int], Fetch]) -> Fetch:
@@ -37,7 +37,8 @@ def joined_stamps(parts: Iterable[Movie]) -> Stamps | None:
     found = [(part.stamps, part.n_frames) for part in parts]
     if not any(stamps for stamps, _ in found):
         return None
-    return end_to_end([stamps or Stamps(np.full(n, np.nan)) for stamps, n in found])
+    filled = [stamps or Stamps(np.full(n, np.nan)) for stamps, n in found]
+    return unless_one_date(end_to_end(filled))
 
 
 def end_to_end(parts: Sequence[Stamps]) -> Stamps:
@@ -199,7 +200,7 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
         other_times=joined_times(counts, lambda index: open_alike(names[index])),
         read_notes=lambda: _later_notes(first, names[1:], open_file),
     )
-    movie = movie.noting(*grid_notes(names), *split_notes(names))
+    movie = movie.noting(*grid_notes(names), *split_notes(names, max(counts)))
     movie = numbered(movie, file_numbers(names), counts)
 
     def unseen_pauses() -> list[str]:

@@ -15,6 +15,7 @@ TIME_COLUMNS = 8
 WHOLE_SECONDS = "DateTime"
 """Among a movie's `other_times`, the name of those that are rounded to seconds, in ms."""
 SAMPLE = 64
+JITTER = 0.05
 
 
 def unused_times(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
@@ -37,7 +38,8 @@ def uneven_times(movie: Movie, arrays: Iterable[tuple[str, Any]]) -> list[str]:
         if values.ndim == 1 and values.dtype.kind in "uifMSUO":
             stamps = stamps_in(values, unit_in(name.rpartition("/")[2]))
             # Even stamps may be nominal ones. Beside them, a second clock's jitter means nothing.
-            if stamps.usable and not stamps.even and (movie.stamps is None or _has_gap(stamps)):
+            matters = _has_gap if movie.stamps else _is_irregular
+            if stamps.usable and not stamps.even and matters(stamps):
                 return [not_used(movie.files[0], name)]
         elif movie.stamps is None and _rises_by_rows(
             values if len(values) == movie.n_frames else values.T
@@ -60,6 +62,13 @@ def _seems_even(movie: Movie) -> bool:
 def _has_gap(stamps: Stamps) -> bool:
     steps = np.diff(stamps.values)
     return bool(steps.max() >= LONG * max(stamps.step, steps[steps > 0].min()))
+
+
+def _is_irregular(stamps: Stamps) -> bool:
+    """By more than the slight jitter of a computer's clock."""
+    steps = np.diff(stamps.values)
+    drifts = strays(np.arange(len(stamps.values)), stamps)
+    return drifts or _has_gap(stamps) or bool(steps.std() > JITTER * stamps.step)
 
 
 def other_time_notes(movie: Movie) -> list[str]:

@@ -91,8 +91,16 @@ def _states_other_resolution(page: TiffPage, model: TiffPage) -> bool:
     own, usual = ((each.resolution, each.resolutionunit) for each in (page, model))
     if own == usual or page.resolution == (1, 1):
         return False
+    if _is_for_print(page) and _is_for_print(model) and not model.parent.is_imagej:
+        return False
     per_nm = [np.divide(xy, NM_PER_RESOLUTION_UNIT.get(unit, 1)) for xy, unit in (own, usual)]
     return not np.allclose(per_nm[0], per_nm[1], rtol=SQUARE, atol=0)
+
+
+def _is_for_print(page: TiffPage) -> bool:
+    """A resolution such as 72 dpi gives neither the pixels' size nor an oblong shape."""
+    x, y = page.resolution
+    return x == y and (x == 1 or NM_PER_RESOLUTION_UNIT.get(page.resolutionunit, 0) >= 1000 * x)
 
 
 def _has_images_below(page: TiffPage) -> bool:

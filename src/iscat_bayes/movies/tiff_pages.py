@@ -18,10 +18,10 @@ from iscat_bayes.movies.movie import Fetch, Movie
 from iscat_bayes.movies.streaming import check_numeric
 from iscat_bayes.movies.tiff_times import stated_times
 from iscat_bayes.movies.tiff_values import is_ycbcr
-from iscat_bayes.movies.timing import Stamps
+from iscat_bayes.movies.timing import Stamps, unless_one_date
 
-MAY_BE_TIME = "TZQI"
-"""tifffile's letters for time, slices, and axes of no stated meaning."""
+MAY_BE_TIME = "TZQINF"
+"""tifffile's letters for time, slices and axes of no stated meaning, and others' for frames."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
         # A few pages tell whether there are any, and the file's first whether others have some.
         probed = {*numbers[[0, len(numbers) // 2, -1]], 0 if pages.present is None else numbers[0]}
         if np.isfinite(pages.times_ms(np.array(sorted(probed)))).any():
-            return Stamps(pages.times_ms(numbers))
+            return unless_one_date(Stamps(pages.times_ms(numbers)))
         return Stamps(places.astype(float), in_ms=False) if np.ptp(places) >= len(places) else None
 
     def other_times(frames: Sequence[int]) -> list[dict[str, Any]]:
@@ -115,7 +115,19 @@ def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
     movie = replace(movie, other_times=other_times)
     movie = replace(movie, crosses_time=selection.crosses_time(pages.axes))
     movie = replace(movie, pixel_nm=pages.pixel_nm(int(numbers[0])))
+    if EXTRASAMPLE.ASSOCALPHA in model.extrasamples and "S" in model.axes:
+        notes += _alpha_notes(path, model, pages.read(int(numbers[0])))
     return movie.applying(*selection.applied, channel="S" in model.axes).noting(*notes)
+
+
+def _alpha_notes(path: Path, model: TiffPage, image: np.ndarray) -> list[str]:
+    index = model.extrasamples.index(EXTRASAMPLE.ASSOCALPHA) - len(model.extrasamples)
+    opaque = 1 if image.dtype.kind == "f" else 2**model.bitspersample - 1
+    note = (
+        f"{path} holds values that were multiplied by their opacity (premultiplied alpha), but "
+        "they are taken as counts. Save it without transparency."
+    )
+    return [note] if (image.take(index, model.axes.index("S")) < opaque).any() else []
 
 
 def _axis_notes(path: Path, pages: Pages, selection: Selection, layout: Layout) -> list[str]:

@@ -1,6 +1,7 @@
 """The tags by which a TIFF says that its stored values are not plain counts."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -81,12 +82,20 @@ def value_notes(path: Path, page: TiffPage) -> list[str]:
     for role, value in GDAL_PACKING.findall(str(tags.valueof(GDAL_METADATA))):
         if float(value) != (role == "scale"):
             notes.append(not_applied(path, f"GDAL's `{role}` of {float(value):g}"))
-    if (mark := str(tags.valueof(GDAL_NODATA, "nan")).strip()).lower() != "nan":
+    if _may_occur(mark := str(tags.valueof(GDAL_NODATA, "nan")).strip(), page):
         notes.append(
             f"{path} says that pixels of {mark} have no value (`GDAL_NODATA`), but they are taken "
             "as counts. If there are any, save it as floats with NaN in their place."
         )
     return notes
+
+
+def _may_occur(mark: str, page: TiffPage) -> bool:
+    """No unsigned pixel is -9999."""
+    with suppress(ValueError):  # not whole numbers
+        limits = np.iinfo(np.dtype(page.dtype).name)
+        return limits.min <= float(mark) <= limits.max
+    return mark.lower() != "nan"
 
 
 def _is_above_zero(page: TiffPage, code: int) -> bool:
