@@ -13,7 +13,7 @@ from nptdms.reader import TdmsReader
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.messages import COPY_AGAIN
+from iscat_bayes.movies.messages import COPY_AGAIN, not_applied
 from iscat_bayes.movies.metadata import positive
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.side_times import not_used, strays, uneven_times, unused_times
@@ -45,9 +45,12 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
         channels = {f"{g.name}/{c.name}": c for g in file.groups() for c in g.channels()}
         name = _image_channel(path, channels, layout)
         channel = channels[name]
-        stated = {**file.properties, **file[channel.group_name].properties, **channel.properties}
-        check_numeric(path, dtype := channel.dtype)
-        read = _value_reader(path, _runs(path, file, channel, stated), dtype)
+        owners = file.properties, file[channel.group_name].properties, channel.properties
+        stated = {key: value for each in owners for key, value in each.items()}
+        # npTDMS judges each owner's scale by itself, and then gives the type after scaling.
+        has_scale = any(map(_is_scaled, owners)) and not _is_scaled(stated)
+        check_numeric(path, dtype := channel.data_type.nptype if has_scale else channel.dtype)
+        read = _value_reader(path, _runs(path, file, channel, dtype, _is_scaled(stated)), dtype)
         segments = list(_stated_in_turn(path, file, channel))
         history = [*(properties for _, properties in segments), stated]
         _check_one_size(path, history)
@@ -83,6 +86,8 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
     movie = replace(movie, nominal_interval_ms=_interval_ms(stated))
     unused = [] if stamps else unused_times(path, lengths)
     movie = movie.noting(*unused or uneven_times(movie, lists))
+    if has_scale:
+        movie = movie.noting(not_applied(path, "a scale (`NI_Scale`)"))
     if not stamps:
         movie = movie.noting(*_rate_notes(path, history), *_pause_notes(path, segments, stride))
     return movie.applying(shape=_stated_shape(stated) is None, array=_is_named(name, layout))
@@ -193,10 +198,13 @@ def _stamps(channels: dict[str, Any], camera: Any, n_frames: int) -> Stamps | No
     return stamps_in(values, unit)
 
 
-def _runs(path: Path, file: Any, channel: Any, stated: dict[str, Any]) -> list[Run]:
-    """npTDMS reads whole chunks, and a movie is often one. So only its table of them is used."""
+def _is_scaled(stated: dict[str, Any]) -> bool:
     scales = stated.get("NI_Number_Of_Scales", any(key.startswith("NI_Scale[") for key in stated))
-    scaled = scales and stated.get("NI_Scaling_Status") != "scaled"
+    return bool(scales) and stated.get("NI_Scaling_Status") != "scaled"
+
+
+def _runs(path: Path, file: Any, channel: Any, native: np.dtype, scaled: bool) -> list[Run]:
+    """npTDMS reads whole chunks, and a movie is often one. So only its table of them is used."""
     runs = []
     for segment in file._reader._segments:
         stored = [item for item in segment.ordered_objects if item.has_data]
@@ -211,7 +219,7 @@ def _runs(path: Path, file: Any, channel: Any, stated: dict[str, Any]) -> list[R
             )
         place, sizes = paths.index(channel.path), [item.data_size for item in stored]
         start = segment.data_position + sum(sizes[:place])
-        dtype = channel.dtype.newbyteorder(">" if segment.toc_mask & BIG_ENDIAN else "<")
+        dtype = native.newbyteorder(">" if segment.toc_mask & BIG_ENDIAN else "<")
         length = stored[place].number_values
         runs += [Run(start + i * sum(sizes), length, dtype) for i in range(segment.num_chunks)]
     return runs
