@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from math import prod
 from pathlib import Path
 
@@ -21,7 +22,12 @@ from iscat_bayes.movies.axes import (
     time_first,
     time_last,
 )
-from iscat_bayes.movies.hdf5_axes import coordinate_notes, labelled_axes, time_notes
+from iscat_bayes.movies.hdf5_axes import (
+    coordinate_notes,
+    labelled_axes,
+    time_coordinates,
+    time_notes,
+)
 from iscat_bayes.movies.hdf5_metadata import (
     described,
     described_frame,
@@ -78,7 +84,8 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
         if guessed:
             movie = movie.noting(*_rival_notes(movie, file, guessed))
         movie = timed(movie, named, plot, detector)
-        movie = movie.noting(*uneven_times(movie, possible_times(file, named)))
+        others = chain(possible_times(file, named), time_coordinates(named, plot))
+        movie = movie.noting(*uneven_times(movie, others))
         return movie.applying(array=wanted is not None and wanted == named)
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from iscat_bayes.movies.axes import MAX_CHANNELS, may_be_time
 from iscat_bayes.movies.cf_time import is_cf_time
-from iscat_bayes.movies.hdf5_metadata import readable, text_of, unit_of
+from iscat_bayes.movies.hdf5_metadata import packing, readable, text_of, unit_of
 from iscat_bayes.movies.messages import not_time, oblong_in, turned
 from iscat_bayes.movies.nexus import Plot, indexed_axes, numbered_axes
-from iscat_bayes.movies.timing import names_time
+from iscat_bayes.movies.timing import MS_PER_STATED_UNIT, names_time
 
 AXIS_NAMES = {
     "T": "t time times frame frames z",
@@ -121,14 +121,61 @@ def coordinate_notes(
     path: Path, dataset: h5py.Dataset, plot: Plot | None, axes: str
 ) -> Iterator[str]:
     """The coordinates of the rows and columns are not used."""
-    steps = {}
-    names = _plotted_names(dataset, plot)
-    for axis, scale, name in zip(axes, _scales(dataset), names, strict=True):
+    own, further = {}, {}
+    names, scales = _plotted_names(dataset, plot), list(_scales(dataset))
+    for axis, scale, name in zip(axes, scales, names, strict=True):
         field = plot.group.get(name) if plot and scale is None else scale
-        is_list = isinstance(field, h5py.Dataset) and field.ndim == 1 and field.size > 1
-        if axis in "XY" and is_list and field.dtype.kind in "uif":
-            steps[axis] = (float(field[-1]) - float(field[0])) / (len(field) - 1), unit_of(field)
+        if axis in "XY" and _is_numeric(field) and field.ndim == 1:
+            own[axis] = field, 0
+    for name, field in _listed(dataset).items():
+        axis = text_of(field.attrs.get("axis")).upper() or _axis_letter(name)
+        # A stage's x lies along time, and not along the columns.
+        if axis in ("X", "Y") and (scale := scales[axes.index(axis)]) is not None:
+            along = list(_scales(field))
+            if scale in along:
+                further[axis] = field, along.index(scale)
+    for fields in (own, further):
+        yield from _spacing_notes(path, fields)
+
+
+def _spacing_notes(path: Path, fields: dict[str, tuple[h5py.Dataset, int]]) -> Iterator[str]:
+    """For coordinates of X and Y, each with the one of its own axes along which it changes."""
+    steps = {}
+    for axis, (field, along) in fields.items():
+        line = field[tuple(slice(None) if i == along else 0 for i in range(field.ndim))]
+        line = packing(field)[1] * line.astype(float)
+        if len(line) < 2 or not np.isfinite(line).all():
+            continue
+        steps[axis] = (step := (line[-1] - line[0]) / (len(line) - 1)), unit_of(field)
+        if np.abs(line - np.linspace(line[0], line[-1], len(line))).max() > abs(step) / 2:
+            yield (
+                f"{path} has unevenly spaced coordinates along {axis.lower()}, but its pixels are "
+                "taken to be evenly spaced. If the file is right, resample it to an even grid."
+            )
     if any(step < 0 for step, _ in steps.values()):
         yield turned(path)
     if len(steps) == 2:
         yield from oblong_in(path, *((abs(step), unit) for step, unit in (steps["X"], steps["Y"])))
+
+
+def _is_numeric(field: Any) -> bool:
+    return isinstance(field, h5py.Dataset) and field.dtype.kind in "uif" and (field.size or 0) > 1
+
+
+def _listed(dataset: h5py.Dataset) -> dict[str, h5py.Dataset]:
+    """netCDF's auxiliary coordinates."""
+    names = text_of(dataset.attrs.get("coordinates")).split()
+    return {name: field for name in names if _is_numeric(field := dataset.parent.get(name))}
+
+
+def time_coordinates(dataset: h5py.HLObject, plot: Plot | None) -> Iterator[tuple[str, Any]]:
+    """Those with units of time, whatever their name. They may also be delays or durations."""
+    if not isinstance(dataset, h5py.Dataset):
+        return
+    fields = [*_scales(dataset), *_listed(dataset).values()]
+    if plot:
+        indexed = (name for names in indexed_axes(plot.group, dataset.ndim) for name in names)
+        fields += map(plot.group.get, filter(None, (*_stated_names(dataset, plot), *indexed)))
+    for field in filter(_is_numeric, fields):
+        if field.ndim == 1 and (is_cf_time(field) or unit_of(field).lower() in MS_PER_STATED_UNIT):
+            yield readable(field.name or "").lstrip("/"), field

@@ -29,6 +29,19 @@ BARE_DIMENSION = "This is a netCDF dimension but not"  # its array holds no valu
 def timed(
     movie: Movie, frames: h5py.HLObject, plot: Plot | None, detector: h5py.Group | None
 ) -> Movie:
+    """A coordinate that is marked as time overrules a `t` that only counts the frames."""
+    own = _timed(movie, frames, plot, detector)
+    listed = _listed_times(frames, movie.n_frames)
+    if len(listed) != 1 or not (stamps := own.stamps) or stamps.in_ms:
+        return own
+    marked = _stamped(movie, *listed.popitem())
+    counts = not stamps.unit and (np.diff(stamps.values) == 1).all()
+    return marked if counts and marked.stamps and marked.stamps.in_ms else own
+
+
+def _timed(
+    movie: Movie, frames: h5py.HLObject, plot: Plot | None, detector: h5py.Group | None
+) -> Movie:
     """With the stamps that are attached to it, or else lie in its group or that of its plot."""
     durations = durations_of(detector)
     attached = _attached_times(frames, movie.n_frames)

@@ -63,6 +63,18 @@ def detector_notes(path: Path, detector: h5py.Group) -> Iterator[str]:
             f"{path} marks pixels in a `pixel_mask`, but they are taken as counts. If they are "
             "faulty, save it as floats with NaN in their place."
         )
+    order = _numbers(detector, "sequence_number")
+    if order is not None and (np.diff(np.ravel(order).astype(float)) < 0).any():
+        yield (
+            f"{path} has a `sequence_number` that is out of order, but its frames are read as "
+            "stored. If it gives their order in time, save them in that order."
+        )
+    # A file of darks alone may be the dataset's dark.
+    if (keys := _numbers(detector, "image_key")) is not None and len(np.unique(keys)) > 1:
+        yield (
+            f"{path} marks some images as darks, flats or invalid (`image_key`), but all are read "
+            "as frames. Leave them out with `frames`, or save the movie without them."
+        )
     fields = (_numbers(detector, f"{axis}_pixel_size") for axis in "xy")
     sides = [(float(np.mean(field)), unit_of(field)) for field in fields if field is not None]
     if len(sides) == 2:
