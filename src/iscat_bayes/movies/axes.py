@@ -110,10 +110,14 @@ def select_planes(
     return select(path, taken + "YX", sizes + shape, layout)
 
 
+def axis_words(name: str) -> list[str]:
+    """Those of `x_um` or `frameWidth`, in lower case."""
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+
+
 def may_be_time(name: str) -> bool:
     """True for an axis called `n`, `dim_0` or `camera_time`, but not `wavelength` or `camera`."""
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
-    return hints_time(name) or all(COUNTING.fullmatch(word.lower()) for word in words)
+    return hints_time(name) or all(map(COUNTING.fullmatch, axis_words(name)))
 
 
 def choose(path: Path, key: str, count: int, choice: int | None, hint: str = "") -> int:

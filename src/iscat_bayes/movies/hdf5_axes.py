@@ -8,7 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from iscat_bayes.movies.axes import MAX_CHANNELS, may_be_time
+from iscat_bayes.movies.axes import MAX_CHANNELS, axis_words, may_be_time
 from iscat_bayes.movies.cf_time import is_cf_time
 from iscat_bayes.movies.hdf5_metadata import packing, readable, text_of, unit_of
 from iscat_bayes.movies.messages import not_time, oblong_in, turned
@@ -74,8 +74,7 @@ def _plotted_names(dataset: h5py.Dataset, plot: Plot | None) -> list[str]:
 
 def _axis_letter(name: str) -> str:
     """Also of `x_um`, `Time (ms)` or `frameWidth`; "?" if it is unclear."""
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
-    letters = {AXIS_LETTERS[word] for word in map(str.lower, words) if word in AXIS_LETTERS}
+    letters = {AXIS_LETTERS[word] for word in axis_words(name) if word in AXIS_LETTERS}
     letters = letters & {"X", "Y"} or letters
     return letters.pop() if len(letters) == 1 else "T" if names_time(name) else "?"
 

@@ -1,7 +1,7 @@
 """What a TIFF's other pages state that the one which describes the movie does not."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from pathlib import Path
 from struct import error as StructError
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from tifffile import TiffFile, TiffFileError, TiffPage
 
+from iscat_bayes.common.arrays import spread_over
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.messages import SQUARE
 from iscat_bayes.movies.metadata import positive
@@ -23,8 +24,7 @@ SAMPLE = 16
 
 def sample(pages: Any) -> list[Any]:
     """Pages from the first to the last, evenly spread."""
-    numbers = np.linspace(0, len(pages) - 1, min(len(pages), SAMPLE)).round()
-    return [pages[int(number)] for number in numbers]
+    return [pages[number] for number in spread_over(range(len(pages)), SAMPLE)]
 
 
 def later_notes(path: Path, model: TiffPage, pages: Iterable[Any]) -> tuple[str, ...]:
@@ -33,7 +33,7 @@ def later_notes(path: Path, model: TiffPage, pages: Iterable[Any]) -> tuple[str,
     for page in pages:
         if page is None or page.is_virtual:  # it has no header of its own
             continue
-        with reopened(page.parent) if page.parent.filehandle.closed else nullcontext():
+        with reopened(page.parent):
             own = page.aspage()
             notes += [*_notes(path, model, own), *_value_notes(path, model, own)]
     return tuple(dict.fromkeys(notes))

@@ -1,14 +1,14 @@
 """From the pages of a TIFF, however they were found, to the frames of one movie."""
 
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tifffile import EXTRASAMPLE, PHOTOMETRIC, TIFF, FileHandle, TiffFile, TiffPage
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, TIFF, TiffFile, TiffPage
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import IF_FRAMES, Selection, grey, select_planes
@@ -45,8 +45,10 @@ class Pages:
     """A page of the model's file, which must be open; None if it has no header there."""
 
 
-def reopened(tif: TiffFile) -> FileHandle:
-    """For a `with` statement, which closes it again."""
+def reopened(tif: TiffFile) -> AbstractContextManager[object]:
+    """For a `with` statement, which leaves the file as it found it."""
+    if not tif.filehandle.closed:
+        return nullcontext()
     tif.filehandle.open()
     return tif.filehandle
 
@@ -100,7 +102,7 @@ def pages_movie(path: Path, pages: Pages, layout: Layout) -> Movie:
         return Stamps(places.astype(float), in_ms=False) if np.ptp(places) >= len(places) else None
 
     def other_times(frames: Sequence[int]) -> list[dict[str, Any]]:
-        with reopened(model.parent) if model.parent.filehandle.closed else nullcontext():
+        with reopened(model.parent):
             whole, *own = (stated_times(pages.header(int(n))) for n in (0, *numbers[list(frames)]))
         # The first page may list a time for each page, or for each frame.
         lists = {name: times for name, times in whole.items() if isinstance(times, list)}

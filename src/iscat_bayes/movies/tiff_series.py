@@ -1,6 +1,5 @@
 """The pages of one of the series into which tifffile sorts a TIFF."""
 
-from contextlib import nullcontext
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -65,7 +64,7 @@ def _has_unlike_headers(series: TiffPageSeries, n_pages: int) -> bool:
     model, tif = series.keyframe, series.keyframe.parent
     if n_pages == 1 or series.is_truncated or len(series) < n_pages:
         return False
-    with reopened(tif) if tif.filehandle.closed else nullcontext():
+    with reopened(tif):
         in_chain = not model.is_subifd and model.index + n_pages <= len(tif.pages)
         return in_chain and not are_stored_alike(model, n_pages)
 
