@@ -10,6 +10,7 @@ from iscat_bayes.correction.background import estimate_correction
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.detection.finder import Finder
 from iscat_bayes.experiments.track.focus import phase_drift, stretches_of
+from iscat_bayes.following import survey as survey_module
 from iscat_bayes.following.locate import locate
 from iscat_bayes.following.survey import survey
 from iscat_bayes.simulation.compare import compare_frames
@@ -48,11 +49,20 @@ def test_what_a_slow_particle_leaves_in_the_median_is_no_second_particle(particl
     assert ((rows["mean"] - rows.truth) / rows.sd).groupby(rows.quantity).agg(rms).max() < 1.4
 
 
-def test_nor_does_it_have_every_frame_searched_whole():
+def test_nor_does_it_have_every_frame_searched_whole(monkeypatch):
+    counts, settle = [], survey_module.settle
+
+    def counted(*arguments):
+        microscope, spots = settle(*arguments)
+        counts.extend(map(len, spots))
+        return microscope, spots
+
+    monkeypatch.setattr(survey_module, "settle", counted)
     lingering = SCENE | {"position_nm": (2600, 2300, 150), "amplitude": 0.08, "d_z_um2_s": 0}
     frames, _ = iscat_bayes.simulate(n_frames=64, d_um2_s=5, seed=1, **lingering)
     dataset, movie = iscat_bayes.api._resolved(frames, RAW | TIMING | {"analysis": "track"})
     surveyed = survey(Settings(dataset, {}), Frames(movie, estimate_correction(dataset, movie)))
+    assert sum(count > 1 for count in counts) > 1  # so the ghost was seen before the clearing
     assert surveyed.searches == 1
 
 
