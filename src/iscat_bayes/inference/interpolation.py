@@ -5,6 +5,9 @@ images that those multiply change by a fraction of a radian, once the phase that
 pixels alike is taken out. They are therefore polynomials in x, y and z to high accuracy, and can be
 interpolated between a few draws. Every other draw's residual is then a weighted sum of the same few
 images, and its square follows from their Gram matrix. Exact draws check the result.
+
+The draws share nearly one phase and amplitude. So only the pattern with those needs all the nodes:
+the two images that correct it for a draw's own count for little, and a lower degree does for them.
 """
 
 from collections.abc import Callable
@@ -17,8 +20,9 @@ from scipy.linalg import lapack
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.optics import parameters as p
 
-# Across and along the axis, to be tried in turn. Near the focus only z is poorly known.
-DEGREES = ((2, 2), (2, 5), (3, 8), (5, 8))
+# To be tried in turn: across and along the axis, for the pattern and for its corrections. Near the
+# focus only z is poorly known.
+DEGREES = (((2, 2), (1, 1)), ((2, 5), (2, 3)), ((3, 8), (3, 8)), ((5, 8), (5, 8)))
 QUADRATIC_RAD = 0.5  # k times the widest sd of z that a parabola can follow
 NODE_SPREAD = 6  # keeps the nodes at about 2 sd, as Gauss and Hermite would, and out of the tails
 CHECKS = 8  # exact draws, which measure the error to a quarter
@@ -27,6 +31,7 @@ TOLERANCE = 0.1
 MATTERS_CHI2 = 25  # draws that are this much worse than the best have no weight
 _LINEAR = (p.PHASE, p.AMPLITUDE, p.OFFSET, p.NOISE)
 
+type Degrees = tuple[int, int]
 type Predict = Callable[[Array], Array]  # from parameter vectors to whitened images
 
 
@@ -38,20 +43,23 @@ def interpolated_squares(predict: Predict, data: Array, vectors: Array, k: float
         return None
     places = vectors.T[list(varying)]
     places -= places.mean(axis=1, keepdims=True)
+    turning = 0.0
     if varies[p.Z]:  # a tilted beam makes x and y follow z, and only the rest counts as across
         along = places[varying.index(p.Z)]
+        turning = -float(vectors[:, p.PHASE] @ along / (along @ along))  # a free phase undoes it
         places -= np.outer(places @ along / (along @ along) * np.not_equal(varying, p.Z), along)
     sds = np.sqrt(np.vecdot(places, places) / len(vectors))
     places /= sds[:, None]
-    turning = _turning(predict, vectors[0], 0.1 / k) if varies[p.Z] else 0.0
     deep = varies[p.Z] and k * sds[varying.index(p.Z)] > QUADRATIC_RAD
     for degrees in DEGREES[1:] if deep else DEGREES:
-        exponents = _exponents(varying, *degrees)
-        if 6 * len(exponents) > len(vectors):  # three images each would save less than half
+        exponents, n_low = _exponents(varying, *degrees)
+        if 2 * (len(exponents) + 2 * n_low) > len(vectors):  # it would save less than half
             return None
+        if degrees == DEGREES[1] and varies[p.Z]:
+            turning = _turning(predict, vectors[0], 0.1 / k)
         monomials = _monomials(places, exponents)
         nodes = _spread_out(monomials * np.exp(-np.sum(places**2, axis=0) / NODE_SPREAD))
-        squares = _squares(predict, data, vectors, monomials, nodes, turning)
+        squares = _squares(predict, data, vectors, monomials, nodes, n_low, turning)
         if not varying or _agree(predict, data, vectors, squares):
             return squares
     return None
@@ -73,24 +81,34 @@ def _squares(
     vectors: Array,
     monomials: Array,
     nodes: list[int],
+    n_low: int,
     turning: float,
 ) -> Array:
-    weights = np.linalg.inv(monomials[:, nodes]) @ monomials  # of each node in each draw
-    size = np.abs(vectors[:, p.AMPLITUDE]).mean() + 1e-9
-    # Each node at three phases, and last an offset alone.
-    corners = np.repeat(vectors[nodes], [3] * (len(nodes) - 1) + [4], axis=0)
-    corners[:, p.PHASE] = np.pi / 2 * (np.arange(len(corners)) % 3) - turning * corners[:, p.Z]
+    """The corrections are interpolated from the first `n_low` nodes and monomials."""
+    phase = vectors[:, p.PHASE] + turning * vectors[:, p.Z]
+    usual, size = phase.mean(), np.abs(vectors[:, p.AMPLITUDE]).mean() + 1e-9
+    # Each node at the usual phase, the first few a quarter and half a turn on, and an offset alone.
+    low, n = nodes[:n_low], len(nodes)
+    corners = vectors[[*nodes, *low, *low, 0]]
+    turns = np.repeat([0, np.pi / 2, np.pi, 0], [n, n_low, n_low, 1])
+    corners[:, p.PHASE] = usual + turns - turning * corners[:, p.Z]
     corners[:, p.AMPLITUDE], corners[:, p.OFFSET] = size, 0
     corners[-1, p.AMPLITUDE], corners[-1, p.OFFSET] = 0, 1
-    images = predict(corners)
-    ahead, across, behind = images[0:-1:3], images[1::3], images[2::3]
-    square = (ahead + behind) / 2
-    basis = np.vstack([ahead - square, across - square, square, images[-1], -data], dtype=float)
+    basis = np.empty((len(corners) + 1, len(data)))
+    basis[:-1], basis[-1] = predict(corners), -data
+    across, square = basis[n : n + n_low], basis[n + n_low : -2]
+    square += basis[:n_low]
+    square /= 2
+    across -= square
 
     a, offset = vectors[:, p.AMPLITUDE] / size, vectors[:, p.OFFSET]
-    phase = vectors[:, p.PHASE] + turning * vectors[:, p.Z]
-    linear = (1 + offset) * a * np.array([np.cos(phase), np.sin(phase), a])
-    factors = np.vstack([*(weights * linear[:, None]), offset, np.ones_like(a)])
+    lit, cosine = (1 + offset) * a, np.cos(phase - usual)
+    weights, rough = (np.linalg.inv(monomials[:m, nodes[:m]]) @ monomials[:m] for m in (n, n_low))
+    factors = np.ones((len(basis), len(vectors)))
+    np.multiply(weights, lit * cosine, out=factors[:n])
+    np.multiply(rough, lit * np.sin(phase - usual), out=factors[n : n + n_low])
+    np.multiply(rough, lit * (a - cosine), out=factors[n + n_low : -2])
+    factors[-2] = offset
     return np.einsum("ij,ij->j", basis @ basis.T @ factors, factors)
 
 
@@ -106,11 +124,15 @@ def _turning(predict: Predict, vector: Array, step_nm: float) -> float:
 
 
 @cache
-def _exponents(varying: p.Indices, across: int, along: int) -> Array:
-    """A row for each monomial, up to one degree in z and another in the rest."""
-    degrees = np.array([along if i == p.Z else across for i in varying])
-    rows = [row for row in product(*map(range, degrees + 1)) if sum(row / degrees) < 1.001]
-    return np.array(sorted(rows, key=sum), int)
+def _exponents(varying: p.Indices, high: Degrees, low: Degrees) -> tuple[Array, int]:
+    """A row for each monomial up to the `high` degrees, and how many of the first make the `low`."""
+
+    def up_to(across: int, along: int) -> list[tuple[int, ...]]:
+        degrees = np.array([along if i == p.Z else across for i in varying])
+        rows = [row for row in product(*map(range, degrees + 1)) if sum(row / degrees) < 1.001]
+        return sorted(rows, key=sum)
+
+    return np.array(list(dict.fromkeys(up_to(*low) + up_to(*high))), int), len(up_to(*low))
 
 
 def _monomials(places: Array, exponents: Array) -> Array:
