@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 
@@ -63,6 +63,13 @@ class Window:
 def spread_over(items: range, most: int) -> list[int]:
     """At most `most` of the items, evenly spaced."""
     return [items[round(i)] for i in np.linspace(0, len(items) - 1, min(most, len(items)))]
+
+
+def softmax(logs: ArrayLike, axis: int | tuple[int, ...] | None = None) -> Array:
+    """Shares that add up to 1, from their logarithms. SciPy's takes longer to call than to run."""
+    logs = np.asarray(logs)
+    shares = np.exp(logs - logs.max(axis, keepdims=True))
+    return shares / shares.sum(axis, keepdims=True)
 
 
 def robust_sd(values: Array) -> float:

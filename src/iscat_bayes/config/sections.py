@@ -10,6 +10,7 @@ class Section(BaseModel):
         allow_inf_nan=False,
         serialize_by_alias=True,
         use_attribute_docstrings=True,
+        defer_build=True,  # every job imports all sections, and validates few
     )
 
 

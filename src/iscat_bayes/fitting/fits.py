@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass, fields, replace
 
 import numpy as np
-from scipy.special import softmax
 
-from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.arrays import Array, softmax
 from iscat_bayes.fitting.verdict import Verdict
 from iscat_bayes.following.paths import MovingPath, ParticlePath, StuckPath
 from iscat_bayes.following.plan import Plan

@@ -8,9 +8,8 @@ step in z that it takes.
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import softmax
 
-from iscat_bayes.common.arrays import Array, robust_line
+from iscat_bayes.common.arrays import Array, robust_line, softmax
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.following.linking import Track
 from iscat_bayes.optics import parameters as p

@@ -8,12 +8,11 @@ al., J. Mach. Learn. Res. 25, 72, 2024). q is then refitted to the draws.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
-from scipy.special import softmax
 
-from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.arrays import Array, softmax
 from iscat_bayes.inference.modes import find_mode
 from iscat_bayes.inference.posterior import DRAWS, FrameProblem, Posterior
 from iscat_bayes.optics import parameters as p
@@ -42,11 +41,12 @@ class Component:
         return np.linalg.cholesky(self.covariance + 1e-10 * np.diag(self.covariance.diagonal()))
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        normal = rng.standard_normal((n, len(self.centre))) @ self.root.T
-        return self.centre + normal / np.sqrt(rng.chisquare(self.dof, (n, 1)) / self.dof)
+        """(parameter, draw), in which order NumPy's loops are long and so quick."""
+        normal = self.root @ rng.standard_normal((len(self.centre), n))
+        return self.centre[:, None] + normal * np.sqrt(self.dof / rng.chisquare(self.dof, n))
 
     def log_density(self, x: Array) -> Array:
-        standard, d = np.linalg.inv(self.root) @ (x - self.centre).T, len(self.centre)
+        standard, d = np.linalg.inv(self.root) @ (x - self.centre[:, None]), len(self.centre)
         distance2 = np.einsum("ij,ij->j", standard, standard)
         norm = math.lgamma((self.dof + d) / 2) - math.lgamma(self.dof / 2)
         norm -= d / 2 * math.log(self.dof) + np.log(self.root.diagonal()).sum()
@@ -69,11 +69,11 @@ def importance_sample(problem: FrameProblem, rng: np.random.Generator) -> Poster
     n, budget = DRAWS, BUDGET_PIXELS / problem.patch.contrast.size
     for _ in range(ROUNDS):
         counts = rng.multinomial(n, [component.share for component in proposal])
-        x = np.concatenate([c.draw(m, rng) for c, m in zip(proposal, counts, strict=True)])
+        x = np.hstack([c.draw(m, rng) for c, m in zip(proposal, counts, strict=True)])
         vectors = np.repeat(problem.start[:, None], n, axis=1).T  # each parameter contiguous
-        vectors[:, free] = x
+        vectors.T[free] = x
         offered = np.array([component.log_density(x) for component in proposal])
-        log_weights = problem.log_density(vectors) - np.logaddexp.reduce(offered)
+        log_weights = problem.log_density(vectors) - reduce(np.logaddexp, offered)
         if not np.isfinite(log_weights).any():
             return Posterior(vectors[:DRAWS], "importance", 0, False)
         weights = softmax(log_weights)
@@ -83,10 +83,11 @@ def importance_sample(problem: FrameProblem, rng: np.random.Generator) -> Poster
         n = int(min(max(1.5 * n, 2000), MAX_DRAWS, budget))
         if converged or n < 2000:
             break
-        proposal = _refitted(problem, proposal, x, weights, softmax(offered, axis=0), rng)
+        proposal = _refitted(problem, proposal, x.T, weights, softmax(offered, axis=0), rng)
     # Systematic resampling adds the least noise.
     chosen = np.searchsorted(np.cumsum(weights)[:-1], (rng.random() + np.arange(DRAWS)) / DRAWS)
-    return Posterior(vectors[rng.permutation(chosen)], "importance", ess, converged, pareto_k=k)
+    draws = vectors.T.take(rng.permutation(chosen), axis=1).T
+    return Posterior(draws, "importance", ess, converged, pareto_k=k)
 
 
 def _refitted(

@@ -125,7 +125,7 @@ def _turning(predict: Predict, vector: Array, step_nm: float) -> float:
 
 @cache
 def _exponents(varying: p.Indices, high: Degrees, low: Degrees) -> tuple[Array, int]:
-    """A row for each monomial up to the `high` degrees, and how many of the first make the `low`."""
+    """A row for each monomial of the `high` degrees, those of the `low` first, and their count."""
 
     def up_to(across: int, along: int) -> list[tuple[int, ...]]:
         degrees = np.array([along if i == p.Z else across for i in varying])

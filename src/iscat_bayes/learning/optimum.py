@@ -10,9 +10,8 @@ the posterior is sampled, by climbing again with noise added to the data and to 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import softmax
 
-from iscat_bayes.common.arrays import Array, robust_line
+from iscat_bayes.common.arrays import Array, robust_line, softmax
 from iscat_bayes.learning.climb import SETTLED_CHI2, Guesses, PupilFit
 from iscat_bayes.learning.priors import TILT
 from iscat_bayes.optics import parameters as p

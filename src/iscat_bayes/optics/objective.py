@@ -112,12 +112,13 @@ class Objective(Optics):
         )
         reach_nm = REACH_STEP_NM * math.ceil(reach_nm / REACH_STEP_NM)
         facts = self.wavenumber, self.scattered_intensity, self._axis
-        planes = (vectors[:, p.Z] * (self.wavenumber / PLANE_RAD)).tolist()
+        blocks = (
+            (vectors[:, p.Z] // (BLOCK_PLANES * PLANE_RAD / self.wavenumber)).astype(int).tolist()
+        )
         start = 0
         for lens, same in groupby(vectors.take(self._lens, axis=1).tolist()):
             rows = slice(start, start := start + len(list(same)))
-            first, last = (math.floor(end(planes[rows]) / BLOCK_PLANES) for end in (min, max))
-            volume = _volume(self, tuple(lens), reach_nm, first, last)
+            volume = _volume(self, tuple(lens), reach_nm, min(blocks[rows]), max(blocks[rows]))
             fill(vectors[rows], volume, facts, x_nm, y_nm, weight, images[rows])
 
     def profile(self, vectors: Array, radii_nm: Array) -> Array:

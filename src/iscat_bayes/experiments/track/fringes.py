@@ -9,9 +9,8 @@ of the whole track weigh them.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import softmax
 
-from iscat_bayes.common.arrays import Array, spread_over
+from iscat_bayes.common.arrays import Array, softmax, spread_over
 from iscat_bayes.core.microscope import AMPLITUDE_SPREAD
 from iscat_bayes.experiments.track.blur import Blur
 from iscat_bayes.fitting.fits import BLOCK_ROWS, Fits
