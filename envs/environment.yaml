@@ -31,7 +31,6 @@ dependencies:
       - configargparse==1.10.2
       - connection-pool==0.0.3
       - contourpy==1.4.0
-      - coverage==7.18.0
       - cycler==0.12.1
       - dask==2026.11.0
       - docutils==0.22.4
