@@ -159,21 +159,26 @@ def _wanders(finder: Finder, images: Array, middle: list[Spot]) -> bool:
     microscope = finder.microscope
     if not middle or not microscope.in_field((anchor := middle[0]).parameters):
         return False
-    images = np.delete(images, len(images) // 2, axis=0)
-    fits = ([refine(microscope, a, anchor.parameters), *finder.best_fits(a)] for a in images)
-    seen = [found for each in fits if (found := [a for a in each if finder.real(a, [])])]
-    if len(seen) < len(images) / 2:
-        return False  # too faint to follow
     patch = microscope.patch(microscope.noise.sd, anchor.parameters)
     usual = len(p.GEOMETRY) / anchor.snr**2 + DRIFT_RAD**2 / 2
-    log_odds = 0.0  # for stuck
-    for found in seen:
-        vectors = np.array([spot.parameters for spot in (anchor, *found)])
-        patterns = patch.predict(p.updated(vectors, [p.OFFSET], 0))
+
+    def unlike(fits: list[Spot]) -> float:
+        """Of the one that is most like the anchor; infinite if none is a particle."""
+        vectors = [anchor.parameters, *(fit.parameters for fit in fits if finder.real(fit, []))]
+        patterns = patch.predict(p.updated(np.array(vectors), [p.OFFSET], 0))
         patterns /= np.linalg.norm(patterns, axis=1, keepdims=True) + 1e-30
-        unlike = 1 - np.max(patterns[1:] @ patterns[0])
-        log_odds += np.log(2 * np.exp(-unlike / usual) / usual + STRAY_CHANCE)
-    return log_odds < 0
+        return 1 - float(np.max(patterns[1:] @ patterns[0], initial=-np.inf))
+
+    def in_frame(image: Array) -> float:
+        """The whole frame is searched only if the particle is not just where it was."""
+        stayed = unlike([refine(microscope, image, anchor.parameters)])
+        return stayed if stayed < usual else min(stayed, unlike(finder.best_fits(image)))
+
+    others = np.array([in_frame(image) for image in np.delete(images, len(images) // 2, axis=0)])
+    seen = others[np.isfinite(others)]
+    if len(seen) < len(others) / 2:
+        return False  # too faint to follow
+    return bool(np.log(2 * np.exp(-seen / usual) / usual + STRAY_CHANCE).sum() < 0)
 
 
 def _coherence(microscope: Microscope, spots: Spots) -> float:

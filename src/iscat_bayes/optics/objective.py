@@ -112,9 +112,8 @@ class Objective(Optics):
         )
         reach_nm = REACH_STEP_NM * math.ceil(reach_nm / REACH_STEP_NM)
         facts = self.wavenumber, self.scattered_intensity, self._axis
-        blocks = (
-            (vectors[:, p.Z] // (BLOCK_PLANES * PLANE_RAD / self.wavenumber)).astype(int).tolist()
-        )
+        block_nm = BLOCK_PLANES * PLANE_RAD / self.wavenumber
+        blocks = [math.floor(z_nm / block_nm) for z_nm in vectors[:, p.Z].tolist()]
         start = 0
         for lens, same in groupby(vectors.take(self._lens, axis=1).tolist()):
             rows = slice(start, start := start + len(list(same)))
