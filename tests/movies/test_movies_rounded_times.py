@@ -9,7 +9,7 @@ import tifffile
 from numpy.testing import assert_allclose
 from PIL import Image
 from reading import notes
-from test_times import timed
+from test_times import ome, timed
 
 pytestmark = pytest.mark.usefixtures("in_folder")
 
@@ -97,3 +97,93 @@ def test_unused_times_may_jitter_slightly():
     for time in 5 * np.arange(200) + np.random.default_rng(0).normal(0, 0.03, 200):
         tifffile.imwrite("a.tif", IMAGE, append=True, metadata={"timestamp": time})
     assert not notes("a.tif")
+
+
+def rounded(true, tick):
+    return np.floor(true / tick + 0.3) * tick
+
+
+WINDOWS = 15.625
+CLOCKS = [(100, WINDOWS), (200, WINDOWS), (25, WINDOWS), (4, WINDOWS), (22, 4), (1.8, 1), (0.2, 1)]
+
+
+@pytest.mark.parametrize(("step", "tick"), CLOCKS)
+@pytest.mark.parametrize("given", ["nothing", "even", "interval"])
+def test_a_tick_of_any_length(step, tick, given):
+    true = step * np.arange(400)
+    keys = {"even": {"frame_times": "even"}, "interval": {"frame_interval_ms": step}}.get(given, {})
+    times, warnings = timed(**hdf5(rounded(true, tick)), **keys)
+    assert_allclose(times, true, rtol=1e-3)
+    assert not warnings
+
+
+@pytest.mark.parametrize("step", [100, 96, 25, 4])
+def test_ticks_that_are_rounded_again(step):
+    true = step * np.arange(400)
+    times, warnings = timed(**hdf5(np.floor(rounded(true, WINDOWS))))
+    assert_allclose(times, true, rtol=1e-3)
+    assert not warnings
+
+
+def test_seconds_with_too_few_digits():
+    true = 10 * np.arange(400)
+    times, warnings = timed(**hdf5(np.float32(1e4 + true / 1e3), "time_s"))
+    assert_allclose(times, true, rtol=1e-3)
+    assert not warnings
+
+
+def test_jitter_on_a_coarse_clock():
+    true = 100 * np.arange(400) + np.random.default_rng(0).normal(0, 4, 400)
+    times, _ = timed(**hdf5(rounded(true, WINDOWS)), frame_times="even")
+    assert times[1] == pytest.approx(100, rel=1e-3)
+
+
+@pytest.mark.parametrize(("step", "tick"), [(2.5, 1), (25, 10), (1.8, 1), (25, WINDOWS), (4, 10)])
+def test_one_gap_on_a_coarse_clock(step, tick):
+    true = np.delete(step * np.arange(400), range(200, 210))
+    times, warnings = timed(**hdf5(rounded(true, tick)), frame_interval_ms=step)
+    assert_allclose(times, true, atol=1.5 * tick)
+    assert warnings.count("after frame") == 1
+    assert "varies" not in warnings and "config" not in warnings
+
+
+def test_jitter_beside_a_gap_is_no_reason_for_even_times():
+    true = np.delete(10 * np.arange(400), range(200, 210))
+    warnings = timed(**hdf5(true + np.random.default_rng(0).uniform(-2, 2, 390)))[1]
+    assert "varies" in warnings and "frame_times: even" not in warnings
+
+
+@pytest.mark.parametrize(("step", "tick"), [(1.25, 1), (12.5, 10), (20, WINDOWS)])
+def test_a_coarse_clock_or_regular_losses(step, tick):
+    stamps = rounded(true := step * np.arange(400), tick)
+    times, warnings = timed(**hdf5(stamps))
+    assert_allclose(times, true, rtol=1e-3)
+    assert f"set `frame_interval_ms` to {tick:g}." in warnings
+    for keys in ({"frame_interval_ms": step}, {"frame_times": "even"}):
+        times, warnings = timed(**hdf5(stamps), **keys)
+        assert_allclose(times, true, rtol=1e-3)
+        assert not warnings
+    times, warnings = timed(**hdf5(stamps), frame_interval_ms=tick)
+    assert_allclose(times, stamps)
+    assert "leaving gaps" in warnings and "rounding" not in warnings
+
+
+@pytest.mark.parametrize("nominal", [10, 12.5])
+def test_the_files_own_interval_decides(nominal):
+    stamps = rounded(true := 12.5 * np.arange(100), 10)
+    movie = ome("a.tif", stamps, np.array([IMAGE] * 100), TimeIncrement=nominal / 1e3)
+    times, warnings = timed(movie=movie)
+    assert_allclose(times, stamps if nominal == 10 else true)
+    assert "leaving gaps" in warnings if nominal == 10 else not warnings
+
+
+@pytest.mark.parametrize("share", [0.02, 0.1, 0.3])
+def test_random_losses_are_no_coarse_clock(share):
+    stamps = 10 * np.flatnonzero(np.random.default_rng(0).random(400) > share)
+    times, warnings = timed(**hdf5(stamps))
+    assert_allclose(times, stamps - stamps[0])
+    assert "leaving gaps" in warnings and "rounding" not in warnings
+
+
+def test_unused_times_that_may_show_regular_losses():
+    assert "not used" in notes(hdf5(rounded(12.5 * np.arange(100), 10), "elapsed")["movie"])

@@ -1,7 +1,7 @@
 """The time of each frame of a dataset: from its file of times, its movie, or its interval."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isclose
 from pathlib import Path
 
@@ -48,8 +48,13 @@ def clock_of(dataset: Dataset, movie: Movie) -> Clock:
             f"The clock of {dataset.movie} starts again with a new file, which is taken to follow "
             "without a pause. If there was one, give `frame_times`."
         )
-    # The config's interval overrules the movie's, and then the stamps give only the spacing.
     interval = dataset.frame_interval_ms
+    # An interval that was taken from the stamps cannot vouch for them.
+    is_own = interval in (None, stamps.step)
+    stamps = replace(stamps, nominal=movie.nominal_interval_ms if is_own else interval)
+    if stamps.ambiguous:
+        warnings.append(_ambiguity(stamps))
+    # The config's interval overrules the movie's, and then the stamps give only the spacing.
     agrees = stamps.in_ms and interval and isclose(interval, stamps.step, rel_tol=SAME)
     if stamps.even and (agrees or not listed):
         return Clock(even, tuple(warnings))
@@ -60,7 +65,8 @@ def clock_of(dataset: Dataset, movie: Movie) -> Clock:
             f"`frame_interval_ms` is {interval:g}, but `frame_times` gives {stamps.step:.6g}, "
             "which is used."
         )
-    step = ticks[-1] / elapsed[-1] * stamps.step
+    scale = ticks[-1] / elapsed[-1]
+    step = scale * stamps.step
     duty = dataset.duty if interval else 0
     if np.diff(ticks).min() <= (1 - SAME) * duty:
         ticks = _steadied(ticks, max(step, duty))
@@ -68,7 +74,23 @@ def clock_of(dataset: Dataset, movie: Movie) -> Clock:
             "Some time stamps lie closer together than exposures can, as when a computer stamps "
             "frames on arrival. The frames are taken to be evenly spaced, but for lasting delays."
         )
-    return Clock(ticks, (*warnings, *_spacing_warnings(dataset, ticks, step)))
+    rounding, clock = 0.0, stamps.clock
+    # Where stamps repeat and leave their line, a delay of less than a tick is a stall.
+    if clock and (clock.count or clock.is_straight):
+        rounding = scale * clock.tick
+    is_steady = bool(clock and clock.is_straight)
+    return Clock(ticks, (*warnings, *_spacing_warnings(dataset, ticks, step, rounding, is_steady)))
+
+
+def _ambiguity(stamps: Stamps) -> str:
+    tick = known(stamps.clock).tick
+    unit = " ms" if stamps.in_ms else ""
+    advice = f"set `frame_interval_ms` to {tick:.6g}" if stamps.in_ms else "give `frame_times`"
+    return (
+        f"The time stamps step by {tick:.6g} or {2 * tick:.6g}{unit}, which is taken for the "
+        f"rounding of an interval of {stamps.step:.6g}{unit}. If the camera dropped frames at "
+        f"regular intervals instead, {advice}."
+    )
 
 
 def times_file(dataset: Dataset) -> TimesFile | None:
@@ -111,10 +133,12 @@ def _steadied(ticks: Array, step: float) -> Array:
     return ramp + delays - delays[0]
 
 
-def _spacing_warnings(dataset: Dataset, ticks: Array, step: float) -> Iterator[str]:
+def _spacing_warnings(
+    dataset: Dataset, ticks: Array, step: float, rounding: float, is_steady: bool
+) -> Iterator[str]:
     start, stop = known(dataset.frames)
     steps = np.diff(ticks[start:stop])
-    long = steps >= LONG * step
+    long = steps >= max(LONG * step, step + 1.1 * rounding)
     if long.any():
         scale = dataset.frame_interval_ms or 1
         unit = "ms" if dataset.frame_interval_ms else "intervals"
@@ -127,8 +151,15 @@ def _spacing_warnings(dataset: Dataset, ticks: Array, step: float) -> Iterator[s
             effect = "`z_slope` is wrong if the stage moved on meanwhile."
         yield f"The recording stalled or dropped frames, leaving gaps: {listed}{more}. {effect}"
     usual = steps[~long]
-    if usual.size and usual.std() > NOTABLE_JITTER * step and dataset.experiment.timed:
+    if (
+        usual.size
+        and usual.std() > NOTABLE_JITTER * step
+        and dataset.experiment.timed
+        and not is_steady
+    ):
+        # Even spacing would erase the gaps.
+        advice = " If the camera ran evenly and only its stamps vary, set `frame_times: even`."
         yield (
             f"The time between frames varies by {usual.std() / step:.0%}, and each frame's own is "
-            "used. If the camera ran evenly and only its stamps vary, set `frame_times: even`."
+            f"used.{'' if long.any() else advice}"
         )

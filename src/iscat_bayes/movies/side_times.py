@@ -39,7 +39,10 @@ def uneven_times(movie: Movie, arrays: Iterable[tuple[str, Any]]) -> list[str]:
             stamps = stamps_in(values, unit_in(name.rpartition("/")[2]))
             # Even stamps may be nominal ones. Beside them, a second clock's jitter means nothing.
             matters = _has_gap if movie.stamps else _is_irregular
-            if stamps.usable and not stamps.even and matters(stamps):
+            may_matter = stamps.usable and (
+                not stamps.even or (stamps.ambiguous and not movie.stamps)
+            )
+            if may_matter and matters(stamps):
                 return [not_used(movie.files[0], name)]
         elif movie.stamps is None and _rises_by_rows(
             values if len(values) == movie.n_frames else values.T

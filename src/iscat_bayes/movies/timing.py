@@ -5,10 +5,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import cached_property
 from itertools import pairwise
 from math import isclose, prod
 
 import numpy as np
+
+from iscat_bayes.movies.coarse_clock import CoarseClock, coarse_clocks
 
 MS_PER_UNIT = {
     name: factor
@@ -75,6 +78,8 @@ class Stamps:
     """The moment that the values count from, if it is known. Adding it would cost digits."""
     unit: str = ""
     """Its name, if they are not `in_ms`."""
+    nominal: float | None = None
+    """The interval that is stated elsewhere. It tells a coarse clock from regularly lost frames."""
 
     @property
     def usable(self) -> bool:
@@ -86,60 +91,57 @@ class Stamps:
     def step(self) -> float:
         """The usual step from frame to frame, without stalls and lost frames."""
         steps = np.diff(self.values)
-        unit = self._coarse_unit
         if self.even:
-            return self._slope if unit else float(steps.mean())
-        if not (unit or steps.all()):
+            return self._slope if self.clock else float(steps.mean())
+        if self.clock:
+            return self.clock.step
+        if not steps.all():
             return float(steps.mean())
         middle = np.quantile(steps, 0.5, method="lower")
         apart = np.abs(steps - middle)
-        jitter = 8 * np.median(apart) + 1.2 * self._rounding(middle) + SAME_RATE * middle
-        usual = apart <= min(jitter, 0.99 * (LONG - 1) * middle)
-        # Rounding makes 20 and 30 of 25. A few steps of 30 among many of 20 are stalls.
-        rounded = usual | (apart <= 1.2 * unit)
-        is_common = not middle or (rounded & ~usual).mean() >= 0.05
-        return float(steps[rounded if is_common else usual].mean())
+        jitter = 8 * np.median(apart) + 1.2 * self._last_digit(middle) + SAME_RATE * middle
+        return float(steps[apart <= min(jitter, 0.99 * (LONG - 1) * middle)].mean())
 
     @property
     def even(self) -> bool:
         """Whether the frames are evenly spaced, but for the rounding of their stamps."""
+        if self.clock and self.clock.is_straight and not self.clock.has_gaps:
+            return True
         step = self._slope
         spread = np.ptp(self.values - self.values[0] - step * np.arange(len(self.values)))
-        unit = self._rounding(step)
-        return bool(spread <= max(EVEN * step, unit + min(0.2 * unit, 2 * step)))
+        return bool(spread <= max(EVEN * step, 1.2 * self._last_digit(step)))
+
+    @cached_property
+    def clock(self) -> CoarseClock | None:
+        """The coarse clock that they were read from, if their steps show one."""
+        for clock in coarse_clocks(np.diff(self.values)) if self.usable else ():
+            counts_frames = not self.in_ms and isclose(clock.tick, 1)
+            if counts_frames or (clock.count == 1 and self._is_nominal(clock.tick)):
+                continue
+            if (clock.like_losses and self._is_nominal(clock.step)) or clock.is_credible:
+                return clock
+        return None
+
+    @property
+    def ambiguous(self) -> bool:
+        """Whether what is taken for a coarse clock may as well be regularly lost frames."""
+        return bool(self.clock and self.clock.like_losses and not self._is_nominal(self.step))
+
+    def _is_nominal(self, step: float) -> bool:
+        return self.in_ms and isclose(self.nominal or 0, step, rel_tol=SAME)
 
     @property
     def _slope(self) -> float:
         """A clock that ticks less often than frames come is right only just after a tick."""
         frames, steps = np.arange(len(self.values)), np.diff(self.values)
-        if self._coarse_unit and not steps.all():
+        if self.clock and not self.clock.count:
             frames = frames[1:][steps != 0]
         return float(np.polyfit(frames, self.values[frames] - self.values[0], 1)[0])
 
-    @property
-    def _coarse_unit(self) -> float:
-        """The stamps' resolution, if their steps show it by going to and fro; or else 0."""
-        # Whole numbers without a unit may count frames.
-        for unit in (1e3, 100, 10) if self.in_ms else (1e3, 100, 10, 0.1, 0.01, 0.001):
-            if _are_whole(ticks := (self.values - self.values[0]) / unit) and np.ptp(ticks) > 0.5:
-                return unit if _alternate(np.diff(np.round(ticks))) else 0
-        return 0
-
-    def _rounding(self, step: float) -> float:
-        """The stamps' resolution, if it can be told from a lost frame."""
+    def _last_digit(self, step: float) -> float:
+        """Its worth, if that can be told from a lost frame. A few stamps suffice to show it."""
         units = [unit for unit in (1, 0.1, 0.01) if self.in_ms and 1.9 * unit < step]
-        fine = (u for u in units if _are_whole((self.values - self.values[0]) / u))
-        return self._coarse_unit or next(fine, 0)
-
-
-def _alternate(steps: np.ndarray) -> bool:
-    """Whether most are one of two neighbouring whole numbers, and each of those recurs."""
-    counts = dict(Counter(steps.tolist()).most_common(2))
-    if len(counts) < 2 or max(counts) - min(counts) != 1 or min(counts) < 0:
-        return False
-    if min(counts) == 1 and counts[2] <= counts[1] + 1:  # just as lost frames look
-        return False
-    return min(counts.values()) >= (3 if len(steps) > 8 else 2)
+        return next((u for u in units if _are_whole((self.values - self.values[0]) / u)), 0)
 
 
 def _are_whole(values: np.ndarray) -> bool:
@@ -157,9 +159,10 @@ def interval_ms(stamps: Stamps | None, nominal_ms: float | None) -> float | None
     """The nominal interval is what was asked of the camera, which may not have kept up."""
     if stamps is None or not (stamps.in_ms and stamps.usable):
         return nominal_ms
+    stamps = replace(stamps, nominal=nominal_ms)
     # Even frames are timed by the interval alone; for others it is only the unit.
     tolerance = SAME_RATE if stamps.even else SAME
-    slack = stamps._coarse_unit / len(stamps.values) if stamps.even else 0
+    slack = stamps.clock.tick / len(stamps.values) if stamps.clock and stamps.even else 0
     agrees = nominal_ms and isclose(nominal_ms, stamps.step, rel_tol=tolerance, abs_tol=slack)
     return nominal_ms if agrees else stamps.step
 
