@@ -116,7 +116,7 @@ def axis_words(name: str) -> list[str]:
 
 
 def may_be_time(name: str) -> bool:
-    """True for an axis called `n`, `dim_0` or `camera_time`, but not `wavelength` or `camera`."""
+    """True for an axis called `n`, `dim_0` or `camera_time`, but not `lifetime` or `camera`."""
     return hints_time(name) or all(map(COUNTING.fullmatch, axis_words(name)))
 
 

@@ -59,11 +59,13 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
         named = file if wanted is None else wanted
         guessed: list[str] = []  # the arrays that are read though the config does not name them
         plot = detector = None
+        axes = ""
         if isinstance(named, h5py.Group) and (names := numbered_frames(named)):
             movie = _numbered_movie(path, named, names)
             guessed = names if named == file else []
         elif (frames := refeyn.frames_in(path, file)) is not None:
             named, movie = frames, refeyn.recorded(frames, partial(_as_stored, path, layout))
+            axes = "TYX"[-frames.ndim :]
         else:
             if not isinstance(named, h5py.Dataset):
                 guessed = [choose_array(path, _shapes(file, matlab), layout)]
@@ -71,10 +73,11 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
             plot = plot_of(named, (file[key] for key in ("/", *keys.values())))
             detector = detector_of(named, (file[key] for key in keys.values()))
             selection = _selection(path, named, plot, layout, matlab)
+            axes = selection.axes
             movie = described(_dataset_movie(path, named, selection), named)
-            movie = movie.noting(*coordinate_notes(path, named, plot, selection.axes))
+            movie = movie.noting(*coordinate_notes(path, named, plot, axes))
             if layout.axes is None:
-                movie = movie.noting(*time_notes(path, named, plot, selection.axes))
+                movie = movie.noting(*time_notes(path, named, plot, axes))
             if detector is not None:
                 movie = movie.noting(*detector_notes(path, detector))
             if plot:
@@ -83,7 +86,7 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
                 movie = movie.noting(*colour_notes(path, named.shape[::-1], named.dtype, layout))
         if guessed:
             movie = movie.noting(*_rival_notes(movie, file, guessed))
-        movie = timed(movie, named, plot, detector)
+        movie = timed(movie, named, axes, plot, detector)
         others = chain(possible_times(file, named), time_coordinates(named, plot))
         movie = movie.noting(*uneven_times(movie, others))
         return movie.applying(array=wanted is not None and wanted == named)

@@ -1,7 +1,8 @@
 """What an HDF5 file says of an array's axes."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,22 @@ import numpy as np
 from iscat_bayes.movies.axes import MAX_CHANNELS, axis_words, may_be_time
 from iscat_bayes.movies.cf_time import is_cf_time
 from iscat_bayes.movies.hdf5_metadata import packing, readable, text_of, unit_of
-from iscat_bayes.movies.messages import not_time, oblong_in, turned
+from iscat_bayes.movies.messages import NM, not_time, oblong_in, turned
 from iscat_bayes.movies.nexus import Plot, indexed_axes, numbered_axes
-from iscat_bayes.movies.timing import MS_PER_STATED_UNIT, names_time
+from iscat_bayes.movies.timing import MS_PER_STATED_UNIT, names_duration, names_time
 
 AXIS_NAMES = {
     "T": "t time times frame frames z",
     "Y": "y row rows height",
-    "X": "x column columns col width",
+    "X": "x column columns col cols width",
     "C": "c channel channels",
     "P": "p position positions",
 }
 AXIS_LETTERS = {name: letter for letter, names in AXIS_NAMES.items() for name in names.split()}
+SIZED = re.compile(r"(?:n|num)?(?:pix)?([xyzt]|\w{3,}?)(?:pix|pixels?|px|dim|size)?")
+"""An axis is often named after its length: `nx`, `ypix`, `nframes`. But `nc` may be anything."""
+POSITION = re.compile(r"pos|positions?|coords?|coordinates?|cent(re|er)s?|pix|pixels?|px|grid|d")
+"""Words that leave a name such as `x` that of a position. `d` is that of `x_2d`."""
 INTERLACED = {"INTERLACE_PLANE": "CYX", "INTERLACE_PIXEL": "YXC"}  # by HDF5's rules for images
 
 
@@ -30,6 +35,52 @@ def _per_axis(dataset: h5py.Dataset, key: str) -> Any:
     """From the attributes, since `dataset.dims` crashes Python where they are malformed."""
     value = dataset.attrs.get(key)
     return value if np.shape(value)[:1] == (dataset.ndim,) else [None] * dataset.ndim
+
+
+def attached_scales(array: h5py.HLObject, axis: int) -> list[h5py.Dataset]:
+    """But for those since deleted, or lost when the array was copied."""
+    scales = []
+    if isinstance(array, h5py.Dataset):
+        with suppress(KeyError, OSError, TypeError, ValueError):
+            listed = _per_axis(array, "DIMENSION_LIST")[axis]
+            scales = [array.file[item] for item in listed if isinstance(item, h5py.Reference)]
+    return [scale for scale in scales if isinstance(scale, h5py.Dataset)]
+
+
+def _users(scale: h5py.Dataset) -> list[tuple[h5py.HLObject, int]]:
+    """The arrays and axes that a scale is attached to, as far as they can be found."""
+    users = []
+    for entry in np.ravel(scale.attrs.get("REFERENCE_LIST", ())):
+        with suppress(AttributeError, LookupError, OSError, TypeError, ValueError):
+            users.append((scale.file[entry[0]], int(entry[1])))
+    return users
+
+
+def lies_along(
+    array: h5py.Dataset, frames: h5py.HLObject, plot: Plot | None, axes: Sequence[int]
+) -> bool:
+    """False if the file ties the array to something other than these axes of the frames."""
+    own = [scale for axis in axes for scale in attached_scales(frames, axis)]
+    if array in own:
+        return True
+    if text_of(array.attrs.get("CLASS")) == "DIMENSION_SCALE":
+        users = _users(array)
+        if own or (users and not any((frames, axis) in users for axis in axes)):
+            return False
+    else:
+        along = [scale for axis in range(array.ndim) for scale in attached_scales(array, axis)]
+        if along and own and array.size > 1:
+            return any(scale in own for scale in along)
+    if not isinstance(frames, h5py.Dataset):
+        return True
+    group = plot.group if plot else frames.parent
+    named = {
+        axis
+        for names in (_dimension_names(frames), _plotted_names(frames, plot))
+        for axis, name in enumerate(names)
+        if name and array == group.get(name)
+    }
+    return not named or not named.isdisjoint(axes)
 
 
 def _scales(dataset: h5py.Dataset) -> Iterator[Any]:
@@ -58,7 +109,12 @@ def _marked_names(dataset: h5py.Dataset) -> list[str]:
 
 def _stated_names(dataset: h5py.Dataset, plot: Plot | None) -> list[str]:
     listed = dataset.attrs.get("axes", plot.group.attrs.get("axes") if plot else None)
-    return re.findall(r"\w+|(?<!\w)\.", text_of(listed))  # a point is an axis without a name
+    words = re.findall(r"\w+|(?<!\w)\.", text_of(listed))  # a point is an axis without a name
+    # A name such as `Time (ms)` has several words.
+    items = np.ravel(listed) if np.size(listed) > 1 else re.split("[,:;]", text_of(listed))
+    if len(items) == dataset.ndim and (np.size(listed) > 1 or len(words) != dataset.ndim):
+        return [text_of(item).strip(" '\"[]") or "." for item in items]
+    return words
 
 
 def _plotted_names(dataset: h5py.Dataset, plot: Plot | None) -> list[str]:
@@ -72,9 +128,14 @@ def _plotted_names(dataset: h5py.Dataset, plot: Plot | None) -> list[str]:
     return names
 
 
+def _word_letter(word: str) -> str | None:
+    sized = SIZED.fullmatch(word)
+    return AXIS_LETTERS.get(sized[1] if sized else word)
+
+
 def _axis_letter(name: str) -> str:
     """Also of `x_um`, `Time (ms)` or `frameWidth`; "?" if it is unclear."""
-    letters = {AXIS_LETTERS[word] for word in axis_words(name) if word in AXIS_LETTERS}
+    letters = set(filter(None, map(_word_letter, axis_words(name))))
     letters = letters & {"X", "Y"} or letters
     return letters.pop() if len(letters) == 1 else "T" if names_time(name) else "?"
 
@@ -112,7 +173,7 @@ def time_notes(path: Path, dataset: h5py.Dataset, plot: Plot | None, axes: str) 
     if "T" not in axes or dataset.shape[index := axes.index("T")] == 1:
         return
     names = [option[index] for option in (_marked_names(dataset), _plotted_names(dataset, plot))]
-    if "T" not in map(_axis_letter, names):
+    if not any(_axis_letter(name) == "T" and not names_duration(name) for name in names):
         yield from (not_time(path, name) for name in names if not may_be_time(name))
 
 
@@ -127,7 +188,7 @@ def coordinate_notes(
         if axis in "XY" and _is_numeric(field) and field.ndim == 1:
             own[axis] = field, 0
     for name, field in _listed(dataset).items():
-        axis = text_of(field.attrs.get("axis")).upper() or _axis_letter(name)
+        axis = text_of(field.attrs.get("axis")).upper() or _position_letter(name, field)
         # A stage's x lies along time, and not along the columns.
         if axis in ("X", "Y") and (scale := scales[axes.index(axis)]) is not None:
             along = list(_scales(field))
@@ -135,6 +196,13 @@ def coordinate_notes(
                 further[axis] = field, along.index(scale)
     for fields in (own, further):
         yield from _spacing_notes(path, fields)
+
+
+def _position_letter(name: str, field: h5py.Dataset) -> str:
+    """`x_um` holds positions, and so does `x_sample` in µm, but `column_gain` does not."""
+    others = (word for word in axis_words(name) if not (_word_letter(word) or word in NM))
+    is_position = unit_of(field).lower() in NM or all(map(POSITION.fullmatch, others))
+    return _axis_letter(name) if is_position else "?"
 
 
 def _spacing_notes(path: Path, fields: dict[str, tuple[h5py.Dataset, int]]) -> Iterator[str]:

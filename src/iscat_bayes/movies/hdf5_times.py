@@ -1,14 +1,15 @@
 """The frames' times, where an HDF5 file holds them."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import h5py
 import numpy as np
 
 from iscat_bayes.movies.cf_time import is_cf_time, unit_and_epoch
+from iscat_bayes.movies.hdf5_axes import attached_scales, lies_along
 from iscat_bayes.movies.hdf5_metadata import (
     missing_marks,
     names_in,
@@ -26,12 +27,24 @@ from iscat_bayes.movies.timing import SAME, hints_time, names_time, stamps_in, t
 BARE_DIMENSION = "This is a netCDF dimension but not"  # its array holds no values
 
 
+type Belongs = Callable[[h5py.Dataset], bool]
+"""Whether an array may lie along the movie's time."""
+
+
 def timed(
-    movie: Movie, frames: h5py.HLObject, plot: Plot | None, detector: h5py.Group | None
+    movie: Movie, frames: h5py.HLObject, axes: str, plot: Plot | None, detector: h5py.Group | None
 ) -> Movie:
     """A coordinate that is marked as time overrules a `t` that only counts the frames."""
-    own = _timed(movie, frames, plot, detector)
-    listed = _listed_times(frames, movie.n_frames)
+    # The time of a lone frame may lie along any axis of length 1.
+    along = [
+        index
+        for index, axis in enumerate(axes)
+        if axis == "T" or (movie.n_frames == 1 and frames.shape[index] == 1)
+    ]
+    own = _timed(movie, frames, along, plot, detector)
+    listed = _listed_times(
+        frames, movie.n_frames, partial(lies_along, frames=frames, plot=plot, axes=along)
+    )
     if len(listed) != 1 or not (stamps := own.stamps) or stamps.in_ms:
         return own
     marked = _stamped(movie, *listed.popitem())
@@ -40,27 +53,36 @@ def timed(
 
 
 def _timed(
-    movie: Movie, frames: h5py.HLObject, plot: Plot | None, detector: h5py.Group | None
+    movie: Movie,
+    frames: h5py.HLObject,
+    along: Sequence[int],
+    plot: Plot | None,
+    detector: h5py.Group | None,
 ) -> Movie:
     """With the stamps that are attached to it, or else lie in its group or that of its plot."""
     durations = durations_of(detector)
-    attached = _attached_times(frames, movie.n_frames)
+    belongs = partial(lies_along, frames=frames, plot=plot, axes=along)
+    attached = _attached_times(frames, along, movie.n_frames)
     if len(attached) == 1 and durations not in attached.values():
         return _stamped(movie, *attached.popitem())
-    own = _timed_in(movie, frames if isinstance(frames, h5py.Group) else frames.parent, durations)
+    own = _timed_in(
+        movie, frames if isinstance(frames, h5py.Group) else frames.parent, durations, belongs
+    )
     if plot and own.stamps is None:
-        plotted = _timed_in(movie, plot.group, durations)
+        plotted = _timed_in(movie, plot.group, durations, belongs)
         own = plotted if plotted.stamps else plotted.noting(*own.first_notes)
     if own.stamps is not None:
         return own
-    if len(listed := _listed_times(frames, movie.n_frames)) == 1:
+    if len(listed := _listed_times(frames, movie.n_frames, belongs)) == 1:
         return _stamped(movie, *listed.popitem())
     if durations is not None and np.ptp(durations) > SAME * np.mean(durations):
         return own.noting(not_used(movie.files[0], "frame_time", "uneven durations"))
     return own
 
 
-def _timed_in(movie: Movie, group: h5py.Group, durations: h5py.Dataset | None) -> Movie:
+def _timed_in(
+    movie: Movie, group: h5py.Group, durations: h5py.Dataset | None, belongs: Belongs
+) -> Movie:
     names = {readable(key): key for key in group}
     arrays = {n: group.get(key) for n, key in names.items() if not n.isdecimal() and names_time(n)}
     shapes = {
@@ -71,6 +93,7 @@ def _timed_in(movie: Movie, group: h5py.Group, durations: h5py.Dataset | None) -
         and array != durations
         and not _is_bare(array)
         and (array.dtype.kind in "uif" or h5py.check_string_dtype(array.dtype))
+        and belongs(array)
     }
     numbers = {name: sizes for name, sizes in shapes.items() if arrays[name].dtype.kind in "uif"}
     name = times_among(numbers, movie.n_frames) or times_among(shapes, movie.n_frames)
@@ -79,25 +102,23 @@ def _timed_in(movie: Movie, group: h5py.Group, durations: h5py.Dataset | None) -
     return _stamped(movie, name, arrays[name])
 
 
-def _attached_times(frames: h5py.HLObject, n_frames: int) -> dict[str, h5py.Dataset]:
+def _attached_times(
+    frames: h5py.HLObject, along: Sequence[int], n_frames: int
+) -> dict[str, h5py.Dataset]:
     """A dimension scale belongs to its array, so a name such as `cam2_time` is enough."""
-    # HDF5's own look-up crashes on a faulty list, and a copied array may have lost its scales.
-    scales: dict[str, Any] = {}
-    with suppress(KeyError, OSError, TypeError, ValueError):
-        listed = (item for axis in frames.attrs.get("DIMENSION_LIST", ()) for item in axis)
-        found = [frames.file[item] for item in listed if isinstance(item, h5py.Reference)]
-        scales = {readable(scale.name or "").rpartition("/")[2]: scale for scale in found}
+    found = (scale for axis in along for scale in attached_scales(frames, axis))
+    scales = {readable(scale.name or "").rpartition("/")[2]: scale for scale in found}
     return {
         name: scale
         for name, scale in scales.items()
         if names_time(name) or (hints_time(name) and "time" in name.lower()) or is_cf_time(scale)
-        if getattr(scale, "shape", None) == (n_frames,)
-        and scale.dtype.kind in "uif"
-        and not _is_bare(scale)
+        if scale.shape == (n_frames,) and scale.dtype.kind in "uif" and not _is_bare(scale)
     }
 
 
-def _listed_times(frames: h5py.HLObject, n_frames: int) -> dict[str, h5py.Dataset]:
+def _listed_times(
+    frames: h5py.HLObject, n_frames: int, belongs: Belongs
+) -> dict[str, h5py.Dataset]:
     """netCDF names an array's further coordinates in an attribute."""
     names = text_of(frames.attrs.get("coordinates")).split()
     return {
@@ -107,6 +128,7 @@ def _listed_times(frames: h5py.HLObject, n_frames: int) -> dict[str, h5py.Datase
         and array.size == n_frames
         and array.dtype.kind in "uif"
         and is_cf_time(array)
+        and belongs(array)
     }
 
 

@@ -36,6 +36,11 @@ TIME_NAME = re.compile(r"(frame|elapsed|relative|acquisition)?time(stamp)?s?")
 TIME_HINT = re.compile(
     r".*(time|elapsed|stamp).*|ts|frames?|(frame|image)s?(id|number|num|no|nr|index|idx|counter)s?"
 )
+DURATION = re.compile(
+    r"expos|\b(life|delay|lag|integration|int|exp|dwell|dead|live|count|decay|rise|settling|wait)"
+    r" ?times?\b|\btime ?(delay|lag|constant|of flight)"
+)
+"""Among a name's words: those of how long something takes, and not of when it happens."""
 NO_PLAIN_UNIT = re.compile(
     r"(?<![^\W_])\d[\d.]*[\s_]*[^\W\d_]{0,5}s(ecs?|econds?)?\b"  # a multiple, or a title's value
     r"|[?\ufffd'\N{RIGHT SINGLE QUOTATION MARK}]s"  # a µ that was lost, or a possessive
@@ -193,7 +198,12 @@ def _reading_ms(text: object) -> float:
 def hints_time(name: str) -> bool:
     """Also true for `camera_timestamps` or `frame_id`, which may be those of other things."""
     plain = "".join(_words(name)).lower()
-    return names_time(name) or (bool(TIME_HINT.fullmatch(plain)) and "expos" not in plain)
+    return names_time(name) or (bool(TIME_HINT.fullmatch(plain)) and not names_duration(name))
+
+
+def names_duration(name: str) -> bool:
+    """True for `lifetime`, `integration_time` or `Time delay (ps)`."""
+    return bool(DURATION.search(" ".join(_words(name)).lower()))
 
 
 def names_time(name: str) -> bool:
