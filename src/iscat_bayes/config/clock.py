@@ -1,7 +1,7 @@
 """The time of each frame of a dataset: from its file of times, its movie, or its interval."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import isclose
 from pathlib import Path
 
@@ -51,7 +51,7 @@ def clock_of(dataset: Dataset, movie: Movie) -> Clock:
     interval = dataset.frame_interval_ms
     # An interval that was taken from the stamps cannot vouch for them.
     is_own = interval in (None, stamps.step)
-    stamps = replace(stamps, nominal=movie.nominal_interval_ms if is_own else interval)
+    stamps = stamps.judged_by(None if is_own else interval, movie.nominal_interval_ms)
     if stamps.ambiguous:
         warnings.append(_ambiguity(stamps))
     # The config's interval overrules the movie's, and then the stamps give only the spacing.
@@ -83,13 +83,14 @@ def clock_of(dataset: Dataset, movie: Movie) -> Clock:
 
 
 def _ambiguity(stamps: Stamps) -> str:
-    tick = known(stamps.clock).tick
+    clock = known(stamps.clock)
+    short, long = clock.shorter, clock.shorter + clock.tick
     unit = " ms" if stamps.in_ms else ""
-    advice = f"set `frame_interval_ms` to {tick:.6g}" if stamps.in_ms else "give `frame_times`"
+    advice = f"set `frame_interval_ms` to {short:.6g}" if stamps.in_ms else "give `frame_times`"
     return (
-        f"The time stamps step by {tick:.6g} or {2 * tick:.6g}{unit}, which is taken for the "
-        f"rounding of an interval of {stamps.step:.6g}{unit}. If the camera dropped frames at "
-        f"regular intervals instead, {advice}."
+        f"The time stamps step by {short:.6g} or {long:.6g}{unit}, which is taken for the "
+        f"rounding of an interval of {stamps.step:.6g}{unit}. If the camera stalled or dropped "
+        f"frames at regular intervals instead, {advice}."
     )
 
 

@@ -1,8 +1,10 @@
 """What a dataset's files give reason to doubt, for the warnings of its results."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from math import isclose
 
+from iscat_bayes.common.errors import InputError
 from iscat_bayes.config.clock import times_file
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.config.sources import Source, image_keys, source_of
@@ -33,6 +35,8 @@ def contradictions(dataset: Dataset, movie: Source) -> Iterator[str]:
         given, stored = getattr(dataset, key), getattr(movie, key)
         if not (stored and isinstance(given, float)) or isclose(given, stored, rel_tol=SAME):
             continue
+        if key == "frame_interval_ms" and _settles_stamps(dataset, given):
+            continue
         if key == "frame_interval_ms" and (times := times_file(dataset)):
             yield (
                 f"`{key}` is {given:g}, but the metadata of {movie.path} give {stored:g}. The "
@@ -43,6 +47,15 @@ def contradictions(dataset: Dataset, movie: Source) -> Iterator[str]:
                 f"`{key}` is {given:g} in the config but {stored:g} in the metadata of "
                 f"{movie.path}. The config's value is used."
             )
+
+
+def _settles_stamps(dataset: Dataset, interval: float) -> bool:
+    """Whether the movie's stamps can be read in two ways, of which one gives this interval."""
+    with suppress(InputError):  # it may be still to be simulated
+        stamps = open_movie(dataset.movie, dataset.layout).stamps
+        if stamps and stamps.usable and (stamps := stamps.judged_by(interval)).nominal == interval:
+            return bool(stamps.overruled or stamps.clock)
+    return False
 
 
 def _rate_warnings(dataset: Dataset, movie: Movie) -> Iterator[str]:

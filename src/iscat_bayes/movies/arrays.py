@@ -20,7 +20,7 @@ from iscat_bayes.movies.messages import passed_over
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.side_times import may_be_times, uneven_times, unused_times
 from iscat_bayes.movies.streaming import MB, check_numeric, flat_movie
-from iscat_bayes.movies.timing import hints_time, stamps_in, times_among, unit_in
+from iscat_bayes.movies.timing import mentions_time, stamps_in, times_among, unit_in
 
 MAX_MAT_BYTES = 256 * MB
 MAT4_HEADER_BYTES = 20
@@ -81,7 +81,7 @@ def open_mat(path: Path, layout: Layout) -> Movie:
     movie = movie.applying(*selection.applied)
     if key := times_among(shapes, len(frames)):
         movie = replace(movie, read_stamps=lambda: stamps_in(load(key), unit_in(key)))
-    hinted = filter(hints_time, shapes)
+    hinted = filter(mentions_time, shapes)
     others = ((k, load(k)) for k in hinted if may_be_times(shapes[k], len(frames)))
     unused = [] if key else unused_times(path, shapes)
     movie = movie.noting(*unused or uneven_times(movie, others))

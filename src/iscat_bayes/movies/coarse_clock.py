@@ -36,6 +36,10 @@ class CoarseClock:
         return float(self.steps[(self.count - 1 <= self._ticks) & (self._ticks <= longest)].mean())
 
     @property
+    def shorter(self) -> float:
+        return self.count * self.tick
+
+    @property
     def has_gaps(self) -> bool:
         return bool(self._ticks.max() > self.count + 1)
 
@@ -67,6 +71,11 @@ class CoarseClock:
     def like_losses(self) -> bool:
         """Steps of one tick with no more of two are just as lost frames look."""
         return self.count == 1 and bool((self._ticks == 2).sum() <= (self._ticks == 1).sum() + 1)
+
+    @property
+    def like_stalls(self) -> bool:
+        """A rare longer step is just as a stall looks."""
+        return self.count > 0 and bool((self._ticks == self.count + 1).mean() < COMMON)
 
     @property
     def is_credible(self) -> bool:

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.timing import LONG, Stamps, hints_time, names_time, stamps_in, unit_in
+from iscat_bayes.movies.timing import (
+    LONG,
+    Stamps,
+    hints_time,
+    names_duration,
+    names_time,
+    stamps_in,
+    unit_in,
+)
 
 TIME_COLUMNS = 8
 """The most that one time is spread over. MATLAB's `clock` has six."""
@@ -35,17 +43,25 @@ def uneven_times(movie: Movie, arrays: Iterable[tuple[str, Any]]) -> list[str]:
         if not may_be_times(np.shape(array) or (), movie.n_frames):  # an empty attribute has none
             continue
         values = np.squeeze(np.asarray(array))
+        own_name = name.rpartition("/")[2]
+        is_duration = names_duration(own_name)
         if values.ndim == 1 and values.dtype.kind in "uifMSUO":
-            stamps = stamps_in(values, unit_in(name.rpartition("/")[2]))
+            stamps = stamps_in(values, unit_in(own_name))
+            if not stamps.usable or (is_duration and not np.diff(stamps.values).all()):
+                continue
+            # Where the movie's own stamps are rounded, these may be the very same.
+            if not (movie.stamps and movie.stamps.clock):
+                stamps = stamps.judged_by(movie.frame_interval_ms)
+                if stamps.ambiguous:
+                    return [not_used(movie.files[0], name)]
             # Even stamps may be nominal ones. Beside them, a second clock's jitter means nothing.
             matters = _has_gap if movie.stamps else _is_irregular
-            may_matter = stamps.usable and (
-                not stamps.even or (stamps.ambiguous and not movie.stamps)
-            )
-            if may_matter and matters(stamps):
+            if not stamps.even and matters(stamps):
                 return [not_used(movie.files[0], name)]
-        elif movie.stamps is None and _rises_by_rows(
-            values if len(values) == movie.n_frames else values.T
+        elif (
+            movie.stamps is None
+            and not is_duration
+            and _rises_by_rows(values if len(values) == movie.n_frames else values.T)
         ):
             return [not_used(movie.files[0], name, "several columns of times")]
     return []

@@ -18,7 +18,15 @@ from iscat_bayes.movies.metadata import positive
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.side_times import not_used, strays, uneven_times, unused_times
 from iscat_bayes.movies.streaming import blockwise, check_numeric
-from iscat_bayes.movies.timing import SAME, Stamps, hints_time, names_time, stamps_in, unit_in
+from iscat_bayes.movies.timing import (
+    SAME,
+    Stamps,
+    hints_time,
+    mentions_time,
+    names_time,
+    stamps_in,
+    unit_in,
+)
 
 INTERLEAVED, BIG_ENDIAN, DAQMX = 1 << 5, 1 << 6, 1 << 7  # flags of a segment
 FEWEST_PIXELS = 64
@@ -71,10 +79,10 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
         stamps = _stamps(channels, channel, n_frames)
         lengths = {other.name: (len(other),) for other in channels.values()}
         lists = [
-            (other.name if hints_time(other.name) else key, other[:])
+            (other.name if mentions_time(other.name) else key, other[:])
             for key, other in channels.items()
             if len(other) == n_frames
-            if hints_time(other.name) or hints_time(other.group_name)
+            if mentions_time(other.name) or mentions_time(other.group_name)
         ]
 
     def load(start: int, stop: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from tifffile import TiffFile
 
 from iscat_bayes.movies import exif
 from iscat_bayes.movies.side_times import WHOLE_SECONDS
-from iscat_bayes.movies.timing import clock_ms, hints_time
+from iscat_bayes.movies.timing import clock_ms, mentions_time
 
 MS_PER_DAY = 86_400_000
 STK_PLANES_TAG, FLUOVIEW_STAMP_TAG = 33629, 34362
@@ -132,7 +132,7 @@ def _time_entries(stated: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, value in stated.items():
         if isinstance(value, dict):
             yield from _time_entries(value)
-        elif hints_time(key):
+        elif mentions_time(key):
             items = value if isinstance(value, list) else [value]
             if all(isinstance(item, int | float | str) for item in items):
                 yield key, value

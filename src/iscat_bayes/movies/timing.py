@@ -100,6 +100,8 @@ class Stamps:
             return self._slope if self.clock else float(steps.mean())
         if self.clock:
             return self.clock.step
+        if self.overruled:
+            return self.overruled.shorter
         if not steps.all():
             return float(steps.mean())
         middle = np.quantile(steps, 0.5, method="lower")
@@ -114,23 +116,44 @@ class Stamps:
             return True
         step = self._slope
         spread = np.ptp(self.values - self.values[0] - step * np.arange(len(self.values)))
-        return bool(spread <= max(EVEN * step, 1.2 * self._last_digit(step)))
+        rounding = 0 if self.overruled else self._last_digit(step)
+        return bool(spread <= max(EVEN * step, 1.2 * rounding))
 
     @cached_property
     def clock(self) -> CoarseClock | None:
         """The coarse clock that they were read from, if their steps show one."""
-        for clock in coarse_clocks(np.diff(self.values)) if self.usable else ():
-            counts_frames = not self.in_ms and isclose(clock.tick, 1)
-            if counts_frames or (clock.count == 1 and self._is_nominal(clock.tick)):
+        for clock in () if self.overruled else self._clocks:
+            if not self.in_ms and isclose(clock.tick, 1):  # they count frames
                 continue
             if (clock.like_losses and self._is_nominal(clock.step)) or clock.is_credible:
                 return clock
         return None
 
+    @cached_property
+    def overruled(self) -> CoarseClock | None:
+        """A clock that their steps suggest, but whose shorter step is the nominal interval."""
+        nominal = self.nominal or 0
+        for clock in self._clocks:
+            is_closer = abs(nominal - clock.shorter) < abs(nominal - clock.step)
+            if clock.count and self._is_nominal(clock.shorter) and (is_closer or clock.count == 1):
+                return clock
+        return None
+
     @property
     def ambiguous(self) -> bool:
-        """Whether what is taken for a coarse clock may as well be regularly lost frames."""
-        return bool(self.clock and self.clock.like_losses and not self._is_nominal(self.step))
+        """Whether what is taken for a coarse clock may as well be regular losses or stalls."""
+        if not (clock := self.clock) or self._is_nominal(self.step):
+            return False
+        return clock.like_losses or (clock.like_stalls and clock.tick > EVEN * self.step)
+
+    def judged_by(self, *intervals: float | None) -> "Stamps":
+        """With the first of these as their nominal interval that their steps bear out."""
+        options = (replace(self, nominal=interval) for interval in intervals if interval)
+        return next((each for each in options if each._is_nominal(each.step)), self)
+
+    @cached_property
+    def _clocks(self) -> list[CoarseClock]:
+        return list(coarse_clocks(np.diff(self.values))) if self.usable else []
 
     def _is_nominal(self, step: float) -> bool:
         return self.in_ms and isclose(self.nominal or 0, step, rel_tol=SAME)
@@ -164,7 +187,7 @@ def interval_ms(stamps: Stamps | None, nominal_ms: float | None) -> float | None
     """The nominal interval is what was asked of the camera, which may not have kept up."""
     if stamps is None or not (stamps.in_ms and stamps.usable):
         return nominal_ms
-    stamps = replace(stamps, nominal=nominal_ms)
+    stamps = stamps.judged_by(nominal_ms)
     # Even frames are timed by the interval alone; for others it is only the unit.
     tolerance = SAME_RATE if stamps.even else SAME
     slack = stamps.clock.tick / len(stamps.values) if stamps.clock and stamps.even else 0
@@ -197,8 +220,14 @@ def _reading_ms(text: object) -> float:
 
 def hints_time(name: str) -> bool:
     """Also true for `camera_timestamps` or `frame_id`, which may be those of other things."""
+    return names_time(name) or (mentions_time(name) and not names_duration(name))
+
+
+def mentions_time(name: str) -> bool:
+    """Also true for a duration's name, such as `exp_time`, which may yet hold stamps."""
     plain = "".join(_words(name)).lower()
-    return names_time(name) or (bool(TIME_HINT.fullmatch(plain)) and not names_duration(name))
+    is_exposure = bool(re.search("exposuretime(?!stamp)", plain))  # it rises in a series of them
+    return names_time(name) or (bool(TIME_HINT.fullmatch(plain)) and not is_exposure)
 
 
 def names_duration(name: str) -> bool:

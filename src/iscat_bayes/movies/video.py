@@ -69,6 +69,7 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
     with video.opened() as (container, stream):
         first = next(container.decode(stream))
         codec, unit_ms = stream.codec_context.codec, 1e3 * float(stream.time_base)
+        period_ms = 1e3 / float(stream.base_rate) if stream.base_rate else None
         reordered = bool(stream.codec_context.has_b_frames)
         notes = oblong(path, float(stream.sample_aspect_ratio or 1), 1)
     notes += mp4_notes(path, boxes) if kind == "mp4" else avi_notes(path, number, streams[number])
@@ -110,7 +111,7 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
         image.shape,
         image.dtype,
         blockwise(load, image.nbytes, depth),
-        read_stamps=lambda: Stamps(times * unit_ms),
+        read_stamps=lambda: Stamps(times * unit_ms, nominal=period_ms),
         is_video=True,
     )
     has_colours = len(first.format.components) > 1 or first.format.has_palette
