@@ -1,6 +1,7 @@
 """What a virtual HDF5 array draws on. HDF5 gives zeros for whatever it cannot find."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count, product
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,9 @@ def virtual_sources(
     """
     if not dataset.is_virtual:
         return [], []
-    own, n_mapped = Path(dataset.file.filename), 0
+    own, n_lacking = Path(dataset.file.filename), 0
+    mapped = h5s.create_simple(dataset.shape)  # mappings may overlap
+    mapped.select_none()
     files: list[Path] = []
     notes: list[str] = []
     if depth > MAX_DEPTH:
@@ -35,8 +38,8 @@ def virtual_sources(
     written: dict[tuple[Path, str], Chunks] = {}  # each frame may have a mapping to one source
     for mapping in dataset.virtual_sources():
         target, n_found = _within(mapping.vspace, dataset.shape), 0
+        _add(mapped, target)
         if wanted is not None and not _overlap(wanted, target):
-            n_mapped += target.get_select_npoints()
             continue
         for path, name in _named(own, mapping):
             with h5py.File(path, "r") as file:
@@ -58,13 +61,40 @@ def virtual_sources(
                 further, more = virtual_sources(source, taken, depth + 1)
                 files += further
                 notes += more
-        n_mapped += min(n_found, target.get_select_npoints())
-    if n_mapped < dataset.size:
+        n_lacking += max(target.get_select_npoints() - n_found, 0)
+    if mapped.get_select_npoints() - n_lacking < dataset.size:
         notes.append(
             f"{own}: parts of `{dataset.name}` have no source, and read as {dataset.fillvalue}. "
             "If they are frames, set `frames` to a range without them."
         )
     return files, notes
+
+
+def source_arrays(dataset: h5py.Dataset, depth: int = 0) -> Iterator[h5py.Dataset]:
+    """Those behind an array, and behind them. Each is open only until the next is asked for."""
+    if not dataset.is_virtual or depth > MAX_DEPTH:
+        return
+    for mapping in {(m.file_name, m.dset_name): m for m in dataset.virtual_sources()}.values():
+        with suppress(InputError):  # one that is missing need not be drawn on
+            for path, name in _named(Path(dataset.file.filename), mapping):
+                with h5py.File(path, "r") as file:
+                    if not isinstance(source := file.get(name), h5py.Dataset):
+                        break
+                    yield source
+                    yield from source_arrays(source, depth + 1)
+
+
+def _add(union: Any, space: Any) -> None:
+    if not space.get_select_npoints():
+        return
+    if space.get_select_type() == h5s.SEL_ALL:
+        union.select_hyperslab((0,) * len(union.shape), union.shape, op=h5s.SELECT_OR)
+    elif space.is_regular_hyperslab():
+        start, stride, counts, block = space.get_regular_hyperslab()
+        union.select_hyperslab(start, counts, stride, block, op=h5s.SELECT_OR)
+    else:
+        for low, high in space.get_select_hyper_blocklist():
+            union.select_hyperslab(tuple(low), tuple(high - low + 1), op=h5s.SELECT_OR)
 
 
 def _named(own: Path, mapping: Any) -> Iterator[tuple[Path, str]]:
