@@ -91,3 +91,13 @@ def test_coordinates_that_are_positions(name, stated):
     netcdf()
     add(name, COLUMNS**2, stated, along="x")
     assert "unevenly spaced" in notes("a.nc")
+
+
+@pytest.mark.parametrize("side", ["nx", "y"])
+def test_one_dimension_for_both_sides(side):
+    frames = NOISE[:, :16, :16]
+    with h5py.File("a.h5", "w") as file:
+        array = file.create_dataset("a", data=frames.transpose(1, 2, 0))
+        for axis, name in zip(array.dims, (side, side, "time"), strict=True):
+            axis.label = name
+    assert_array_equal(read_all("a.h5"), frames)

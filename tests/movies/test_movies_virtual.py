@@ -76,3 +76,22 @@ def test_a_source_whose_filter_is_not_yet_loaded():
     view("v.h5", FRAMES.shape, (..., save("s.h5", **hdf5plugin.Bitshuffle())))
     code = "import iscat_bayes; iscat_bayes.load_movie('v.h5').read([0])"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_mappings_that_overlap_hide_no_gap():
+    source = save("s.h5")
+    view("v.h5", FRAMES.shape, (slice(6), source[:6]), (slice(5, 11), source[6:]))
+    assert "no source" in notes("v.h5")
+    view("v.h5", FRAMES.shape, (slice(7), source[:7]), (slice(5, 12), source[5:]))
+    assert not notes("v.h5")
+
+
+def test_stamps_beside_the_sources():
+    halves = (slice(6), save("0.h5", FRAMES[:6])), (slice(6, 12), save("1.h5", FRAMES[6:]))
+    view("v.h5", FRAMES.shape, (..., view("inner.h5", FRAMES.shape, *halves)))
+    with h5py.File("1.h5", "r+") as file:
+        file["time_ms"] = range(6)
+    assert "sources have times in `time_ms`" in notes("v.h5")
+    with h5py.File("v.h5", "r+") as file:
+        file["time_ms"] = range(12)
+    assert not notes("v.h5")

@@ -64,8 +64,9 @@ def lies_along(
     if array in own:
         return True
     if text_of(array.attrs.get("CLASS")) == "DIMENSION_SCALE":
-        users = _users(array)
-        if own or (users and not any((frames, axis) in users for axis in axes)):
+        # A scale that nothing uses is tied to nothing, and one value is that of the whole file.
+        users = _users(array) if array.size > 1 else []
+        if users and not any((frames, axis) in users for axis in axes):
             return False
     else:
         along = [scale for axis in range(array.ndim) for scale in attached_scales(array, axis)]
@@ -151,7 +152,9 @@ def labelled_axes(dataset: h5py.Dataset, plot: Plot | None = None) -> str | None
     for option in (_marked_names(dataset), tagged, plotted, stated, "".join(stated), numbered):
         if len(option) != dataset.ndim:
             continue
-        letters = map(_axis_letter, option)
+        letters = list(map(_axis_letter, option))
+        # Square frames may have one dimension for both sides, which then names neither.
+        letters = ["?" if axis in "XY" and letters.count(axis) > 1 else axis for axis in letters]
         # An axis of length 1, such as z beside t, needs no meaning.
         pairs = zip(letters, dataset.shape, strict=True)
         axes = "".join(axis if n != 1 or axis in "XY" else "-" for axis, n in pairs)

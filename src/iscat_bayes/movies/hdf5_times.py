@@ -19,10 +19,19 @@ from iscat_bayes.movies.hdf5_metadata import (
     text_of,
     valid_range,
 )
+from iscat_bayes.movies.hdf5_virtual import source_arrays
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.nexus import Plot, durations_of, time_factor
 from iscat_bayes.movies.side_times import not_used, unused_times
-from iscat_bayes.movies.timing import SAME, hints_time, names_time, stamps_in, times_among, unit_in
+from iscat_bayes.movies.timing import (
+    SAME,
+    hints_time,
+    mentions_time,
+    names_time,
+    stamps_in,
+    times_among,
+    unit_in,
+)
 
 BARE_DIMENSION = "This is a netCDF dimension but not"  # its array holds no values
 
@@ -77,7 +86,32 @@ def _timed(
         return _stamped(movie, *listed.popitem())
     if durations is not None and np.ptp(durations) > SAME * np.mean(durations):
         return own.noting(not_used(movie.files[0], "frame_time", "uneven durations"))
+    if isinstance(frames, h5py.Dataset) and (name := _times_of_sources(frames)):
+        return own.noting(
+            not_used(movie.files[0], name, "a virtual array whose sources have times")
+        )
     return own
+
+
+def _times_of_sources(frames: h5py.Dataset) -> str | None:
+    """The name of a list of times beside an array that a virtual one draws on."""
+    for source in source_arrays(frames):
+        lengths = source.shape if source.ndim > 2 else (1,)
+        for key in source.parent:
+            array = source.parent.get(key) if not readable(key).isdecimal() else None
+            is_list = isinstance(array, h5py.Dataset) and array.size in lengths
+            if is_list and not _is_bare(array) and _suggests_stamps(readable(key), array):
+                return readable(key)
+    return None
+
+
+def _suggests_stamps(name: str, array: h5py.Dataset) -> bool:
+    return names_time(name) or (hints_time(name) and "time" in name.lower()) or is_cf_time(array)
+
+
+def _is_matlab_text(array: h5py.Dataset) -> bool:
+    """MATLAB stores its characters as numbers."""
+    return text_of(array.attrs.get("MATLAB_class")) == "char"
 
 
 def _timed_in(
@@ -85,7 +119,7 @@ def _timed_in(
 ) -> Movie:
     names = {readable(key): key for key in group}
     arrays = {n: group.get(key) for n, key in names.items() if not n.isdecimal() and names_time(n)}
-    shapes = {
+    found = {
         name: array.shape
         for name, array in arrays.items()
         if isinstance(array, h5py.Dataset)
@@ -93,12 +127,15 @@ def _timed_in(
         and array != durations
         and not _is_bare(array)
         and (array.dtype.kind in "uif" or h5py.check_string_dtype(array.dtype))
-        and belongs(array)
+        and not _is_matlab_text(array)
     }
+    shapes = {name: sizes for name, sizes in found.items() if belongs(arrays[name])}
     numbers = {name: sizes for name, sizes in shapes.items() if arrays[name].dtype.kind in "uif"}
     name = times_among(numbers, movie.n_frames) or times_among(shapes, movie.n_frames)
     if name is None:
-        return movie.noting(*unused_times(movie.files[0], shapes))
+        tied = [n for n in found if n not in shapes and arrays[n].size == movie.n_frames]
+        notes = [not_used(movie.files[0], n, "the times of another axis or array") for n in tied]
+        return movie.noting(*unused_times(movie.files[0], shapes), *notes)
     return _stamped(movie, name, arrays[name])
 
 
@@ -111,7 +148,7 @@ def _attached_times(
     return {
         name: scale
         for name, scale in scales.items()
-        if names_time(name) or (hints_time(name) and "time" in name.lower()) or is_cf_time(scale)
+        if _suggests_stamps(name, scale)
         if scale.shape == (n_frames,) and scale.dtype.kind in "uif" and not _is_bare(scale)
     }
 
@@ -164,9 +201,9 @@ def possible_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str
     for name, key in names_in(file).items():
         if not getattr(item := file[key], "shape", None):
             continue
-        if hints_time(name.rpartition("/")[2]):
+        if mentions_time(name.rpartition("/")[2]) and not _is_matlab_text(item):
             yield name, item
-        for column in filter(hints_time, item.dtype.names or ()):
+        for column in filter(mentions_time, item.dtype.names or ()):
             if item.dtype[column].ndim < 2:  # a column `frame` may hold whole images
                 yield f"{name}/{column}", item[column]
     for owner in (frames, frames.parent, file):
@@ -179,4 +216,4 @@ def possible_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str
 
 
 def _time_keys(owner: h5py.HLObject) -> list[str]:
-    return [key for key in owner.attrs if isinstance(key, str) and hints_time(key)]
+    return [key for key in owner.attrs if isinstance(key, str) and mentions_time(key)]

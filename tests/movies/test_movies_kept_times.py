@@ -1,0 +1,111 @@
+"""Times that a file records are used, or else a warning says that they are not."""
+
+from fractions import Fraction
+
+import av
+import h5py
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from reading import notes
+from test_movies_axis_ties import FRAMES, add
+from test_movies_coordinates import netcdf
+from test_movies_rounded_times import IMAGE, hdf5
+from test_times import timed
+
+from iscat_bayes import load_movie
+
+pytestmark = pytest.mark.usefixtures("in_folder")
+
+PAUSED = 10 * FRAMES + 500 * (FRAMES > 5)
+
+
+def stamps_of(steps):
+    return np.append(0.0, np.cumsum(steps))
+
+
+def test_times_on_a_dimension_of_their_own():
+    netcdf(names=("frame", "y", "x"))
+    with h5py.File("a.nc", "r+") as file:
+        file.create_dataset("time_ms", data=PAUSED).make_scale()
+    assert_allclose(timed(movie="a.nc")[0], PAUSED)
+
+
+def test_a_lone_frame_shares_its_time_with_other_arrays():
+    for number, time in enumerate(PAUSED):
+        with h5py.File(f"f{number}.h5", "w") as file:
+            file.update({"image": IMAGE, "time_ms": [time], "power": [1.0]})
+            file["time_ms"].make_scale()
+            file["power"].dims[0].attach_scale(file["time_ms"])
+    assert_allclose(timed(movie="f*.h5", frame_interval_ms=10)[0], PAUSED)
+
+
+def test_even_times_of_another_array_give_a_warning():
+    netcdf()
+    add("power", FRAMES, {})
+    add("time_ms", 10 * FRAMES, scale_of="power")
+    with h5py.File("a.nc", "r+") as file:
+        file["other"] = file["movie"][()]
+    assert "another axis or array in `time_ms`" in notes("a.nc", array="other")
+
+
+@pytest.mark.parametrize(("short", "long", "noise"), [(10, 15, 0), (10, 15, 0.01), (2, 3, 0)])
+def test_rare_regular_stalls(short, long, noise):
+    stamps = stamps_of(([short] * 99 + [long]) * 10)
+    stamps[1:] += np.random.default_rng(0).normal(0, noise, 1000)
+    assert_allclose(timed(**hdf5(stamps), frame_interval_ms=short)[0], stamps)
+    assert "stalled" in timed(**hdf5(stamps))[1]
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [10, 10, 10, 20] * 40,
+        [10, 20, 20] * 40,
+        ([10] * 199 + [20]) * 5,
+        np.where(np.random.default_rng(0).random(300) < 0.55, 20, 10),
+    ],
+)
+def test_a_stated_tick_is_the_interval(steps):
+    times, warnings = timed(**hdf5(stamps := stamps_of(steps)), frame_interval_ms=10)
+    assert_allclose(times, stamps)
+    assert "leaving gaps" in warnings and "in the config" not in warnings
+    assert "not used" not in warnings
+
+
+@pytest.mark.parametrize("name", ["camera_timestamps", "camera_time_ms"])
+def test_regular_drops_beside_nominal_stamps(name):
+    stamps = stamps_of(([10] * 24 + [20]) * 4)
+    with h5py.File(hdf5(10.0 * np.arange(len(stamps)))["movie"], "r+") as file:
+        file[name] = stamps
+    assert f"`{name}`, which are not used" in notes("a.h5", axes="TYX")
+
+
+@pytest.mark.parametrize("name", ["exp_time_s", "live_time", "exposure_start_time"])
+def test_stamps_under_the_name_of_a_duration(name):
+    assert "not used" in notes(hdf5(PAUSED, name)["movie"], axes="TYX")
+    assert not notes(hdf5(1.0 + (FRAMES > 5), name)["movie"], axes="TYX")
+
+
+@pytest.mark.parametrize("name", ["a.avi", "a.mov"])
+@pytest.mark.parametrize("interval", [None, 1])
+def test_a_video_that_drops_frames_regularly(name, interval):
+    ticks = np.array([tick for tick in range(104) if tick % 25 != 24])
+    with av.open(name, "w") as container:
+        stream = container.add_stream("png", 200, width=24, height=16, pix_fmt="gray")
+        for tick in ticks.tolist():
+            frame = av.VideoFrame.from_ndarray((IMAGE >> 4).astype("u1"), format="gray")
+            frame.pts, frame.time_base = tick, Fraction(1, 200)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    times, warnings = timed(movie=name, frame_interval_ms=interval)
+    assert_allclose(times, (interval or 5) * ticks)
+    assert "leaving gaps" in warnings
+
+
+def test_matlab_text_is_no_time():
+    with h5py.File(
+        hdf5(np.array([list(b"202401011230")], "u2").T, "timestamp")["movie"], "r+"
+    ) as f:
+        f["timestamp"].attrs["MATLAB_class"] = np.bytes_("char")
+    assert load_movie("a.h5", axes="TYX").stamps is None
