@@ -173,6 +173,12 @@ def test_hard_tracks_through_the_focus(case):
 
 
 @pytest.mark.slow
+def test_a_few_frames_on_a_wrong_fringe_do_not_multiply_a_fast_tracks_d_z():
+    row = run_case("objective_fast", 8, ["refined"]).set_index("quantity").loc["d_z_um2_s"]
+    assert row.lo95 < row.truth < row.hi95
+
+
+@pytest.mark.slow
 @pytest.mark.xfail(strict=True, reason="the pupil settles in a false optimum, over 5 sd off")
 @pytest.mark.parametrize(
     ("scenario", "case"), [("objective_crossing", 32), ("objective_drifting", 5)]

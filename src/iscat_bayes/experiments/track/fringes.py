@@ -26,6 +26,9 @@ CURVATURE_ERRORS_NM, CURVATURE_COST = (0, 20, 40, 80, 160), 3
 PHASE_FRAMES = 500  # they give the phase to about 0.02 rad, which is under a nanometre of z
 STRETCH_SAMPLE = 125  # the same for a stretch of it, to twice that
 ABSTAIN = 9  # a frame whose best case is this much below a good one has no say in the phase
+# Of a fringe, rms: 90 % of the steps then end nearer to the right one. Counting the fringes of
+# longer ones makes a faint track's D_z over 10 % too high, where it is below D_xy.
+SHORT_STEP = 0.3
 JUMP_SHARE, JUMP_WIDTH = 0.003, 3  # steps in z may be larger than lateral ones
 
 
@@ -168,9 +171,17 @@ class Blurred:
         return np.transpose([self.mixtures(rows, 0).best_phase() for rows in samples])
 
 
-def along_track(alone: Cases, ticks: Array, step_nm: float) -> Cases:
-    """With each frame's weights given all frames, by the forward-backward algorithm."""
-    weights, z_nm, variances = alone.weights, alone.means[..., p.Z], alone.covariances[..., -1, -1]
+def along_track(
+    alone: Cases, ticks: Array, step_nm: float, fringe_nm: float, rng: np.random.Generator
+) -> tuple[Cases, Cases]:
+    """With each frame's weights given all frames, by the forward-backward algorithm; and with one
+    case for each frame, drawn from their joint posterior.
+
+    Where steps are short, its neighbours may overrule a frame that is sure of another fringe: a
+    frame is taken to be misled as often as a step jumps.
+    """
+    z_nm, variances = alone.means[..., p.Z], alone.covariances[..., -1, -1]
+    weights = alone.weights + (JUMP_SHARE if step_nm < SHORT_STEP * fringe_nm else 0)
 
     def moves(i: int) -> Array:
         travel = step_nm**2 * (ticks[i + 1] - ticks[i]) + 1
@@ -183,8 +194,28 @@ def along_track(alone: Cases, ticks: Array, step_nm: float) -> Cases:
     for i in range(len(weights) - 1):
         forward[i + 1] *= forward[i] @ moves(i)
         forward[i + 1] /= forward[i + 1].sum()
+    # The largest of weights that are divided by exponential noise is a draw from them.
+    lots = forward / rng.exponential(size=forward.shape)
+    drawn = lots.argmax(axis=1)
     for i in reversed(range(len(weights) - 1)):
-        backward[i] = moves(i) @ (weights[i + 1] * backward[i + 1])
+        move = moves(i)
+        backward[i] = move @ (weights[i + 1] * backward[i + 1])
         backward[i] /= backward[i].sum()
+        drawn[i] = (lots[i] * move[:, drawn[i + 1]]).argmax()
     joint = forward * backward
-    return replace(alone, weights=joint / joint.sum(axis=1, keepdims=True))
+    together = replace(alone, weights=joint / joint.sum(axis=1, keepdims=True))
+    return together, replace(alone, weights=np.eye(weights.shape[1])[drawn])
+
+
+def for_diffusion(
+    alone: Cases, drawn: Cases, ticks: Array, step_nm: float, fringe_nm: float
+) -> Cases:
+    """The positions that D is fitted to. `step_nm` is the lateral step.
+
+    Where steps are long, the track chooses fringes by the very step size that is to be measured, so
+    each frame must stand alone, with its doubt. Where they are short, the fringes can simply be
+    counted, and a few frames that are sure of a wrong one would multiply D. A draw is then used,
+    since a mean over fringes would be smoother than the track.
+    """
+    axial_nm = np.sqrt(np.mean(np.diff(drawn.mean[:, p.Z]) ** 2 / np.diff(ticks)))
+    return drawn if max(step_nm, axial_nm) < SHORT_STEP * fringe_nm else alone

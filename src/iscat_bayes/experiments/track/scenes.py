@@ -53,6 +53,13 @@ def drifting(rng: np.random.Generator, lens: bool) -> Case:
     return simulation, dataset
 
 
+def fast(rng: np.random.Generator) -> Case:
+    """Through the focus at 5,000 frames a second, where a step is a small part of a fringe."""
+    simulation, dataset = objectives.crossing(rng)
+    timing = {"frame_interval_ms": 0.2, "exposure_ms": 0.19}
+    return simulation | timing | {"n_frames": 150}, dataset | timing
+
+
 SCENARIOS = {
     "track_sharp": Scenario(track, 8, paper_cases=4),
     "track_blurred": Scenario(lambda rng: track(rng, 2.0), 24, paper_cases=4),
@@ -60,5 +67,6 @@ SCENARIOS = {
     "track_drifting": Scenario(lambda rng: drifting(rng, False), 6, paper_cases=0),
     "objective_drifting": Scenario(lambda rng: drifting(rng, True), 6, paper_cases=0),
     "objective_crossing": Scenario(objectives.crossing, 40, paper_cases=0),
+    "objective_fast": Scenario(fast, 12, paper_cases=0),
     "objective_membrane": Scenario(objectives.membrane, 30, paper_cases=0),
 }
