@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from reading import notes
 from test_movies_axis_ties import FRAMES, add
 from test_movies_coordinates import netcdf
-from test_movies_rounded_times import IMAGE, hdf5
-from test_times import timed
+from test_movies_rounded_times import IMAGE, hdf5, rounded
+from test_times import ome, timed
 
 from iscat_bayes import load_movie
 
@@ -109,3 +109,51 @@ def test_matlab_text_is_no_time():
     ) as f:
         f["timestamp"].attrs["MATLAB_class"] = np.bytes_("char")
     assert load_movie("a.h5", axes="TYX").stamps is None
+
+
+@pytest.mark.parametrize(("nominal", "step", "tick"), [(5, 5.9, 1), (20, 20.7, 1), (50, 58, 10)])
+@pytest.mark.parametrize("keys", [{}, {"frame_times": "even"}])
+def test_a_camera_that_is_steadily_slower_than_asked(nominal, step, tick, keys):
+    stamps = rounded(true := step * np.arange(200), tick)
+    movie = ome("a.tif", stamps, np.array([IMAGE] * 200), TimeIncrement=nominal / 1e3)
+    times, warnings = timed(movie=movie, **keys)
+    assert_allclose(times, true, rtol=1e-3)
+    assert f"states a frame interval of {nominal} ms" in warnings
+
+
+@pytest.mark.parametrize("per_kept", [1.3, 1.7])
+@pytest.mark.parametrize("unit_ms", [1e3, 1e-6])
+def test_regular_drops_in_stamps_without_a_unit(per_kept, unit_ms):
+    true = 4 * np.floor(per_kept * np.arange(200))
+    times, warnings = timed(**hdf5(true / unit_ms, "t"), frame_interval_ms=4)
+    assert_allclose(times, true)
+    assert "leaving gaps" in warnings
+    assert "not used" in notes(hdf5(true, "camera_time_ms")["movie"], axes="TYX")
+
+
+@pytest.mark.parametrize(("first", "later"), [(10, 12), (10, 11), (4, 5), (10, 15)])
+def test_a_change_of_rate_is_no_coarse_clock(first, later):
+    true = stamps_of([first] * 140 + [later] * 59)
+    assert_allclose(timed(**hdf5(true / 1e3, "t"), frame_interval_ms=first)[0], true)
+
+
+@pytest.mark.parametrize(("step", "tick"), [(20, 10), (30, 10), (2, 1), (31.25, 15.625)])
+@pytest.mark.parametrize("stated", [False, True])
+def test_jitter_about_a_whole_number_of_ticks(step, tick, stated):
+    true = step * np.arange(400)
+    jitter = np.random.default_rng(3).normal(0.55, 0.1, 400) * tick
+    keys = {"frame_interval_ms": step} if stated else {}
+    times, warnings = timed(**hdf5(rounded(true + jitter, tick)), **keys)
+    assert_allclose(times, true, rtol=1e-3)
+    assert not warnings
+
+
+def test_columns_of_times_beside_a_count():
+    with h5py.File(hdf5(FRAMES, "time")["movie"], "r+") as file:
+        file["camera_timestamps"] = np.c_[PAUSED, PAUSED + 1]
+    assert "several columns" in notes("a.h5", axes="TYX")
+
+
+@pytest.mark.parametrize("name", ["tvec", "t_frame", "seconds", "exp_time"])
+def test_a_pause_in_coarse_times_of_a_homely_name(name):
+    assert "not used" in notes(hdf5(rounded(PAUSED, 15), name)["movie"], axes="TYX")

@@ -12,7 +12,7 @@ from iscat_bayes.common.errors import InputError, known
 from iscat_bayes.config.model import Dataset, TimesFile
 from iscat_bayes.movies import Movie
 from iscat_bayes.movies.times_file import read_times
-from iscat_bayes.movies.timing import LONG, SAME, Stamps
+from iscat_bayes.movies.timing import LONG, SAME, USUAL_UNITS_MS, Stamps
 
 NOTABLE_JITTER = 0.1
 LISTED_GAPS = 3
@@ -86,7 +86,7 @@ def _ambiguity(stamps: Stamps) -> str:
     clock = known(stamps.clock)
     short, long = clock.shorter, clock.shorter + clock.tick
     unit = " ms" if stamps.in_ms else ""
-    advice = f"set `frame_interval_ms` to {short:.6g}" if stamps.in_ms else "give `frame_times`"
+    advice = "set `frame_interval_ms` to " + (f"{short:.6g}" if stamps.in_ms else "the shorter")
     return (
         f"The time stamps step by {short:.6g} or {long:.6g}{unit}, which is taken for the "
         f"rounding of an interval of {stamps.step:.6g}{unit}. If the camera stalled or dropped "
@@ -118,7 +118,7 @@ def listed_times(dataset: Dataset, n_frames: int, guide_ms: float | None = None)
     if stamps.in_ms or n_frames < 2:
         return stamps
     guide_ms = dataset.frame_interval_ms or guide_ms or np.nan
-    for factor in (1e3, 1, 1e-3, 1e-6):
+    for factor in USUAL_UNITS_MS:
         if 1 / 3 < factor * stamps.step / guide_ms < 3:
             return Stamps(factor * stamps.values)
     raise InputError(

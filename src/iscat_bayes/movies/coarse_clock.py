@@ -40,8 +40,8 @@ class CoarseClock:
         return self.count * self.tick
 
     @property
-    def has_gaps(self) -> bool:
-        return bool(self._ticks.max() > self.count + 1)
+    def n_gaps(self) -> int:
+        return int(np.count_nonzero(self._ticks > self.count + 1))
 
     @cached_property
     def spread(self) -> float:
@@ -85,11 +85,33 @@ class CoarseClock:
             runs = np.cumsum(self._ticks > 2)
             recurs = np.bincount(runs[longer], minlength=1).max() >= _fewest(self.steps)
             return bool(recurs and self.spread <= 1.02 * self.tick + self.scatter)
-        return not self.count or min(shorter.mean(), longer.mean()) >= COMMON or self.is_straight
+        # After a change of rate, the longer steps come in one run. Chance mixes them twice as well.
+        mixed = np.count_nonzero(np.diff(longer)) >= len(longer) * longer.var()
+        common = min(shorter.mean(), longer.mean()) >= COMMON
+        return not self.count or (common and mixed) or self.is_straight
+
+    @property
+    def may_be_delays(self) -> bool:
+        """Whether the shorter step may be the camera's interval, and the longer ones its delays.
+
+        Many in a straight line show instead a camera that is steadily a little slower.
+        """
+        if not self.count or (self._ticks < self.count).any():  # jitter goes both ways
+            return False
+        return self.count == 1 or self.like_stalls or not self.is_straight
 
 
-def coarse_clocks(steps: np.ndarray) -> Iterator[CoarseClock]:
-    """Those that give most of these steps of usable stamps, the coarsest first."""
+def coarse_clocks(steps: np.ndarray) -> list[CoarseClock]:
+    """Those that give most of these steps of usable stamps: the coarsest first, and of those with
+    one tick, that which leaves the least unexplained."""
+
+    def rank(clock: CoarseClock) -> tuple[float, bool, int]:
+        return -float(f"{clock.tick:.2g}"), not clock.is_straight, clock.n_gaps
+
+    return sorted(_candidates(steps), key=rank)
+
+
+def _candidates(steps: np.ndarray) -> Iterator[CoarseClock]:
     if len(steps) < 4:
         return
     middle = np.quantile(steps, 0.5, method="lower")
@@ -102,7 +124,7 @@ def coarse_clocks(steps: np.ndarray) -> Iterator[CoarseClock]:
         float(f"{offset:.2g}")
         for offset in np.unique(offsets[(finest < apart) & (apart < coarsest)])
     }
-    for guess in sorted(guesses, key=lambda guess: (-abs(guess), guess)):
+    for guess in sorted(guesses):
         shorter, longer = (
             steps[np.abs(offsets - offset) <= BLUR * abs(guess)] for offset in sorted((0, guess))
         )

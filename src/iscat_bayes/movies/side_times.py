@@ -47,19 +47,21 @@ def uneven_times(movie: Movie, arrays: Iterable[tuple[str, Any]]) -> list[str]:
         is_duration = names_duration(own_name)
         if values.ndim == 1 and values.dtype.kind in "uifMSUO":
             stamps = stamps_in(values, unit_in(own_name))
-            if not stamps.usable or (is_duration and not np.diff(stamps.values).all()):
+            # A duration holds its value for many frames, and even a coarse clock moves on.
+            if not stamps.usable or (is_duration and (np.diff(stamps.values) > 0).mean() < 0.5):
                 continue
             # Where the movie's own stamps are rounded, these may be the very same.
             if not (movie.stamps and movie.stamps.clock):
                 stamps = stamps.judged_by(movie.frame_interval_ms)
-                if stamps.ambiguous:
+                may_drop = stamps.clock and stamps.clock.count == 1 and not stamps.nominal
+                if stamps.ambiguous or may_drop:
                     return [not_used(movie.files[0], name)]
             # Even stamps may be nominal ones. Beside them, a second clock's jitter means nothing.
             matters = _has_gap if movie.stamps else _is_irregular
             if not stamps.even and matters(stamps):
                 return [not_used(movie.files[0], name)]
         elif (
-            movie.stamps is None
+            not (movie.stamps and movie.stamps.in_ms)
             and not is_duration
             and _rises_by_rows(values if len(values) == movie.n_frames else values.T)
         ):

@@ -32,9 +32,11 @@ MS_PER_STATED_UNIT = (
     | dict.fromkeys(("d", "day", "days"), 8.64e7)
 )
 """For a field that holds only a unit. Within a name, the further ones may mean anything."""
+USUAL_UNITS_MS = (1e3, 1, 1e-3, 1e-6)
 TIME_NAME = re.compile(r"(frame|elapsed|relative|acquisition)?time(stamp)?s?")
 TIME_HINT = re.compile(
     r".*(time|elapsed|stamp).*|ts|frames?|(frame|image)s?(id|number|num|no|nr|index|idx|counter)s?"
+    r"|t(vec(tor)?|frames?|axis|list|arr(ay)?)|(milli|m)?sec(ond)?s"
 )
 DURATION = re.compile(
     r"expos|\b(life|delay|lag|integration|int|exp|dwell|dead|live|count|decay|rise|settling|wait)"
@@ -112,7 +114,7 @@ class Stamps:
     @property
     def even(self) -> bool:
         """Whether the frames are evenly spaced, but for the rounding of their stamps."""
-        if self.clock and self.clock.is_straight and not self.clock.has_gaps:
+        if self.clock and self.clock.is_straight and not self.clock.n_gaps:
             return True
         step = self._slope
         spread = np.ptp(self.values - self.values[0] - step * np.arange(len(self.values)))
@@ -132,10 +134,10 @@ class Stamps:
     @cached_property
     def overruled(self) -> CoarseClock | None:
         """A clock that their steps suggest, but whose shorter step is the nominal interval."""
-        nominal = self.nominal or 0
         for clock in self._clocks:
-            is_closer = abs(nominal - clock.shorter) < abs(nominal - clock.step)
-            if clock.count and self._is_nominal(clock.shorter) and (is_closer or clock.count == 1):
+            is_closer = self._from_nominal(clock.shorter) < self._from_nominal(clock.step)
+            fits = self._is_nominal(clock.shorter) and (is_closer or clock.count == 1)
+            if fits and clock.may_be_delays:
                 return clock
         return None
 
@@ -153,10 +155,17 @@ class Stamps:
 
     @cached_property
     def _clocks(self) -> list[CoarseClock]:
-        return list(coarse_clocks(np.diff(self.values))) if self.usable else []
+        return coarse_clocks(np.diff(self.values)) if self.usable else []
 
     def _is_nominal(self, step: float) -> bool:
-        return self.in_ms and isclose(self.nominal or 0, step, rel_tol=SAME)
+        return self._from_nominal(step) <= SAME
+
+    def _from_nominal(self, step: float) -> float:
+        """As a share of it, in the likeliest unit if theirs is unknown."""
+        if not self.nominal:
+            return np.inf
+        units_ms = (1,) if self.in_ms else USUAL_UNITS_MS
+        return min(abs(unit * step / self.nominal - 1) for unit in units_ms)
 
     @property
     def _slope(self) -> float:
