@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scenes import summary
 from scipy import linalg, ndimage, special, stats
 
 import iscat_bayes
@@ -87,6 +88,17 @@ def test_a_movie_whose_light_comes_on_in_a_segments_last_frame_is_analysed():
     status = iscat_bayes.analyse(frames, **KEYS).frames.status
     assert (status[: SEGMENT - 1] == "blank or saturated").all()
     assert (status[SEGMENT - 1 :] != "blank or saturated").all()
+
+
+def test_the_rate_of_landings_counts_the_time_of_dropped_frames(tmp_path):
+    frames = np.random.default_rng(0).poisson(10_000, (200, 16, 16))
+    times_ms = 5 * np.delete(np.arange(250), np.s_[2::5])
+    np.savetxt(tmp_path / "times.csv", times_ms, header="time_ms", comments="")
+    even, dropped = (
+        summary(iscat_bayes.analyse(frames, **KEYS | keys))["mean"].landing_rate_per_s
+        for keys in ({}, {"frame_times": str(tmp_path / "times.csv")})
+    )
+    assert dropped / even == pytest.approx(200 / 250, rel=0.01)
 
 
 def test_more_false_alarms_than_a_tiny_movie_can_hold_are_refused():

@@ -55,7 +55,8 @@ def conclude(
     per_kda = _contrast_per_kda(dataset, calibrations, line, factor, rng)
 
     searched = frames.noise.notna()
-    seconds = searched.sum() * known(dataset.frame_interval_ms) / 1e3
+    # A molecule that lands while frames are dropped is seen all the same.
+    seconds = np.gradient(frames.time_s)[searched].sum()
     error = float(np.median(instrument.errors[instrument.view.good]) * frames.noise.median())
     estimates: Estimates = {
         "landings": len(landings),
