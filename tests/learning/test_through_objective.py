@@ -172,6 +172,15 @@ def test_hard_tracks_through_the_focus(case):
     assert np.ptp(heights["mean"] - heights.truth) < 100
 
 
+def test_a_track_too_short_to_show_its_z_is_not_called_a_membranes(tmp_path):
+    timing = {"frame_interval_ms": 0.2, "exposure_ms": 0}
+    scene = SCENE | timing | {"d_um2_s": 0.2, "d_z_um2_s": 0}
+    frames, _, keys = with_empty(tmp_path, n_frames=40, objective=LENS, **scene)
+    results = iscat_bayes.analyse(frames, analysis="track", **keys | timing | GIVEN)
+    warnings = " ".join(results.warnings)
+    assert "D_z may be far too low" in warnings and "not free" not in warnings
+
+
 @pytest.mark.slow
 def test_a_few_frames_on_a_wrong_fringe_do_not_multiply_a_fast_tracks_d_z():
     row = run_case("objective_fast", 8, ["refined"]).set_index("quantity").loc["d_z_um2_s"]

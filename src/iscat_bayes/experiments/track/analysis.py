@@ -83,6 +83,12 @@ def _diffusion(particle: Particle, walks: list[Walk], d_um2_s: Array) -> Finding
     warnings = []
     if not moves:
         warnings.append("D is compatible with zero: the particle is stuck, and has no diameter.")
+    elif _z_may_hide(particle, walks):
+        warnings.append(
+            "The particle stays in the focus and travels less than a fringe, so its motion in z "
+            "may not show. D_z may be far too low, and whether it is free in z is not known. "
+            "Record for longer, or away from the focus."
+        )
     elif planar:
         warnings.append(
             "The particle is not free to move in z, as in a membrane. The Stokes-Einstein relation "
@@ -104,6 +110,16 @@ def _held_in_z(d_xy: Array, d_z: Array) -> bool:
     well be zero."""
     most = np.percentile(d_z / d_xy, 99)
     return bool(most < WALL_DRAG or (most < 1 and d_z.mean() < 2.5 * d_z.std()))
+
+
+def _z_may_hide(particle: Particle, walks: list[Walk]) -> bool:
+    """In the focus z shows only in the cosine of the phase, which is flat at its extremes. One
+    pattern does not fix that phase, and rules out free motion only if that would span a fringe."""
+    microscope, typical = particle.plan.microscope, particle.typical
+    if microscope.lens.pattern is None or p.Z in particle.plan.settings.fixed:
+        return False
+    span_nm = np.mean([np.ptp(walk.position_nm) for walk in walks[:2]])
+    return microscope.optics.in_focus(typical) and span_nm < microscope.optics.fringe_nm(typical)
 
 
 def _paths(
