@@ -157,3 +157,56 @@ def test_columns_of_times_beside_a_count():
 @pytest.mark.parametrize("name", ["tvec", "t_frame", "seconds", "exp_time"])
 def test_a_pause_in_coarse_times_of_a_homely_name(name):
     assert "not used" in notes(hdf5(rounded(PAUSED, 15), name)["movie"], axes="TYX")
+
+
+@pytest.mark.parametrize("rate_hz", [60, 80, 120, 150])
+def test_whole_milliseconds_without_a_unit(rate_hz):
+    true = 1e3 / rate_hz * np.arange(300)
+    times, warnings = timed(**hdf5(rounded(true, 1), "t"), frame_interval_ms=1e3 / rate_hz)
+    assert_allclose(times, true)
+    assert not warnings
+    assert not notes(hdf5(rounded(true, 1), "tvec")["movie"], axes="TYX")
+
+
+@pytest.mark.parametrize("steps", [[10] * 9 + [15], [10, 10, 10, 15], [30, 45]])
+@pytest.mark.parametrize("name", ["t", "time_s"])
+def test_frequent_regular_stalls(steps, name):
+    true = stamps_of(steps * 40)
+    assert_allclose(timed(**hdf5(true / 1e3, name), frame_interval_ms=steps[0])[0], true)
+
+
+@pytest.mark.parametrize("unit_ms", [1e3, 1, 1e-6])
+def test_stamps_without_a_unit_question_the_interval(unit_ms):
+    keys = hdf5(7 * np.arange(50) / unit_ms, "t")
+    assert "suggest 7 ms a frame" in timed(**keys, frame_interval_ms=5)[1]
+    assert not timed(**keys, frame_interval_ms=7)[1]
+    assert not timed(**hdf5(np.arange(50), "t"), frame_interval_ms=2)[1]
+
+
+def test_times_with_a_unit_overrule_a_count():
+    netcdf()
+    add("timestamp", 7.0 * FRAMES)
+    assert_allclose(timed(movie="a.nc")[0], 7 * FRAMES)
+
+
+def test_a_clock_slower_than_the_frames_overrules_the_nominal_interval():
+    stamps = rounded(12 * np.arange(400), 1e3)
+    movie = ome("a.tif", stamps, np.array([IMAGE] * 400), TimeIncrement=0.01)
+    times, warnings = timed(movie=movie)
+    assert times[1] == pytest.approx(12, rel=0.01)
+    assert "states a frame interval of 10 ms" in warnings
+
+
+def test_stamps_that_are_now_and_then_late_are_no_coarse_clock():
+    for rng in map(np.random.default_rng, range(20)):
+        stamps = 10 * np.arange(500) + (rng.random(500) < 0.1) * rng.uniform(0, 2, 500)
+        assert not timed(**hdf5(stamps))[1]
+
+
+def test_the_movies_interval_settles_regular_drops_in_a_list():
+    true = stamps_of([5, 5, 5, 10] * 10)
+    np.savetxt("t.csv", true, header="time_ms")
+    movie = ome("a.tif", 5 * np.arange(41), np.array([IMAGE] * 41))
+    times, warnings = timed(movie=movie, frame_times="t.csv")
+    assert_allclose(times, true)
+    assert "leaving gaps" in warnings and "frame_interval_ms" not in warnings

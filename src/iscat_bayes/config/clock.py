@@ -12,7 +12,7 @@ from iscat_bayes.common.errors import InputError, known
 from iscat_bayes.config.model import Dataset, TimesFile
 from iscat_bayes.movies import Movie
 from iscat_bayes.movies.times_file import read_times
-from iscat_bayes.movies.timing import LONG, SAME, USUAL_UNITS_MS, Stamps
+from iscat_bayes.movies.timing import LONG, SAME, Stamps
 
 NOTABLE_JITTER = 0.1
 LISTED_GAPS = 3
@@ -54,6 +54,8 @@ def clock_of(dataset: Dataset, movie: Movie) -> Clock:
     stamps = stamps.judged_by(None if is_own else interval, movie.nominal_interval_ms)
     if stamps.ambiguous:
         warnings.append(_ambiguity(stamps))
+    if interval and not stamps.in_ms:
+        warnings += _unit_warnings(dataset, stamps, interval)
     # The config's interval overrules the movie's, and then the stamps give only the spacing.
     agrees = stamps.in_ms and interval and isclose(interval, stamps.step, rel_tol=SAME)
     if stamps.even and (agrees or not listed):
@@ -94,6 +96,18 @@ def _ambiguity(stamps: Stamps) -> str:
     )
 
 
+def _unit_warnings(dataset: Dataset, stamps: Stamps, interval_ms: float) -> Iterator[str]:
+    """Stamps without a unit still hint that the camera did not keep up, unless they only count."""
+    unit_ms = stamps.unit_ms_for(interval_ms)
+    if not unit_ms or isclose(stamps.step, 1, rel_tol=SAME):
+        return
+    if not isclose(likely_ms := unit_ms * stamps.step, interval_ms, rel_tol=SAME):
+        yield (
+            f"The time stamps of {dataset.movie} state no unit, but suggest {likely_ms:.6g} ms a "
+            f"frame. `frame_interval_ms` is {interval_ms:g}, which is used: check it."
+        )
+
+
 def times_file(dataset: Dataset) -> TimesFile | None:
     given = dataset.frame_times
     if isinstance(given, str):
@@ -117,10 +131,8 @@ def listed_times(dataset: Dataset, n_frames: int, guide_ms: float | None = None)
         )
     if stamps.in_ms or n_frames < 2:
         return stamps
-    guide_ms = dataset.frame_interval_ms or guide_ms or np.nan
-    for factor in USUAL_UNITS_MS:
-        if 1 / 3 < factor * stamps.step / guide_ms < 3:
-            return Stamps(factor * stamps.values)
+    if unit_ms := stamps.unit_ms_for(dataset.frame_interval_ms or guide_ms or np.nan):
+        return Stamps(unit_ms * stamps.values)
     raise InputError(
         f"{given.file} does not state the unit of its times. Name each column, this one as "
         "`time_ms` or `Time (s)`, or write `frame_times: {file: ..., unit: ms}`."

@@ -102,7 +102,7 @@ def _times(dataset: Dataset, movie: Source, dataverse: Dataverse | None) -> dict
     stamps = listed_times(dataset, movie.n_frames, movie.frame_interval_ms)
     found: dict[str, Any] = {"frame_times": given.model_copy(update={"file": expanded(given.file)})}
     if stamps and stamps.usable and dataset.frame_interval_ms is None:
-        found["frame_interval_ms"] = stamps.step
+        found["frame_interval_ms"] = stamps.judged_by(movie.frame_interval_ms).step
     return found
 
 

@@ -94,11 +94,11 @@ class CoarseClock:
     def may_be_delays(self) -> bool:
         """Whether the shorter step may be the camera's interval, and the longer ones its delays.
 
-        Many in a straight line show instead a camera that is steadily a little slower.
+        Many of under half an interval, in a straight line, show a camera that is steadily slower.
         """
         if not self.count or (self._ticks < self.count).any():  # jitter goes both ways
             return False
-        return self.count == 1 or self.like_stalls or not self.is_straight
+        return self.count <= 2 or self.like_stalls or not self.is_straight
 
 
 def coarse_clocks(steps: np.ndarray) -> list[CoarseClock]:
@@ -134,7 +134,11 @@ def _candidates(steps: np.ndarray) -> Iterator[CoarseClock]:
         count = round(shorter.mean() / (longer.mean() - shorter.mean()))
         tick = float(longer.mean() / (count + 1))
         scatter = float(max(np.ptp(shorter), np.ptp(longer)))
-        if abs(shorter.mean() - count * tick) <= (scatter if count else 0) + 1e-3 * tick:
+        if abs(shorter.mean() - count * tick) > (scatter if count else 0) + 1e-3 * tick:
+            continue
+        # Stamps that are now and then late have steps of any length, and not of whole ticks.
+        ticks = steps[steps < (count + 2) * tick] / tick
+        if np.count_nonzero(np.abs(ticks - np.round(ticks)) > BLUR) <= min(sizes) / 4:
             yield CoarseClock(steps, tick, count, scatter)
 
 

@@ -43,7 +43,7 @@ type Belongs = Callable[[h5py.Dataset], bool]
 def timed(
     movie: Movie, frames: h5py.HLObject, axes: str, plot: Plot | None, detector: h5py.Group | None
 ) -> Movie:
-    """A coordinate that is marked as time overrules a `t` that only counts the frames."""
+    """Times with a unit overrule a `t` that only counts the frames."""
     # The time of a lone frame may lie along any axis of length 1.
     along = [
         index
@@ -51,14 +51,18 @@ def timed(
         if axis == "T" or (movie.n_frames == 1 and frames.shape[index] == 1)
     ]
     own = _timed(movie, frames, along, plot, detector)
-    listed = _listed_times(
-        frames, movie.n_frames, partial(lies_along, frames=frames, plot=plot, axes=along)
-    )
-    if len(listed) != 1 or not (stamps := own.stamps) or stamps.in_ms:
+    stamps = own.stamps
+    if not stamps or stamps.in_ms or stamps.unit or (np.diff(stamps.values) != 1).any():
         return own
-    marked = _stamped(movie, *listed.popitem())
-    counts = not stamps.unit and (np.diff(stamps.values) == 1).all()
-    return marked if counts and marked.stamps and marked.stamps.in_ms else own
+    belongs = partial(lies_along, frames=frames, plot=plot, axes=along)
+    others = _listed_times(frames, movie.n_frames, belongs) or {
+        name: array
+        for name, array in _named_times(frames.parent).items()
+        if array.size == movie.n_frames and belongs(array)
+    }
+    options = [_stamped(movie, *other) for other in others.items()]
+    with_unit = [each for each in options if each.stamps and each.stamps.in_ms]
+    return with_unit[0] if len(with_unit) == 1 else own
 
 
 def _timed(
@@ -114,26 +118,29 @@ def _is_matlab_text(array: h5py.Dataset) -> bool:
     return text_of(array.attrs.get("MATLAB_class")) == "char"
 
 
-def _timed_in(
-    movie: Movie, group: h5py.Group, durations: h5py.Dataset | None, belongs: Belongs
-) -> Movie:
+def _named_times(group: h5py.Group) -> dict[str, h5py.Dataset]:
     names = {readable(key): key for key in group}
     arrays = {n: group.get(key) for n, key in names.items() if not n.isdecimal() and names_time(n)}
-    found = {
-        name: array.shape
+    return {
+        name: array
         for name, array in arrays.items()
         if isinstance(array, h5py.Dataset)
         and array.shape is not None
-        and array != durations
         and not _is_bare(array)
         and (array.dtype.kind in "uif" or h5py.check_string_dtype(array.dtype))
         and not _is_matlab_text(array)
     }
-    shapes = {name: sizes for name, sizes in found.items() if belongs(arrays[name])}
+
+
+def _timed_in(
+    movie: Movie, group: h5py.Group, durations: h5py.Dataset | None, belongs: Belongs
+) -> Movie:
+    arrays = {name: array for name, array in _named_times(group).items() if array != durations}
+    shapes = {name: array.shape for name, array in arrays.items() if belongs(array)}
     numbers = {name: sizes for name, sizes in shapes.items() if arrays[name].dtype.kind in "uif"}
     name = times_among(numbers, movie.n_frames) or times_among(shapes, movie.n_frames)
     if name is None:
-        tied = [n for n in found if n not in shapes and arrays[n].size == movie.n_frames]
+        tied = [n for n in arrays if n not in shapes and arrays[n].size == movie.n_frames]
         notes = [not_used(movie.files[0], n, "the times of another axis or array") for n in tied]
         return movie.noting(*unused_times(movie.files[0], shapes), *notes)
     return _stamped(movie, name, arrays[name])

@@ -125,7 +125,7 @@ class Stamps:
     def clock(self) -> CoarseClock | None:
         """The coarse clock that they were read from, if their steps show one."""
         for clock in () if self.overruled else self._clocks:
-            if not self.in_ms and isclose(clock.tick, 1):  # they count frames
+            if not self.in_ms and isclose(clock.tick, 1) and clock.count < 2:  # they count frames
                 continue
             if (clock.like_losses and self._is_nominal(clock.step)) or clock.is_credible:
                 return clock
@@ -137,7 +137,8 @@ class Stamps:
         for clock in self._clocks:
             is_closer = self._from_nominal(clock.shorter) < self._from_nominal(clock.step)
             fits = self._is_nominal(clock.shorter) and (is_closer or clock.count == 1)
-            if fits and clock.may_be_delays:
+            # Without a unit they give only the spacing, which must then keep the longer steps.
+            if fits and (clock.may_be_delays or not self.in_ms):
                 return clock
         return None
 
@@ -147,6 +148,11 @@ class Stamps:
         if not (clock := self.clock) or self._is_nominal(self.step):
             return False
         return clock.like_losses or (clock.like_stalls and clock.tick > EVEN * self.step)
+
+    def unit_ms_for(self, interval_ms: float) -> float | None:
+        """Among the usual units, that in which they give this interval within a factor of 3."""
+        ratio = self.step / interval_ms
+        return next((unit for unit in USUAL_UNITS_MS if 1 / 3 < unit * ratio < 3), None)
 
     def judged_by(self, *intervals: float | None) -> "Stamps":
         """With the first of these as their nominal interval that their steps bear out."""
@@ -199,7 +205,8 @@ def interval_ms(stamps: Stamps | None, nominal_ms: float | None) -> float | None
     stamps = stamps.judged_by(nominal_ms)
     # Even frames are timed by the interval alone; for others it is only the unit.
     tolerance = SAME_RATE if stamps.even else SAME
-    slack = stamps.clock.tick / len(stamps.values) if stamps.clock and stamps.even else 0
+    rounding = min(stamps.clock.tick, 2 * stamps.step) if stamps.clock and stamps.even else 0
+    slack = rounding / len(stamps.values)
     agrees = nominal_ms and isclose(nominal_ms, stamps.step, rel_tol=tolerance, abs_tol=slack)
     return nominal_ms if agrees else stamps.step
 
