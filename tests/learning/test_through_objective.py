@@ -188,6 +188,15 @@ def test_a_few_frames_on_a_wrong_fringe_do_not_multiply_a_fast_tracks_d_z():
 
 
 @pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="frames on a wrong fringe or side still raise D")
+def test_the_diffusion_of_faint_fast_tracks():
+    for case in (4, 10):
+        rows = run_case("objective_fast", case, ["refined"]).set_index("quantity")
+        rows = rows.loc[["d_xy_um2_s", "d_z_um2_s"]]
+        assert rows.truth.between(rows.lo95, rows.hi95).all()
+
+
+@pytest.mark.slow
 @pytest.mark.xfail(strict=True, reason="the pupil settles in a false optimum, over 5 sd off")
 @pytest.mark.parametrize(
     ("scenario", "case"), [("objective_crossing", 32), ("objective_drifting", 5)]
