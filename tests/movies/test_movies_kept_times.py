@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from reading import notes
 from test_movies_axis_ties import FRAMES, add
-from test_movies_coordinates import netcdf
+from test_movies_coordinates import netcdf, nexus
 from test_movies_rounded_times import IMAGE, hdf5, rounded
 from test_times import ome, timed
 
@@ -210,3 +210,17 @@ def test_the_movies_interval_settles_regular_drops_in_a_list():
     times, warnings = timed(movie=movie, frame_times="t.csv")
     assert_allclose(times, true)
     assert "leaving gaps" in warnings and "frame_interval_ms" not in warnings
+
+
+def test_a_detectors_durations_do_not_overrule_a_count():
+    nexus("NXdetector", frame_time=10.0 + FRAMES)
+    with h5py.File("a.h5", "r+") as file:
+        file["entry/NXdetector/t"] = FRAMES
+    assert not load_movie("a.h5").stamps.in_ms
+
+
+def test_another_groups_times_do_not_overrule_a_count():
+    with h5py.File("a.h5", "w") as file:
+        file.update({f"run/{n}": IMAGE for n in range(len(FRAMES))})
+        file.update({"run/t": FRAMES, "time_ms": 7 * FRAMES})
+    assert not load_movie("a.h5", array="run").stamps.in_ms

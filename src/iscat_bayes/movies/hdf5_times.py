@@ -50,14 +50,15 @@ def timed(
         for index, axis in enumerate(axes)
         if axis == "T" or (movie.n_frames == 1 and frames.shape[index] == 1)
     ]
-    own = _timed(movie, frames, along, plot, detector)
+    durations = durations_of(detector)
+    belongs = partial(lies_along, frames=frames, plot=plot, axes=along)
+    own = _timed(movie, frames, along, plot, durations, belongs)
     stamps = own.stamps
     if not stamps or stamps.in_ms or stamps.unit or (np.diff(stamps.values) != 1).any():
         return own
-    belongs = partial(lies_along, frames=frames, plot=plot, axes=along)
     others = _listed_times(frames, movie.n_frames, belongs) or {
         name: array
-        for name, array in _named_times(frames.parent).items()
+        for name, array in _named_times(_group_of(frames), durations).items()
         if array.size == movie.n_frames and belongs(array)
     }
     options = [_stamped(movie, *other) for other in others.items()]
@@ -70,17 +71,14 @@ def _timed(
     frames: h5py.HLObject,
     along: Sequence[int],
     plot: Plot | None,
-    detector: h5py.Group | None,
+    durations: h5py.Dataset | None,
+    belongs: Belongs,
 ) -> Movie:
     """With the stamps that are attached to it, or else lie in its group or that of its plot."""
-    durations = durations_of(detector)
-    belongs = partial(lies_along, frames=frames, plot=plot, axes=along)
     attached = _attached_times(frames, along, movie.n_frames)
     if len(attached) == 1 and durations not in attached.values():
         return _stamped(movie, *attached.popitem())
-    own = _timed_in(
-        movie, frames if isinstance(frames, h5py.Group) else frames.parent, durations, belongs
-    )
+    own = _timed_in(movie, _group_of(frames), durations, belongs)
     if plot and own.stamps is None:
         plotted = _timed_in(movie, plot.group, durations, belongs)
         own = plotted if plotted.stamps else plotted.noting(*own.first_notes)
@@ -118,7 +116,12 @@ def _is_matlab_text(array: h5py.Dataset) -> bool:
     return text_of(array.attrs.get("MATLAB_class")) == "char"
 
 
-def _named_times(group: h5py.Group) -> dict[str, h5py.Dataset]:
+def _group_of(frames: h5py.HLObject) -> h5py.Group:
+    """Numbered frames are a group themselves."""
+    return frames if isinstance(frames, h5py.Group) else frames.parent
+
+
+def _named_times(group: h5py.Group, durations: h5py.Dataset | None) -> dict[str, h5py.Dataset]:
     names = {readable(key): key for key in group}
     arrays = {n: group.get(key) for n, key in names.items() if not n.isdecimal() and names_time(n)}
     return {
@@ -126,6 +129,7 @@ def _named_times(group: h5py.Group) -> dict[str, h5py.Dataset]:
         for name, array in arrays.items()
         if isinstance(array, h5py.Dataset)
         and array.shape is not None
+        and array != durations
         and not _is_bare(array)
         and (array.dtype.kind in "uif" or h5py.check_string_dtype(array.dtype))
         and not _is_matlab_text(array)
@@ -135,7 +139,7 @@ def _named_times(group: h5py.Group) -> dict[str, h5py.Dataset]:
 def _timed_in(
     movie: Movie, group: h5py.Group, durations: h5py.Dataset | None, belongs: Belongs
 ) -> Movie:
-    arrays = {name: array for name, array in _named_times(group).items() if array != durations}
+    arrays = _named_times(group, durations)
     shapes = {name: array.shape for name, array in arrays.items() if belongs(array)}
     numbers = {name: sizes for name, sizes in shapes.items() if arrays[name].dtype.kind in "uif"}
     name = times_among(numbers, movie.n_frames) or times_among(shapes, movie.n_frames)
