@@ -18,7 +18,7 @@ from iscat_bayes.movies.axes import (
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.messages import passed_over
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.side_times import may_be_times, uneven_times, unused_times
+from iscat_bayes.movies.side_times import beside, may_be_times, unused_times
 from iscat_bayes.movies.streaming import MB, check_numeric, flat_movie
 from iscat_bayes.movies.timing import mentions_time, stamps_in, times_among, unit_in
 
@@ -84,7 +84,7 @@ def open_mat(path: Path, layout: Layout) -> Movie:
     hinted = filter(mentions_time, shapes)
     others = ((k, load(k)) for k in hinted if may_be_times(shapes[k], len(frames)))
     unused = [] if key else unused_times(path, shapes)
-    movie = movie.noting(*unused or uneven_times(movie, others))
+    movie = movie.noting(*unused) if unused else beside(movie, others)
     movie = movie.noting(*colour_notes(path, sizes, dtype, layout))
     if name == layout.array:
         return movie.applying("array")

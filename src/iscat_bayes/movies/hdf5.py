@@ -25,6 +25,7 @@ from iscat_bayes.movies.axes import (
 from iscat_bayes.movies.hdf5_axes import (
     coordinate_notes,
     labelled_axes,
+    order_notes,
     time_coordinates,
     time_notes,
 )
@@ -43,7 +44,7 @@ from iscat_bayes.movies.messages import passed_over, swapped
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.nexus import Plot, detector_notes, detector_of, packing_notes, plot_of
 from iscat_bayes.movies.sequence import numbered
-from iscat_bayes.movies.side_times import uneven_times
+from iscat_bayes.movies.side_times import beside
 from iscat_bayes.movies.streaming import MB, blockwise, check_numeric, flat_movie
 
 CAMERA_CHUNKS = (64, 64, 100)
@@ -82,13 +83,14 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
                 movie = movie.noting(*detector_notes(path, detector))
             if plot:
                 movie = movie.noting(*packing_notes(path, plot))
+            movie = movie.noting(*order_notes(path, named, axes, layout))
             if matlab:
                 movie = movie.noting(*colour_notes(path, named.shape[::-1], named.dtype, layout))
         if guessed:
             movie = movie.noting(*_rival_notes(movie, file, guessed))
         movie = timed(movie, named, axes, plot, detector)
-        others = chain(possible_times(file, named), time_coordinates(named, plot))
-        movie = movie.noting(*uneven_times(movie, others))
+        others = chain(possible_times(file, named, movie.n_frames), time_coordinates(named, plot))
+        movie = beside(movie, others)
         return movie.applying(array=wanted is not None and wanted == named)
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from iscat_bayes.movies.axes import MAX_CHANNELS, axis_words, may_be_time
 from iscat_bayes.movies.cf_time import is_cf_time
 from iscat_bayes.movies.hdf5_metadata import packing, readable, text_of, unit_of
-from iscat_bayes.movies.messages import NM, not_time, oblong_in, turned
+from iscat_bayes.movies.layout import Layout
+from iscat_bayes.movies.messages import NM, not_time, oblong_in, swapped, turned
 from iscat_bayes.movies.nexus import Plot, indexed_axes, numbered_axes
 from iscat_bayes.movies.timing import MS_PER_STATED_UNIT, names_duration, names_time
 
@@ -178,6 +179,20 @@ def time_notes(path: Path, dataset: h5py.Dataset, plot: Plot | None, axes: str) 
     names = [option[index] for option in (_marked_names(dataset), _plotted_names(dataset, plot))]
     if not any(_axis_letter(name) == "T" and not names_duration(name) for name in names):
         yield from (not_time(path, name) for name in names if not may_be_time(name))
+
+
+def order_notes(path: Path, dataset: h5py.Dataset, axes: str, layout: Layout) -> Iterator[str]:
+    """For programs that store x before y. Their users do not all keep to that."""
+    if axes.index("X") < axes.index("Y") or layout.transpose:
+        return
+    group = dataset.parent.attrs
+    if "OCTAVE_NEW_FORMAT" in group:
+        yield (
+            f"{path} was saved by Octave, which stores an array's axes in reverse, but is read as "
+            "stored. For an array of (rows, columns, time), set `layout.axes` to TXY."
+        )
+    elif text_of(group.get("neurodata_type")).endswith("Series") and layout.axes is None:
+        yield swapped(path)  # NWB's schema has (frame, x, y)
 
 
 def coordinate_notes(

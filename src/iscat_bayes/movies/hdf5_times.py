@@ -22,7 +22,7 @@ from iscat_bayes.movies.hdf5_metadata import (
 from iscat_bayes.movies.hdf5_virtual import source_arrays
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.nexus import Plot, durations_of, time_factor
-from iscat_bayes.movies.side_times import not_used, unused_times
+from iscat_bayes.movies.side_times import label_of, not_used, unused_times
 from iscat_bayes.movies.timing import (
     SAME,
     hints_time,
@@ -54,7 +54,7 @@ def timed(
     belongs = partial(lies_along, frames=frames, plot=plot, axes=along)
     own = _timed(movie, frames, along, plot, durations, belongs)
     stamps = own.stamps
-    if not stamps or stamps.in_ms or stamps.unit or (np.diff(stamps.values) != 1).any():
+    if not stamps or stamps.in_ms or (np.diff(stamps.values) != 1).any():
         return own
     others = _listed_times(frames, movie.n_frames, belongs) or {
         name: array
@@ -207,13 +207,18 @@ def _unpacked(times: h5py.Dataset) -> np.ndarray:
     return np.where(missing, np.nan, offset + gain * values.astype(float))
 
 
-def possible_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str, Any]]:
+def possible_times(
+    file: h5py.File, frames: h5py.HLObject, n_frames: int
+) -> Iterator[tuple[str, Any]]:
     """Arrays, columns of tables and attributes anywhere, which may not be this movie's times."""
     for name, key in names_in(file).items():
-        if not getattr(item := file[key], "shape", None):
+        item = file[key]
+        if not isinstance(item, h5py.Dataset) or item.shape is None:
             continue
-        if mentions_time(name.rpartition("/")[2]) and not _is_matlab_text(item):
+        if mentions_time(label_of(name)) and not _is_matlab_text(item):
             yield name, item
+        elif "pandas_type" in item.parent.attrs and item.shape[:1] == (n_frames,):
+            yield from ((name, column) for column in _columns(item[()]) if _rises(column))
         for column in filter(mentions_time, item.dtype.names or ()):
             if item.dtype[column].ndim < 2:  # a column `frame` may hold whole images
                 yield f"{name}/{column}", item[column]
@@ -224,6 +229,17 @@ def possible_times(file: h5py.File, frames: h5py.HLObject) -> Iterator[tuple[str
     numbered = numbered_frames(frames)
     for key in _time_keys(frames[numbered[0]]):
         yield key, np.concatenate([np.ravel(frames[n].attrs.get(key, np.nan)) for n in numbered])
+
+
+def _columns(table: np.ndarray) -> Iterator[np.ndarray]:
+    """Of a table from pandas. Their names may be pickled, so they are known only by rising."""
+    for block in map(table.__getitem__, table.dtype.names) if table.dtype.names else [table]:
+        if block.dtype.kind in "uif" and block.size:
+            yield from block.reshape(len(block), -1).T
+
+
+def _rises(values: np.ndarray) -> bool:
+    return bool(2 * np.count_nonzero(values[1:] > values[:-1]) > len(values))
 
 
 def _time_keys(owner: h5py.HLObject) -> list[str]:

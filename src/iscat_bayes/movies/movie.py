@@ -40,6 +40,8 @@ class Movie:
     read_stamps: Callable[[], Stamps | None] = field(default=lambda: None, repr=False)
     other_times: OtherTimes = field(default=lambda frames: [{} for _ in frames], repr=False)
     """They are not used, but give a warning if they are uneven."""
+    started_ms: float | None = None
+    """When the file says that its recording began. It serves only to question a join."""
     is_video: bool = False
     """Its times are those of playback, which need not be those of the recording."""
     crosses_time: bool = False

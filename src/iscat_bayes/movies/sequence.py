@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from iscat_bayes.common.arrays import spread_over
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.andor import is_spool
 from iscat_bayes.movies.movie import Fetch, Movie, OtherTimes, reading
 from iscat_bayes.movies.numbering import file_numbers, grid_notes, pause_notes, split_notes
+from iscat_bayes.movies.side_times import SAMPLE, pauses_between
 from iscat_bayes.movies.timing import LONG, SAME, Stamps, counted, unless_one_date
 
 
@@ -206,6 +208,10 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
     def unseen_pauses() -> list[str]:
         """Stamps, or a gap in the numbering, show a pause by themselves."""
         notes = pause_notes(names, counts)
+        if not notes and first.started_ms is not None:
+            some = spread_over(range(len(names)), SAMPLE)
+            first_frames = np.cumsum([0, *counts])[some]
+            notes = pauses_between([open_alike(names[i]) for i in some], first_frames)
         return notes if notes and movie.stamps is None else []
 
     return movie.noting_later(unseen_pauses)

@@ -1,6 +1,7 @@
 """Warnings of arrays beside a movie that may hold its times, and are not used."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,9 @@ WHOLE_SECONDS = "DateTime"
 """Among a movie's `other_times`, the name of those that are rounded to seconds, in ms."""
 SAMPLE = 64
 JITTER = 0.05
+SOUND_SHARE = 0.8
+"""Of its steps. A list in which fewer go forward is no clock."""
+NAMELESS = ("data", "value", "values")
 
 
 def unused_times(path: Path, shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
@@ -42,31 +46,74 @@ def uneven_times(movie: Movie, arrays: Iterable[tuple[str, Any]]) -> list[str]:
     for name, array in arrays if movie.n_frames > 2 and _seems_even(movie) else ():
         if not may_be_times(np.shape(array) or (), movie.n_frames):  # an empty attribute has none
             continue
-        values = np.squeeze(np.asarray(array))
-        own_name = name.rpartition("/")[2]
-        is_duration = names_duration(own_name)
-        if values.ndim == 1 and values.dtype.kind in "uifMSUO":
-            stamps = stamps_in(values, unit_in(own_name))
-            # A duration holds its value for many frames, and even a coarse clock moves on.
-            if not stamps.usable or (is_duration and (np.diff(stamps.values) > 0).mean() < 0.5):
-                continue
-            # Where the movie's own stamps are rounded, these may be the very same.
-            if not (movie.stamps and movie.stamps.clock):
-                stamps = stamps.judged_by(movie.frame_interval_ms)
-                may_drop = stamps.clock and stamps.clock.count == 1 and not stamps.nominal
-                if stamps.ambiguous or may_drop:
-                    return [not_used(movie.files[0], name)]
-            # Even stamps may be nominal ones. Beside them, a second clock's jitter means nothing.
-            matters = _has_gap if movie.stamps else _is_irregular
-            if not stamps.even and matters(stamps):
+        values, label = np.squeeze(np.asarray(array)), label_of(name)
+        if _is_list(values):
+            if _shows_uneven(movie, stamps_in(values, unit_in(label)), names_duration(label)):
                 return [not_used(movie.files[0], name)]
         elif (
             not (movie.stamps and movie.stamps.in_ms)
-            and not is_duration
+            and not names_duration(label)
             and _rises_by_rows(values if len(values) == movie.n_frames else values.T)
         ):
             return [not_used(movie.files[0], name, "several columns of times")]
     return []
+
+
+def label_of(path: str) -> str:
+    """An array's own name, or its group's where that says more, as in `timestamps/data`."""
+    *groups, name = path.split("/")
+    return groups[-1] if groups and name.lower() in NAMELESS else name
+
+
+def beside(movie: Movie, arrays: Iterable[tuple[str, Any]]) -> Movie:
+    """With arrays that may hold its times. They are kept, to show pauses between files too."""
+    fitting = [
+        (name, np.asarray(array))
+        for name, array in arrays
+        if may_be_times(np.shape(array) or (), movie.n_frames)
+    ]
+    lists = {
+        name: values.ravel()
+        for name, values in fitting
+        if values.size == movie.n_frames and _is_list(values.ravel())
+    }
+
+    def other_times(frames: Sequence[int]) -> Iterator[dict[str, Any]]:
+        return ({name: values[frame] for name, values in lists.items()} for frame in frames)
+
+    return replace(movie, other_times=other_times).noting(*uneven_times(movie, fitting))
+
+
+def _is_list(values: np.ndarray) -> bool:
+    return values.ndim == 1 and values.dtype.kind in "uifMSUO"
+
+
+def _shows_uneven(movie: Movie, stamps: Stamps, is_duration: bool) -> bool:
+    stamps = _mended(stamps)
+    # A duration holds its value for many frames, and even a coarse clock moves on.
+    if not stamps.usable or (is_duration and (np.diff(stamps.values) > 0).mean() < 0.5):
+        return False
+    # Where the movie's own stamps are rounded, these may be the very same.
+    if not (movie.stamps and movie.stamps.clock):
+        stamps = stamps.judged_by(movie.frame_interval_ms)
+        may_drop = stamps.clock and stamps.clock.count == 1 and not stamps.nominal
+        if stamps.ambiguous or may_drop:
+            return True
+    # Even stamps may be nominal ones. Beside them, a second clock's jitter means nothing.
+    matters = _has_gap if movie.stamps else _is_irregular
+    return not stamps.even and matters(stamps)
+
+
+def _mended(stamps: Stamps) -> Stamps:
+    """Without a few missing values, or wraps of the clock, which must not hide a pause."""
+    frames, known = np.arange(len(stamps.values)), np.isfinite(stamps.values)
+    steps, gaps = np.diff(stamps.values[known]), np.diff(frames[known])
+    forward = steps >= 0
+    if stamps.usable or np.count_nonzero(forward) < SOUND_SHARE * (len(frames) - 1):
+        return stamps
+    steps = np.where(forward, steps, gaps * np.median((steps / gaps)[forward]))
+    frames = frames[frames[known][0] : frames[known][-1] + 1]
+    return replace(stamps, values=np.interp(frames, np.flatnonzero(known), [0, *steps.cumsum()]))
 
 
 def not_used(path: Path, name: str, found: str = "uneven times") -> str:
@@ -110,6 +157,21 @@ def other_time_notes(movie: Movie) -> list[str]:
     return [not_used(movie.files[0], WHOLE_SECONDS)] if uneven and _seems_even(movie) else []
 
 
+def pauses_between(parts: Sequence[Movie], first_frames: np.ndarray) -> list[str]:
+    """A note if the moments at which some files say they began do not fit even frames."""
+    starts_ms = np.array([np.nan if part.started_ms is None else part.started_ms for part in parts])
+    if not Stamps(starts_ms).usable:
+        return []
+    elapsed_ms, rounding_ms = starts_ms - starts_ms[0], 1 if (starts_ms % 1e3).any() else 1e3
+    step_ms = parts[0].nominal_interval_ms or np.polyfit(first_frames, elapsed_ms, 1)[0]
+    if np.ptp(elapsed_ms - step_ms * first_frames) <= max((LONG - 1) * step_ms, 2 * rounding_ms):
+        return []
+    return [
+        f"The files from {parts[0].files[0]} on say when each began, which shows pauses between "
+        "them, but their frames are taken to be evenly spaced. If they are not, give `frame_times`."
+    ]
+
+
 def strays(frames: np.ndarray, stamps: Stamps, rounding: float = 0) -> bool:
     """Whether the stamps of some frames leave an even grid by enough for a lost frame."""
     if len(frames) < 3 or not stamps.usable:
@@ -121,7 +183,7 @@ def strays(frames: np.ndarray, stamps: Stamps, rounding: float = 0) -> bool:
 
 def may_be_times(sizes: tuple[int, ...], n_frames: int) -> bool:
     """Whether an array has a value, or a short row of them, for each frame."""
-    long = [n for n in sizes if n != 1]
+    long = [n for n in sizes if n != 1] or [1]
     return n_frames in long and len(long) <= 2 and prod(long) <= TIME_COLUMNS * n_frames
 
 

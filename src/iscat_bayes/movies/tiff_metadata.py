@@ -14,7 +14,7 @@ from iscat_bayes.movies.axes import OTHER
 from iscat_bayes.movies.messages import lossy, not_applied, oblong, turned
 from iscat_bayes.movies.metadata import MICRONS, NM, credible, positive, square
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.tiff_ome import images
+from iscat_bayes.movies.tiff_ome import images, ome_start_ms
 from iscat_bayes.movies.tiff_values import greys_of, is_inverted, value_notes
 from iscat_bayes.movies.timing import MS_PER_STATED_UNIT, MS_PER_UNIT
 
@@ -58,6 +58,7 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     if movie.crosses_time:  # then it is the time from one sweep to the next
         interval = None
     movie = replace(movie, pixel_nm=square(width, height), nominal_interval_ms=interval)
+    movie = replace(movie, started_ms=ome_start_ms(tif))
     if not (width and height):  # densities of any unit still give the shape
         height, width = page.resolution
     notes = oblong(path, width, height) or oblong(path, *_affine_sides(page))

@@ -10,9 +10,10 @@ from tifffile import TiffFile, TiffPageSeries
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import choose
-from iscat_bayes.movies.timing import MS_PER_STATED_UNIT
+from iscat_bayes.movies.timing import MS_PER_STATED_UNIT, clock_ms
 
 OWN_UUID = re.compile(r"<(?:\w+:)?OME\s[^>]*?\bUUID=[\"']([^\"']+)")
+ACQUIRED = re.compile(r"<(?:\w+:)?AcquisitionDate>([^<]+)")
 
 
 def images(tif: TiffFile) -> list[ElementTree.Element]:
@@ -94,6 +95,15 @@ def _own_uuid(tif: TiffFile) -> str | None:
 
 def _key(uuid: str | None) -> str:
     return (uuid or "").strip().lower()
+
+
+def ome_start_ms(tif: TiffFile) -> float | None:
+    """The first image's `AcquisitionDate`."""
+    match = ACQUIRED.search(tif.ome_metadata or "")
+    try:
+        return clock_ms(match[1].strip()) if match else None
+    except ValueError:
+        return None
 
 
 def ome_times_ms(tif: TiffFile, image: int, axes: str, sizes: tuple[int, ...]) -> np.ndarray:

@@ -23,7 +23,7 @@ from iscat_bayes.movies.video_containers import (
     is_unfinished,
 )
 from iscat_bayes.movies.video_notes import avi_notes, changes_speed, mp4_notes, track_boxes
-from iscat_bayes.movies.video_pixels import frame_notes, pixels
+from iscat_bayes.movies.video_pixels import excess_notes, frame_notes, pixels
 
 KEYS_TRIED = 3  # before a frame, until it is decoded from the video's start
 
@@ -68,6 +68,7 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
     video = Video(path, kind, number, {"ignore_editlist": "1"} if changes_speed(boxes) else {})
     with video.opened() as (container, stream):
         first = next(container.decode(stream))
+        stored_bytes = next((entry.size for entry in stream.index_entries), 0)
         codec, unit_ms = stream.codec_context.codec, 1e3 * float(stream.time_base)
         period_ms = 1e3 / float(stream.base_rate) if stream.base_rate else None
         reordered = bool(stream.codec_context.has_b_frames)
@@ -103,7 +104,7 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
     def stacked(frames: Iterator[Any]) -> np.ndarray:
         return np.stack([pixels(path, frame, layout.channel) for frame in frames])
 
-    notes += frame_notes(path, first, codec)
+    notes += frame_notes(path, first, codec) + excess_notes(path, first, codec, stored_bytes)
     depth = int(np.diff([*keys, len(times)]).max(initial=1))
     movie = Movie(
         (path,),

@@ -1,5 +1,6 @@
 """The greys of a video's decoded frame, and what the frame says of them."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -74,6 +75,19 @@ def frame_notes(path: Path, first: Any, codec: Any) -> list[str]:
     if first.interlaced_frame:
         notes.append(interlaced(path))
     return notes
+
+
+def excess_notes(path: Path, first: Any, codec: Any, stored_bytes: int) -> list[str]:
+    """OpenCV, unless told that its frames are grey, stores YUV under the name of a grey type."""
+    padded_bytes = first.height * 4 * math.ceil(first.width / 4)  # rows end on whole words
+    is_raw_grey = codec.name == "rawvideo" and first.format.name == "gray"
+    if not is_raw_grey or stored_bytes < 1.25 * padded_bytes:  # YUV takes half as much again
+        return []
+    return [
+        f"{path} calls its frames grey, but stores enough for colour, as OpenCV does without "
+        f"`isColor=False`. If so, black is {BLACK} of 255 and amplitudes read low, or the rows are "
+        "sheared. Save it again."
+    ]
 
 
 def _exceeds_range(frame: Any) -> bool:
