@@ -24,7 +24,7 @@ def _tiff_pages(start, frames, metadata):
         following = after + len(text) if number < len(frames) - 1 else 0
         table = b"".join(struct.pack("<HHII", *entry) for entry in entries)
         table = struct.pack("<H", len(entries)) + table + struct.pack("<I", following)
-        body += table.ljust(162, b"\0") + frame.astype("<u2").tobytes() + text
+        body += table.ljust(162, b"\0") + frame.astype(f"<u{frame.itemsize}").tobytes() + text
         places.append((header, pixels, after, len(text) - 1))
     return body, places
 
@@ -53,7 +53,9 @@ def ndtiff(path, frames, axes, times_ms=None):
     for place, (_, pixels, text, length) in zip(axes, offsets, strict=True):
         for name in (json.dumps(place).encode(), path.name.encode()):
             index += struct.pack("<I", len(name)) + name
-        index += struct.pack("<8I", pixels, *frames.shape[:0:-1], 1, 0, text, length, 0)
+        index += struct.pack(
+            "<8I", pixels, *frames.shape[:0:-1], frames.itemsize - 1, 0, text, length, 0
+        )
     return index
 
 
@@ -122,12 +124,16 @@ def _nd2_value(name, value):
     return head + sizes + body + bytes(8 * len(value))
 
 
-def nd2(path, frames, times_ms, planned=None, **picture):
-    """`frames` are (time, rows, columns, channels), from a time loop of 5 ms."""
+def nd2(path, frames, times_ms, planned=None, listed=True, **picture):
+    """`frames` are (time, rows, columns, channels), from a time loop of 5 ms.
+
+    Unless they are `listed`, the times lie only before each frame's pixels.
+    """
     n, rows, columns, channels = frames.shape
     attributes = {"uiWidth": columns, "uiHeight": rows, "uiWidthBytes": frames[0, 0].nbytes}
     bits = 8 * frames.itemsize
     attributes |= {"uiComp": channels, "uiBpcInMemory": bits, "uiBpcSignificant": bits}
+    attributes |= {"ePixelType": 0} if frames.dtype.kind == "i" else {}
     loop = {"uiCount": planned or n, "dStart": 0.0, "dPeriod": 5.0, "dDuration": 0.0}
     planes = {f"a{i}": {"uiCompCount": 1} for i in range(channels)}
     picture = {"bCalibrated": True, "dCalibration": 0.073, "dAspect": 1.0} | picture
@@ -136,9 +142,13 @@ def nd2(path, frames, times_ms, planned=None, **picture):
         "ImageAttributesLV!": _nd2_value("SLxImageAttributes", attributes | {"uiSequenceCount": n}),
         "ImageMetadataLV!": _nd2_value("SLxExperiment", {"eType": 1, "uLoopPars": loop}),
         "ImageMetadataSeqLV|0!": _nd2_value("SLxPictureMetadata", picture),
-        "CustomData|AcqTimesCache!": np.array(times_ms, "<f8").tobytes(),
     }
-    chunks |= {f"ImageDataSeq|{i}!": bytes(8) + frame.tobytes() for i, frame in enumerate(frames)}
+    if listed:
+        chunks["CustomData|AcqTimesCache!"] = np.array(times_ms, "<f8").tobytes()
+    for i, frame in enumerate(frames):
+        chunks[f"ImageDataSeq|{i}!"] = (
+            struct.pack("<d", 0 if listed else times_ms[i]) + frame.tobytes()
+        )
 
     def chunk(name, data, room):
         return struct.pack("<IIQ", 0x0ABECEDA, room, len(data)) + name.ljust(room, b"\0") + data

@@ -1,4 +1,4 @@
-"""Files laid out as Octave, NWB, pandas, xarray and OpenCV write them."""
+"""Files laid out as toolkits such as Octave, pandas, OpenCV and pymmcore-plus write them."""
 
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -9,8 +9,12 @@ import numpy as np
 import pytest
 import scipy.io
 import tifffile
+import vendor_files as vendors
+from nptdms import ChannelObject
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
 from reading import notes, read_all
+from test_times import timed
 
 from iscat_bayes import load_movie
 
@@ -91,24 +95,31 @@ def test_unused_times_show_a_pause_between_files(suffix, count, times, uneven):
     assert ("uneven times" in notes(f"f*.{suffix}", axes="TYX")) == uneven
 
 
-def ome_files(times_ms, count, digits="milliseconds"):
+def ome_files(times_ms, count, digits="milliseconds", **more):
     for number, start in enumerate(range(0, 20, count)):
         date = datetime(2024, 3, 1, 12) + timedelta(milliseconds=times_ms[start])
         stated = {"axes": "TYX", "AcquisitionDate": date.isoformat(timespec=digits)}
-        stated["TimeIncrement"] = 0.01
-        tifffile.imwrite(f"f{number}.ome.tif", FRAMES[start : start + count], metadata=stated)
+        tifffile.imwrite(
+            f"f{number}.ome.tif", FRAMES[start : start + count], metadata=stated | more
+        )
     return "f*.ome.tif"
+
+
+def warned(movie, **keys):
+    return timed(movie=movie, **{"frame_interval_ms": 10} | keys)[1]
 
 
 @BOTH
 @pytest.mark.parametrize("count", [1, 10])
 def test_the_dates_of_ome_files_show_a_pause_between_them(count, times, uneven):
-    assert ("shows pauses" in notes(ome_files(times, count))) == uneven
+    assert ("shows pauses" in warned(ome_files(times, count))) == uneven
+    stated = ome_files(times, count, TimeIncrement=0.01)
+    assert ("shows pauses" in warned(stated, frame_interval_ms=None)) == uneven
 
 
 def test_dates_in_whole_seconds_show_only_long_pauses():
-    assert not notes(ome_files(EVEN + 950, 10, "seconds"))
-    assert "shows pauses" in notes(ome_files(EVEN + 5000 * (EVEN >= 100), 10, "seconds"))
+    assert not warned(ome_files(EVEN + 950, 10, "seconds"))
+    assert "shows pauses" in warned(ome_files(EVEN + 5000 * (EVEN >= 100), 10, "seconds"))
 
 
 @pytest.mark.parametrize(("pixels", "mislabelled"), [("gray", False), ("yuv420p", True)])
@@ -119,3 +130,83 @@ def test_colour_planes_under_the_name_of_a_grey_type(pixels, mislabelled):
             container.mux(stream.encode(av.VideoFrame.from_ndarray(image, format="gray")))
     Path("a.avi").write_bytes(Path("a.avi").read_bytes().replace(b"I420", b"Y800"))
     assert ("isColor" in notes("a.avi")) == mislabelled
+
+
+@BOTH
+def test_tdms_files_show_a_pause_between_them(times, uneven):
+    size = {"Image size": 24, "Image size 2": 32}
+    for n, (frames, own) in enumerate(zip(np.split(FRAMES, 2), np.split(times, 2), strict=True)):
+        listed = [ChannelObject("img", "camera_timestamps", own)]
+        vendors.tdms(f"listed{n}.tdms", frames, 10, size, others=lambda *_, listed=listed: listed)
+        start = np.datetime64("2024-03-01T12:00:00.25") + np.timedelta64(int(own[0]), "ms")
+        vendors.tdms(f"dated{n}.tdms", frames, 10, size | {"start_time": start})
+    assert ("uneven times" in warned("listed*.tdms")) == uneven
+    assert ("shows pauses" in warned("dated*.tdms")) == uneven
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg"])
+@pytest.mark.parametrize("pause_s", [0, 30])
+def test_pictures_dated_in_whole_seconds_show_a_long_pause(suffix, pause_s):
+    for n, frame in enumerate(FRAMES):
+        exif = Image.Exif()
+        exif[34665] = {36867: f"2024:03:01 12:00:{n // 7 + pause_s * (n > 9):02}"}
+        Image.fromarray((frame >> 4).astype(np.uint8)).save(f"f{n}.{suffix}", exif=exif.tobytes())
+    assert ("uneven times" in notes(f"f*.{suffix}")) == bool(pause_s)
+
+
+def test_each_ome_file_times_only_its_own_position():
+    planes = "".join(
+        f'<Plane TheZ="0" TheC="0" TheT="{t}" DeltaT="{ms}" DeltaTUnit="ms"/>'
+        for t, ms in enumerate(PAUSED)
+    )
+    for own in "ab":
+        images = "".join(
+            '<Image><Pixels DimensionOrder="XYZCT" Type="uint16" SizeX="32" SizeY="24" SizeZ="1" '
+            f'SizeC="1" SizeT="20"><TiffData PlaneCount="20"><UUID FileName="{name}.tif">'
+            f"urn:uuid:{name}</UUID></TiffData>{planes * (name == own)}</Pixels></Image>"
+            for name in "ab"
+        )
+        text = f'<?xml version="1.0"?><OME UUID="urn:uuid:{own}">{images}</OME>'
+        tifffile.imwrite(f"{own}.tif", FRAMES, description=text, metadata=None)
+    assert_allclose(load_movie("a.tif", position=1).stamps.values, PAUSED)
+
+
+@pytest.mark.parametrize("indexed", [True, False])
+def test_ndtiff_of_8_bits_whose_pages_say_16(indexed):
+    frames, path = (FRAMES >> 4).astype(np.uint8), Path("run_NDTiffStack.tif")
+    index = vendors.ndtiff(path, frames, [{"time": t} for t in range(20)])
+    if indexed:
+        Path("NDTiff.index").write_bytes(index)
+    assert_array_equal(read_all(path), frames)
+
+
+def scanimage(name, settings, frames, per_frame=1):
+    with tifffile.TiffWriter(name, bigtiff=True) as writer:
+        for number, frame in enumerate(frames):
+            text = f'{{"frameTimestamps_sec": {number // per_frame * 0.005}}}'
+            writer.write(frame, description=text, software=settings, metadata=None)
+    return name
+
+
+def test_scanimage_lists_its_channels_as_a_column_in_json():
+    path = scanimage("a.tif", '{"SI": {"channelSave": [\n [1],\n [2]\n], "other": [3]}}', FRAMES, 2)
+    assert_array_equal(read_all(path, channel=1), FRAMES[1::2])
+
+
+def test_a_sweep_in_each_file():
+    settings = "SI.hChannels.channelSave = 1\nSI.hStackManager.actualNumSlices = 4"
+    for number, frames in enumerate(np.split(FRAMES, 5)):
+        scanimage(f"f{number}.tif", settings, frames)
+    assert "holds slices" in notes("f*.tif") and not notes("f0.tif")
+
+
+def test_signed_nd2():
+    frames = FRAMES.astype(np.int16) - 1000
+    vendors.nd2(Path("a.nd2"), frames[..., None], EVEN)
+    assert_array_equal(read_all("a.nd2"), frames)
+
+
+@pytest.mark.filterwarnings("ignore:Failed to load frame times")
+def test_nd2_without_its_list_of_times():
+    vendors.nd2(Path("a.nd2"), FRAMES[..., None], PAUSED, listed=False)
+    assert_allclose(load_movie("a.nd2").stamps.values, PAUSED)

@@ -9,6 +9,7 @@ from iscat_bayes.config.clock import times_file
 from iscat_bayes.config.model import Dataset
 from iscat_bayes.config.sources import Source, image_keys, source_of
 from iscat_bayes.movies import Movie, open_movie
+from iscat_bayes.movies.side_times import pauses_between
 from iscat_bayes.movies.timing import SAME
 
 
@@ -27,6 +28,8 @@ def recording_warnings(dataset: Dataset, movie: Movie) -> Iterator[str]:
     yield from contradictions(dataset, source_of(dataset.movie, movie))
     if times_file(dataset) is None:
         yield from _rate_warnings(dataset, movie)
+    if dataset.frame_times is None:
+        yield from pauses_between(movie, dataset.frame_interval_ms)
 
 
 def contradictions(dataset: Dataset, movie: Source) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from iscat_bayes.movies.timing import clock_ms
 
 ORIENTATION, DETAILS, TAKEN, TAKEN_FRACTION = 274, 34665, 36867, 37521
-TAKEN_ZONE = 36881
+TAKEN_ZONE, CHANGED = 36881, 306
 
 
 def taken_ms(taken: Any, fraction: Any, zone: Any) -> float:

@@ -106,6 +106,7 @@ def _check_stack(path: Path, tif: TiffFile, planes: list[Plane]) -> None:
 
 
 def _open_ndtiff(path: Path, tif: TiffFile, layout: Layout) -> Movie:
+    _mend_depth(tif.pages.first)
     index = path.with_name(NDTIFF_INDEX)
     with reading(index):
         entries = list(read_ndtiff_index(index)) if index.is_file() else []
@@ -131,6 +132,12 @@ def _open_ndtiff(path: Path, tif: TiffFile, layout: Layout) -> Movie:
     return replace(movie, files=(*movie.files, index))
 
 
+def _mend_depth(page: TiffPage) -> None:
+    """The Python writer, ndstorage, states 16 bits also for pixels that it stores in 8."""
+    if page.bitspersample == 16 and sum(page.databytecounts) == page.size:
+        page.bitspersample, page.dtype, page.nbytes = 8, np.dtype(np.uint8), page.size
+
+
 def _check_alike(path: Path, shapes: set[tuple[int, ...]]) -> None:
     """Every plane is read as the first page is stored."""
     if len(shapes) > 1:
@@ -144,7 +151,9 @@ def _unindexed(path: Path, tif: TiffFile) -> Iterator[tuple[Path, dict[str, Any]
     """Each page also states its own place."""
     for number in range(len(tif.pages)):
         page = tif.pages[number].aspage()
-        _check_alike(path, {(*each.shape, each.bitspersample) for each in (page, tif.pages.first)})
+        _check_alike(
+            path, {(*each.shape, sum(each.databytecounts)) for each in (page, tif.pages.first)}
+        )
         axes = page.tags.valueof("MicroManagerMetadata", {}).get("Axes") or {"time": number}
         yield path, axes, _by_header(page.offset, tif.byteorder)
 

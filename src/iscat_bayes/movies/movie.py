@@ -40,8 +40,8 @@ class Movie:
     read_stamps: Callable[[], Stamps | None] = field(default=lambda: None, repr=False)
     other_times: OtherTimes = field(default=lambda frames: [{} for _ in frames], repr=False)
     """They are not used, but give a warning if they are uneven."""
-    started_ms: float | None = None
-    """When the file says that its recording began. It serves only to question a join."""
+    read_starts: Callable[[], dict[int, float]] = field(default=dict, repr=False)
+    """By their first frame, when some of its files say they began, in ms. It times no frame."""
     is_video: bool = False
     """Its times are those of playback, which need not be those of the recording."""
     crosses_time: bool = False
@@ -68,6 +68,9 @@ class Movie:
     @cached_property
     def frame_interval_ms(self) -> float | None:
         return interval_ms(self.stamps, self.nominal_interval_ms)
+
+    def begun_at(self, ms: float | None) -> "Movie":
+        return self if ms is None else replace(self, read_starts=lambda: {0: ms})
 
     def noting(self, *notes: str) -> "Movie":
         return replace(self, first_notes=tuple(dict.fromkeys((*self.first_notes, *notes))))

@@ -1,5 +1,7 @@
 """Nikon's ND2, through the package nd2."""
 
+import os
+import struct
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.streaming import blockwise
 from iscat_bayes.movies.timing import Stamps
 
+ATTRIBUTES, SIGNED = "ImageAttributesLV", 0
 WHOLE_BELOW = 2**29
 """Read as a float of 32 bits, a whole number below this is under 1e-19, which no image holds."""
 
@@ -26,11 +29,16 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
         if attributes.compressionType == "lossy":
             raise InputError(f"{path} has lossy compression, which cannot be read. Export as TIFF.")
         shape = file.sizes["Y"], file.sizes["X"]
+        is_padded = attributes.widthBytes != shape[1] * attributes.componentCount * dtype.itemsize
+        if is_padded and "C" in file.sizes and "S" in file.sizes:  # nd2 mixes these up
+            raise InputError(f"{path} has several channels in colour. Export one as TIFF.")
         loops = {axis: n for axis, n in file.sizes.items() if axis not in "CYXS"}
         loops = loops or {"T": attributes.sequenceCount}
         width_nm, height_nm = _pixel_nm(file)
         recorded = _recorded(file)
-        if dtype == np.float32 and _holds_whole_numbers(file, recorded):
+        if _is_signed(file):
+            dtype = np.dtype(f"i{dtype.itemsize}")
+        elif dtype == np.float32 and _holds_whole_numbers(file, recorded):
             dtype = np.dtype(np.uint32)
         periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
     sizes = tuple(loops.values())
@@ -56,7 +64,9 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
     def read_stamps() -> Stamps | None:
         with file:
             times_s = {row.get("Index"): row.get("Time [s]", np.nan) for row in file.events()}
-        values = 1e3 * np.array([times_s.get(plane, np.nan) for plane in planes])
+            values = 1e3 * np.array([times_s.get(plane, np.nan) for plane in planes])
+            if np.isnan(values).any() and (own := _own_times_ms(path, file, planes)).any():
+                values = own
         return Stamps(values) if np.isfinite(values).any() else None
 
     movie = Movie(
@@ -74,6 +84,26 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
     if attributes.sequenceCount > prod(sizes):
         notes.append(left_out(path, attributes.sequenceCount, prod(sizes)))
     return movie.noting(*notes, *oblong(path, width_nm, height_nm))
+
+
+def _is_signed(file: Any) -> bool:
+    """nd2 passes over the type that the file states."""
+    stated = file.unstructured_metadata(strip_prefix=False, include={ATTRIBUTES}).get(
+        ATTRIBUTES, {}
+    )
+    return stated.get("SLxImageAttributes", stated).get("ePixelType") == SIGNED
+
+
+def _own_times_ms(path: Path, file: Any, planes: np.ndarray) -> np.ndarray:
+    """Each image's chunk starts with its time, of which the file's list is only a copy."""
+    times: list[float] = []
+    with path.open("rb") as stream:
+        for plane in planes:
+            stream.seek(file._rdr.chunkmap[b"ImageDataSeq|%d!" % plane][0])
+            _, name_bytes, _ = struct.unpack("<IIQ", stream.read(16))
+            stream.seek(name_bytes, os.SEEK_CUR)
+            times += struct.unpack("<d", stream.read(8))
+    return np.array(times)
 
 
 def _holds_whole_numbers(file: Any, recorded: list[int]) -> bool:

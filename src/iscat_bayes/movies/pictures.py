@@ -27,6 +27,7 @@ from iscat_bayes.movies.messages import (
 )
 from iscat_bayes.movies.metadata import STRAIGHT_TRANSFERS, positive
 from iscat_bayes.movies.movie import Movie
+from iscat_bayes.movies.side_times import WHOLE_SECONDS
 from iscat_bayes.movies.timing import Stamps
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -167,4 +168,7 @@ def _with_exif(movie: Movie, tags: Any) -> Movie:
         movie = movie.noting(turned(movie.files[0]))
     details = tags.get_ifd(exif.DETAILS)
     ms = exif.taken_ms(*map(details.get, (exif.TAKEN, exif.TAKEN_FRACTION, exif.TAKEN_ZONE)))
+    rough_ms = exif.taken_ms(details.get(exif.TAKEN, tags.get(exif.CHANGED)), "0", None)
+    if not np.isnan(rough_ms):
+        movie = replace(movie, other_times=lambda frames: [{WHOLE_SECONDS: rough_ms}] * len(frames))
     return movie if np.isnan(ms) else replace(movie, read_stamps=lambda: Stamps(np.array([ms])))

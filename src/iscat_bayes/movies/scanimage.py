@@ -21,6 +21,7 @@ CHANNEL_COUNT = ("numberOfChannelsSave",)
 SLICES = ("actualNumSlices", "numSlices", "stackNumSlices", "numberOfZSlices")
 FRAMES_PER_SLICE = ("framesPerSlice", "acqNumFrames", "numberOfFrames")
 AVERAGED = ("logAverageFactor", "acqNumAveragedFrames", "numAvgFramesSave")  # frames in a page
+NUMBERS = r"\[(?:[^][]|\[[^][]*\])*\]|\d+"  # in JSON, a column is a list of lists
 
 
 def is_scanimage(tif: TiffFile) -> bool:
@@ -53,7 +54,8 @@ def open_scanimage(path: Path, tif: TiffFile, pages: Pages, layout: Layout) -> M
             )
     lengths |= {"C": channels} if channels > 1 else {}
     arranged = replace(pages, axes="".join(lengths), sizes=tuple(lengths.values()))
-    return pages_movie(path, arranged, layout).noting(*notes)
+    movie = pages_movie(path, arranged, layout).noting(*notes)
+    return replace(movie, crosses_time=True) if n_frames == slices > 1 else movie
 
 
 def _settings(tif: TiffFile) -> str:
@@ -63,7 +65,7 @@ def _settings(tif: TiffFile) -> str:
 def _setting(tif: TiffFile, names: tuple[str, ...]) -> list[int]:
     """Its whole numbers, whether it is written for MATLAB or as JSON."""
     for name in names:
-        if match := re.search(rf'[."]{name}"?\s*[=:]\s*(\[[^\]]*\]|\d+)', _settings(tif)):
+        if match := re.search(rf'[."]{name}"?\s*[=:]\s*({NUMBERS})', _settings(tif)):
             return [int(digits) for digits in re.findall(r"\d+", match[1])]
     return []
 

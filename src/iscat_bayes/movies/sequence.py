@@ -18,7 +18,7 @@ from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.andor import is_spool
 from iscat_bayes.movies.movie import Fetch, Movie, OtherTimes, reading
 from iscat_bayes.movies.numbering import file_numbers, grid_notes, pause_notes, split_notes
-from iscat_bayes.movies.side_times import SAMPLE, pauses_between
+from iscat_bayes.movies.side_times import SAMPLE
 from iscat_bayes.movies.timing import LONG, SAME, Stamps, counted, unless_one_date
 
 
@@ -193,8 +193,14 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
             )
         return reading(path)(movie.fetch)  # as a decorator, so that errors name this file
 
+    def read_starts() -> dict[int, float]:
+        before = list(accumulate(counts, initial=0))
+        some = spread_over(range(len(names)), SAMPLE) if first.read_starts() else []
+        return {before[i]: ms for i in some for ms in open_alike(names[i]).read_starts().values()}
+
     movie = replace(
         first,
+        read_starts=read_starts,
         files=tuple(files),
         n_frames=sum(counts),
         fetch=join(counts, part),
@@ -203,15 +209,16 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
         read_notes=lambda: _later_notes(first, names[1:], open_file),
     )
     movie = movie.noting(*grid_notes(names), *split_notes(names, max(counts)))
+    if first.crosses_time and first.n_frames > 1:
+        movie = movie.noting(
+            f"{paths[0]} holds slices, which are read as one movie with those of the files after "
+            "it. If each file is a sweep and the focus is to stay fixed, export one slice of each."
+        )
     movie = numbered(movie, file_numbers(names), counts)
 
     def unseen_pauses() -> list[str]:
         """Stamps, or a gap in the numbering, show a pause by themselves."""
         notes = pause_notes(names, counts)
-        if not notes and first.started_ms is not None:
-            some = spread_over(range(len(names)), SAMPLE)
-            first_frames = np.cumsum([0, *counts])[some]
-            notes = pauses_between([open_alike(names[i]) for i in some], first_frames)
         return notes if notes and movie.stamps is None else []
 
     return movie.noting_later(unseen_pauses)

@@ -11,6 +11,7 @@ import numpy as np
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.timing import (
     LONG,
+    SAME_RATE,
     Stamps,
     hints_time,
     names_duration,
@@ -157,18 +158,21 @@ def other_time_notes(movie: Movie) -> list[str]:
     return [not_used(movie.files[0], WHOLE_SECONDS)] if uneven and _seems_even(movie) else []
 
 
-def pauses_between(parts: Sequence[Movie], first_frames: np.ndarray) -> list[str]:
-    """A note if the moments at which some files say they began do not fit even frames."""
-    starts_ms = np.array([np.nan if part.started_ms is None else part.started_ms for part in parts])
+def pauses_between(movie: Movie, interval_ms: float | None) -> list[str]:
+    """A note if the moments at which its files say they began do not fit even frames."""
+    starts = movie.read_starts() if movie.stamps is None else {}
+    frames, starts_ms = np.array(list(starts)), np.array(list(starts.values()))
     if not Stamps(starts_ms).usable:
         return []
     elapsed_ms, rounding_ms = starts_ms - starts_ms[0], 1 if (starts_ms % 1e3).any() else 1e3
-    step_ms = parts[0].nominal_interval_ms or np.polyfit(first_frames, elapsed_ms, 1)[0]
-    if np.ptp(elapsed_ms - step_ms * first_frames) <= max((LONG - 1) * step_ms, 2 * rounding_ms):
+    step_ms = interval_ms or np.polyfit(frames, elapsed_ms, 1)[0]
+    allowed_ms = max((LONG - 1) * step_ms, 2 * rounding_ms, SAME_RATE * elapsed_ms[-1])
+    if np.ptp(elapsed_ms - step_ms * frames) <= allowed_ms:
         return []
     return [
-        f"The files from {parts[0].files[0]} on say when each began, which shows pauses between "
-        "them, but their frames are taken to be evenly spaced. If they are not, give `frame_times`."
+        f"The files from {movie.files[0]} on say when each began, which shows pauses between them "
+        "or another frame interval, but their frames are taken to be evenly spaced. Check "
+        "`frame_interval_ms`, or give `frame_times`."
     ]
 
 

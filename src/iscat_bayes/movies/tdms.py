@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from nptdms import TdmsFile
 from nptdms.reader import TdmsReader
+from nptdms.timestamp import TdmsTimestamp
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.messages import COPY_AGAIN, not_applied
 from iscat_bayes.movies.metadata import positive
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.side_times import not_used, strays, uneven_times, unused_times
+from iscat_bayes.movies.side_times import beside, not_used, strays, unused_times
 from iscat_bayes.movies.streaming import blockwise, check_numeric
 from iscat_bayes.movies.timing import (
     SAME,
@@ -93,12 +94,18 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
     movie = Movie((path,), n_frames, shape, dtype, fetch, read_stamps=lambda: stamps)
     movie = replace(movie, nominal_interval_ms=_interval_ms(stated))
     unused = [] if stamps else unused_times(path, lengths)
-    movie = movie.noting(*unused or uneven_times(movie, lists))
+    movie = movie.noting(*unused) if unused else beside(movie, lists)
+    movie = movie.begun_at(_start_ms(history[0]))
     if has_scale:
         movie = movie.noting(not_applied(path, "a scale (`NI_Scale`)"))
     if not stamps:
         movie = movie.noting(*_rate_notes(path, history), *_pause_notes(path, segments, stride))
     return movie.applying(shape=_stated_shape(stated) is None, array=_is_named(name, layout))
+
+
+def _start_ms(stated: dict[str, Any]) -> float | None:
+    dates = (v for key, v in stated.items() if isinstance(v, TdmsTimestamp) and hints_time(key))
+    return next((date.as_datetime64("us").astype(float) / 1e3 for date in dates), None)
 
 
 def _is_named(name: str, layout: Layout) -> bool:

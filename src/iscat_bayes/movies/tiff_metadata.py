@@ -58,7 +58,7 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     if movie.crosses_time:  # then it is the time from one sweep to the next
         interval = None
     movie = replace(movie, pixel_nm=square(width, height), nominal_interval_ms=interval)
-    movie = replace(movie, started_ms=ome_start_ms(tif))
+    movie = movie.begun_at(ome_start_ms(tif))
     if not (width and height):  # densities of any unit still give the shape
         height, width = page.resolution
     notes = oblong(path, width, height) or oblong(path, *_affine_sides(page))
@@ -180,7 +180,8 @@ def _vendor(tif: TiffFile) -> Stated:
     """Zeiss's LSM, and MetaMorph's STK and its later descriptions."""
     unit: object
     if lsm := tif.lsm_metadata:
-        x, y, unit = lsm.get("VoxelSizeX"), lsm.get("VoxelSizeY"), "m"
+        rows = "Z" if lsm.get("DimensionY") == 1 < lsm.get("DimensionZ", 1) else "Y"  # a section
+        x, y, unit = lsm.get("VoxelSizeX"), lsm.get(f"VoxelSize{rows}"), "m"
     elif (stk := tif.stk_metadata) and stk.get("SpatialCalibration"):
         x, y, unit = (stk.get(key) for key in ("XCalibration", "YCalibration", "CalibrationUnits"))
     else:

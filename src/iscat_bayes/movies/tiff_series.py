@@ -14,7 +14,7 @@ from iscat_bayes.movies.movie import Fetch
 from iscat_bayes.movies.tiff_alike import are_stored_alike, decode_alike
 from iscat_bayes.movies.tiff_damage import is_whole
 from iscat_bayes.movies.tiff_metadata import scifio_axes
-from iscat_bayes.movies.tiff_ome import ome_times_ms
+from iscat_bayes.movies.tiff_ome import images, ome_times_ms
 from iscat_bayes.movies.tiff_pages import Pages, reopened
 from iscat_bayes.movies.tiff_times import imagej_times_ms, lsm_times_ms, page_time_ms, stk_times_ms
 
@@ -35,7 +35,7 @@ def series_pages(path: Path, series: TiffPageSeries, image: int) -> Pages:
     def times_ms(numbers: np.ndarray) -> np.ndarray:
         with reopened(tif):
             if series.kind == "ome":
-                return ome_times_ms(tif, image, axes, sizes)[numbers]
+                return _ome_times_ms(series, image, axes, sizes)[numbers]
             if series.kind == "stk" and len(times := stk_times_ms(tif)) == prod(sizes):
                 return times[numbers]
             if series.kind == "imagej" and len(times := imagej_times_ms(tif)) == prod(sizes):
@@ -50,6 +50,25 @@ def series_pages(path: Path, series: TiffPageSeries, image: int) -> Pages:
         return page if page is not None and page.parent is series.keyframe.parent else None
 
     return Pages(axes, sizes, series.keyframe, read, times_ms, header=header)
+
+
+def _ome_times_ms(
+    series: TiffPageSeries, image: int, axes: str, sizes: tuple[int, ...]
+) -> np.ndarray:
+    """Each file of a set may describe every image, but time only the pages that it holds."""
+    tif = series.parent or series.keyframe.parent
+    times = ome_times_ms(tif, image, axes, sizes)
+    holders = {id(page.parent): page.parent for page in series if page is not None}
+    for holder in holders.values():
+        if holder is not tif and np.isnan(times).any():
+            with reopened(holder):
+                if len(images(holder)) == len(images(tif)):
+                    times = np.where(
+                        np.isnan(times), ome_times_ms(holder, image, axes, sizes), times
+                    )
+        if np.isnan(times).all():  # then thousands more need not be searched
+            break
+    return times
 
 
 def _lie_apart(tif: TiffFile, n_pages: int) -> bool:
