@@ -36,8 +36,8 @@ def test_d_z_holds_whatever_the_fringes(lateral_nm, axial_nm, coarse_nm, wrong_s
     rng = np.random.default_rng(0)
     alone = frames_alone(rng, axial_nm, coarse_nm, wrong_share)
     _, drawn = along_track(alone, TICKS, lateral_nm, FRINGE_NM, rng)
-    used = for_diffusion(alone, drawn, TICKS, lateral_nm, FRINGE_NM)
-    walk = Walk(TICKS, used.mean[:, 2], np.sqrt(used.variance[:, 2]), 0)
+    positions_nm, variance = for_diffusion(alone, drawn, TICKS, lateral_nm, FRINGE_NM)
+    walk = Walk(TICKS, positions_nm[..., 2], np.sqrt(variance[:, 2]), 0)
     d_z = sample_diffusion([walk] * 3, [None, None], rng)[0][:, 1]
     assert abs(d_z.mean() - axial_nm**2 / 2e6) < 3 * d_z.std()
 
@@ -47,6 +47,15 @@ def test_drawn_fringes_follow_their_posterior():
     alone = frames_alone(rng, 90, 90, 0)
     together, drawn = along_track(alone, TICKS, 90, FRINGE_NM, rng)
     chance = together.weights.max(axis=1).mean()
-    likeliest = together.weights.argmax(axis=1) == drawn.weights.argmax(axis=1)
+    likeliest = together.weights.argmax(axis=1) == drawn
     assert chance < 0.95
     assert likeliest.mean() == pytest.approx(chance, abs=0.03)
+
+
+def test_d_spans_every_version_of_the_positions():
+    rng = np.random.default_rng(2)
+    slow_nm, quick_nm = rng.normal(0, [[30], [60]], (2, N_FRAMES)).cumsum(axis=1)
+    walk = Walk(TICKS, np.array([slow_nm, quick_nm, slow_nm, slow_nm]), np.ones(N_FRAMES), 0)
+    step_nm = np.sqrt(2e6 * sample_diffusion([walk] * 3, [None, None], rng)[0][:, 1])
+    assert np.isclose(step_nm, 30, rtol=0.1).mean() == 0.75
+    assert np.isclose(step_nm, 60, rtol=0.1).mean() == 0.25

@@ -1,5 +1,7 @@
 """Whole analyses through an objective, on simulated movies."""
 
+import zlib
+
 import numpy as np
 import pytest
 from scenes import summary, with_empty
@@ -7,9 +9,12 @@ from scenes import summary, with_empty
 import iscat_bayes
 from iscat_bayes import InputError
 from iscat_bayes.config.load import load_config
+from iscat_bayes.config.simulation import Simulation
 from iscat_bayes.figures.canvas import canvas
 from iscat_bayes.figures.draw import draw
 from iscat_bayes.results.stored import save_results
+from iscat_bayes.simulation.files import write_simulation
+from iscat_bayes.validation.scenarios import SCENARIOS
 from iscat_bayes.validation.trials import run_case
 
 LENS = {"aperture": 1.33, "falloff": 0.4, "spherical_rad": -0.7, "fade_nm": 3000}
@@ -117,6 +122,16 @@ def test_a_track_keeps_its_side_as_it_crosses_the_focus(tmp_path):
 
 def test_a_faint_track_is_warned_of_the_wrong_side(tmp_path):
     results, _ = crossing(tmp_path, amplitude=0.025)
+    assert any("wrong side" in warning for warning in results.warnings)
+
+
+@pytest.mark.slow
+def test_so_is_one_that_is_faint_only_for_a_stretch(tmp_path):
+    rng = np.random.default_rng([zlib.crc32(b"objective_drifting"), 2])
+    simulated, settings = SCENARIOS["objective_drifting"].draw(rng)
+    write_simulation(Simulation(movie=str(tmp_path / "a.tif"), **simulated))
+    results = iscat_bayes.analyse(tmp_path / "a.tif", **settings)
+    assert results.frames.snr.median() > 12
     assert any("wrong side" in warning for warning in results.warnings)
 
 

@@ -3,15 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from iscat_bayes.common.arrays import Array
-from iscat_bayes.fitting.fits import DIAGNOSTICS
 from iscat_bayes.following.plan import Plan
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.summary.particle import SUMMARY_DRAWS, Estimates, Particle
 
 NOTABLE_FACTOR_SD = 0.05  # it then outweighs the error of a plain particle
 FAINT_SNR = 12  # twice what a search needs; nearer to that, a false optimum may fit best
+STRETCH_FRAMES = 25  # in the focus a pattern darkens once a fringe, but only for a few frames
 SIDED = {"height_nm": p.Z, "z_absolute_nm": p.Z} | {
     p.NAMES[i]: i for i in (p.ABOVE_GLASS, p.FOCUS, p.PHI, p.SPHERICAL)
 }
@@ -72,12 +73,12 @@ def warnings(plan: Plan, particles: Sequence[Particle]) -> Iterator[str]:
                 "are free of it. To narrow it, take the `objective` from a bead's sweep."
             )
     elif lens.indices and dataset.experiment.diffuses:
-        snrs = [a.ok.diagnostics[:, DIAGNOSTICS.index("snr")] for a in particles if a.ok]
-        if snrs and (snr := max(map(np.median, snrs))) < FAINT_SNR:
+        snr, frame = min((_faintest(a) for a in particles if a.ok), default=(np.inf, 0))
+        if snr < FAINT_SNR:
             yield (
-                f"At an `snr` of {snr:.0f}, frames or the whole track may be put on the wrong side "
-                "of the focus, and D_z may be too high. x, y and D_xy hold. Record more light, or "
-                "at least take the `objective` from a bead's sweep."
+                f"At an `snr` of {snr:.0f}, as around frame {frame}, frames or the whole track may "
+                "be put on the wrong side of the focus, and D may be too high, above all D_z. "
+                "Record more light, or at least take the `objective` from a bead's sweep."
             )
     if lens.mirror:
         yield (
@@ -85,3 +86,9 @@ def warnings(plan: Plan, particles: Sequence[Particle]) -> Iterator[str]:
             f"{lens.mirror.chance:.0%}. `z_nm` holds either way, and the summary's intervals span "
             "both sides. To settle it, take the `objective` and `misalignment` from a bead's sweep."
         )
+
+
+def _faintest(particle: Particle) -> tuple[float, int]:
+    """The median snr of a track's faintest stretch, and the frame in its middle."""
+    snrs = ndimage.median_filter(particle.ok.diagnostic("snr"), STRETCH_FRAMES, mode="mirror")
+    return float(snrs.min()), int(particle.frame_numbers[snrs.argmin()])

@@ -1,6 +1,7 @@
 """A diffusing particle: its path, diffusion coefficients and hydrodynamic size."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -33,15 +34,18 @@ def analyse(particle: Particle) -> Findings:
     dataset, settings = particle.dataset, particle.plan.settings
     if not settings.method.models_blur or p.Z in settings.fixed:
         positions, sds = np.swapaxes([particle.values(i) for i in p.POSITION], 0, 1)
-        phase = Findings(particle.constants((p.PHASE,)))
+        phase, positions = Findings(particle.constants((p.PHASE,))), positions[:, None]
     else:
         phase, positions, sds = sharpen(particle)
         particle = known(phase.revised)
 
     exposure_s = known(dataset.exposure_ms) / 1e3 if settings.method.models_blur else 0
-    walks = [Walk(particle.time_s, *axis, exposure_s) for axis in zip(positions, sds, strict=True)]
+    axes = [Walk(particle.time_s, *axis, exposure_s) for axis in zip(positions, sds, strict=True)]
     priors = _priors(settings)
-    d_um2_s, r_hat = sample_diffusion(walks, priors, particle.rng, dataset.sampler)
+    d_um2_s, r_hat = sample_diffusion(axes, priors, particle.rng, dataset.sampler)
+    # Paths and tests take the version whose steps in z are in the middle.
+    usual = np.argsort(np.diff(positions[p.Z]).var(axis=1))[(positions.shape[1] - 1) // 2]
+    walks = [replace(axis, position_nm=axis.position_nm[usual]) for axis in axes]
     diffusion = _diffusion(particle, walks, d_um2_s)
     amplitude = Findings(particle.constants((p.AMPLITUDE,)))
     interval_s = known(dataset.frame_interval_ms) / 1e3

@@ -29,6 +29,7 @@ ABSTAIN = 9  # a frame whose best case is this much below a good one has no say 
 # Of a fringe, rms: 90 % of the steps then end nearer to the right one. Counting the fringes of
 # longer ones makes a faint track's D_z over 10 % too high, where it is below D_xy.
 SHORT_STEP = 0.3
+COUNTINGS = 16  # draws of a track's fringes; one with a chance of a fifth is rarely missed
 JUMP_SHARE, JUMP_WIDTH = 0.003, 3  # steps in z may be larger than lateral ones
 
 
@@ -173,9 +174,9 @@ class Blurred:
 
 def along_track(
     alone: Cases, ticks: Array, step_nm: float, fringe_nm: float, rng: np.random.Generator
-) -> tuple[Cases, Cases]:
-    """With each frame's weights given all frames, by the forward-backward algorithm; and with one
-    case for each frame, drawn from their joint posterior.
+) -> tuple[Cases, Array]:
+    """With each frame's weights given all frames, by the forward-backward algorithm; and draws of
+    every frame's case from their joint posterior, by (draw, frame).
 
     Where steps are short, its neighbours may overrule a frame that is sure of another fringe: a
     frame is taken to be misled as often as a step jumps.
@@ -194,28 +195,38 @@ def along_track(
     for i in range(len(weights) - 1):
         forward[i + 1] *= forward[i] @ moves(i)
         forward[i + 1] /= forward[i + 1].sum()
-    # The largest of weights that are divided by exponential noise is a draw from them.
-    lots = forward / rng.exponential(size=forward.shape)
-    drawn = lots.argmax(axis=1)
+    lots, drawn = rng.random((len(weights), COUNTINGS)), np.empty((len(weights), COUNTINGS), int)
+    drawn[-1] = _picked(forward[-1, :, None], lots[-1])
     for i in reversed(range(len(weights) - 1)):
         move = moves(i)
         backward[i] = move @ (weights[i + 1] * backward[i + 1])
         backward[i] /= backward[i].sum()
-        drawn[i] = (lots[i] * move[:, drawn[i + 1]]).argmax()
+        drawn[i] = _picked(forward[i, :, None] * move[:, drawn[i + 1]], lots[i])
     joint = forward * backward
     together = replace(alone, weights=joint / joint.sum(axis=1, keepdims=True))
-    return together, replace(alone, weights=np.eye(weights.shape[1])[drawn])
+    return together, drawn.T
+
+
+def _picked(weights: Array, lots: Array) -> Array:
+    """A row for each column of weights, by a uniform random number."""
+    below = weights.cumsum(axis=0)
+    return (below > lots * below[-1]).argmax(axis=0)
 
 
 def for_diffusion(
-    alone: Cases, drawn: Cases, ticks: Array, step_nm: float, fringe_nm: float
-) -> Cases:
-    """The positions that D is fitted to. `step_nm` is the lateral step.
+    alone: Cases, drawn: Array, ticks: Array, step_nm: float, fringe_nm: float
+) -> tuple[Array, Array]:
+    """Equally likely versions of the positions that D is fitted to, by (version, frame, axis), and
+    their variances. `step_nm` is the lateral step.
 
     Where steps are long, the track chooses fringes by the very step size that is to be measured, so
     each frame must stand alone, with its doubt. Where they are short, the fringes can simply be
-    counted, and a few frames that are sure of a wrong one would multiply D. A draw is then used,
-    since a mean over fringes would be smoother than the track.
+    counted, and a few frames that are sure of a wrong one would multiply D. Each draw of them is
+    then a version, since a mean over fringes would be smoother than the track.
     """
-    axial_nm = np.sqrt(np.mean(np.diff(drawn.mean[:, p.Z]) ** 2 / np.diff(ticks)))
-    return drawn if max(step_nm, axial_nm) < SHORT_STEP * fringe_nm else alone
+    frames = np.arange(len(ticks))
+    positions_nm = alone.means[frames, drawn]
+    axial_nm = np.sqrt(np.mean(np.diff(positions_nm[..., p.Z]) ** 2 / np.diff(ticks)))
+    if max(step_nm, axial_nm) >= SHORT_STEP * fringe_nm:
+        return alone.mean[None], alone.variance
+    return positions_nm, np.linalg.diagonal(alone.covariances)[frames, drawn].mean(axis=0)

@@ -27,7 +27,9 @@ class Walk:
     """One axis of a track."""
 
     time_s: Array
-    position_nm: Array
+    position_nm: (
+        Array  # for `sample_diffusion` alone, it may have a row for each of several versions
+    )
     sd_nm: Array
     exposure_s: float
 
@@ -47,12 +49,12 @@ class Walk:
         """Combinations of steps that are independent with variance D + floor, and the floors."""
         steps, motion, errors = np.diff(self.position_nm), self.motion, self.errors
         values, floors = [], []
-        for start in range(0, len(steps), BLOCK_STEPS):
+        for start in range(0, steps.shape[-1], BLOCK_STEPS):
             part = slice(start, start + BLOCK_STEPS)
             floor, vectors = linalg.eigh(_dense(errors[:, part]), _dense(motion[:, part]))
-            values.append(vectors.T @ steps[part])
+            values.append(steps[..., part] @ vectors)
             floors.append(floor)
-        return np.concatenate(values), np.concatenate(floors)
+        return np.concatenate(values, axis=-1), np.concatenate(floors)
 
     def innovations(self, d_um2_s: float) -> Array:
         """The steps made standard normal and independent, in order of time."""
@@ -82,14 +84,27 @@ def sample_diffusion(
     The default prior is (D + floor)^-2, with the typical floor that the positions' errors set. It
     has no scale of its own, leaves the posterior mean unbiased, and lets D reach zero.
 
-    The two posteriors are independent, so `auto` draws each exactly, and its R-hat is 1.
+    The two posteriors are independent, so `auto` draws each exactly, and its R-hat is 1. Where the
+    positions have several versions, each gives an equal share of the draws (multiple imputation).
     """
     parts = [walk.independent_steps() for walk in walks]
-    values, floors = (np.concatenate(part) for part in zip(*parts, strict=True))
-    vertical = np.arange(len(values)) >= 2 * len(parts[0][0])
+    values, floors = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+    vertical = np.arange(len(floors)) >= 2 * len(parts[0][1])
+    versions = np.atleast_2d(values)
+    _, distinct, which, _ = np.unique_all(np.vecdot(versions, versions))  # often all are the same
+    sums = [_summed(versions[i], floors, vertical, priors) for i in distinct]
+    draws, r_hats = zip(*(_sampled(data, priors, rng, sampler) for data in sums), strict=True)
+    chosen = rng.permutation(np.resize(which, SUMMARY_DRAWS))
+    return np.array(draws)[chosen, np.arange(SUMMARY_DRAWS)], max(r_hats)
+
+
+def _summed(
+    values: Array, floors: Array, vertical: Array, priors: list[Prior | None]
+) -> dict[str, Array]:
+    """All that the posterior depends on, with steps of nearly one floor taken together."""
     kinds = 2 * np.rint(np.log(floors + 1e-30) / FLOOR_SHARE) + vertical
     _, first, kind, counts = np.unique_all(kinds)
-    data = {
+    return {
         "counts": counts.astype(float),
         "squares": np.bincount(kind, values**2),
         "floors": np.bincount(kind, floors) / counts,
@@ -100,6 +115,11 @@ def sample_diffusion(
             [(a.mean, a.sd, 0, a.lower, a.upper) if a else (0, 1e6, 2, 0, np.inf) for a in priors]
         ).T,
     }
+
+
+def _sampled(
+    data: dict[str, Array], priors: list[Prior | None], rng: np.random.Generator, sampler: Sampler
+) -> tuple[Array, float]:
     if sampler == "auto":
         return np.column_stack([_from_grid(data, plane, rng) for plane in (0, 1)]), 1.0
     from iscat_bayes.experiments.track.pymc_walk import nuts  # seconds to import

@@ -38,7 +38,7 @@ PHASE_SOURCE, FADE_SOURCE = -2, -1
 def sharpen(particle: Particle) -> tuple[Findings, Array, Array]:
     """The findings with the `revised` particle, and positions and their sds for the diffusion fit.
 
-    Those are by axis, and their z is counted from the mean focal plane.
+    The positions are by (axis, version, frame), and their z is counted from the mean focal plane.
     """
     fits, step_nm = particle.ok, _step_nm(particle)
     blurs, levels = _blurs(particle, step_nm)
@@ -50,7 +50,7 @@ def sharpen(particle: Particle) -> tuple[Findings, Array, Array]:
     seen_step_nm = step_nm * np.sqrt(1 - particle.dataset.duty / 3)
     fringe_nm = particle.plan.microscope.optics.fringe_nm(particle.typical)
     together, drawn = along_track(alone, particle.ticks, seen_step_nm, fringe_nm, particle.rng)
-    walked = for_diffusion(alone, drawn, particle.ticks, seen_step_nm, fringe_nm)
+    walked_nm, variance = for_diffusion(alone, drawn, particle.ticks, seen_step_nm, fringe_nm)
 
     phase_root = _phase_root(particle, phase_sd)
     fits = _with_phase(fits, together, phase, phase_root, particle.rng)
@@ -58,7 +58,7 @@ def sharpen(particle: Particle) -> tuple[Findings, Array, Array]:
     _unfade(fits, fades, blurs.fade_sd[levels], amplitude, particle.rng)
     sharp_drift_nm = drift_rad * fringe_nm / (2 * np.pi)
     drift_nm = _add_drift(fits, particle, drift_rad, sharp_drift_nm)
-    positions_nm = walked.mean + np.outer(sharp_drift_nm, [0, 0, 1])
+    positions_nm = walked_nm + np.outer(sharp_drift_nm, [0, 0, 1])
 
     fade, span_nm = float(fades.mean()), float(np.ptp(drift_nm))
     phase_rad = phase + particle.shared(phase_root)
@@ -68,7 +68,7 @@ def sharpen(particle: Particle) -> tuple[Findings, Array, Array]:
         warnings=list(_warnings(fade, span_nm)),
         revised=replace(particle, ok=fits),
     )
-    return findings, positions_nm.T, np.sqrt(walked.variance).T
+    return findings, np.moveaxis(positions_nm, -1, 0), np.sqrt(variance).T
 
 
 def _warnings(fade: float, drift_span_nm: float) -> Iterator[str]:
