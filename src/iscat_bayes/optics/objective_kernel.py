@@ -120,20 +120,23 @@ def _field(tables: Array, dx: Array, dy: Array, axis: tuple[float, float], field
     """Its real and imaginary part at each pixel. The pixels' offsets are in knots."""
     cubics = np.empty((len(tables), tables.shape[1] - 3, 8), f32)
     _to_cubics(tables, cubics)
-    x, y, place = dx.astype(f32), dy.astype(f32), np.empty_like(field[0])
-    for j in range(len(y)):
-        for i in range(len(x)):
-            place[j, i] = np.sqrt(x[i] * x[i] + y[j] * y[j])
-    _read(cubics[0], place.ravel(), field[0].ravel(), field[1].ravel())
-    if len(cubics) > 1:
-        odd, along, across = np.empty_like(field), f32(axis[0]), f32(2 * axis[1])
-        _read(cubics[1], place.ravel(), odd[0].ravel(), odd[1].ravel())
-        for j in range(len(y)):
+    x, last = dx.astype(f32), f32(cubics.shape[1] - 1)
+    knots, beyond, odd = np.empty(len(x), np.int32), np.empty_like(x), np.empty((2, len(x)), f32)
+    along, across = f32(axis[0]), f32(2 * axis[1])
+    for j, y in enumerate(dy.astype(f32)):
+        for i in range(len(x)):  # apart from the reading, which does not vectorise
+            place = np.sqrt(x[i] * x[i] + y * y)
+            knot = min(np.floor(place), last)
+            knots[i], beyond[i] = knot, place - knot
+        real, imaginary = field[0, j], field[1, j]
+        _read(cubics[0], knots, beyond, real, imaginary)
+        if len(cubics) > 1:
+            _read(cubics[1], knots, beyond, odd[0], odd[1])
             for i in range(len(x)):
-                lobes = along * (x[i] * x[i] - y[j] * y[j]) + across * x[i] * y[j]
-                lobes /= place[j, i] * place[j, i] + f32(1e-9)
-                field[0, j, i] += lobes * odd[0, j, i]
-                field[1, j, i] += lobes * odd[1, j, i]
+                lobes = along * (x[i] * x[i] - y * y) + across * x[i] * y
+                lobes /= x[i] * x[i] + y * y + f32(1e-9)
+                real[i] += lobes * odd[0, i]
+                imaginary[i] += lobes * odd[1, i]
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy", inline="always")
@@ -160,11 +163,10 @@ def _to_cubics(tables: Array, cubics: Array) -> None:
                 cubics[order, i, 2 * j], cubics[order, i, 2 * j + 1] = scaled.real, scaled.imag
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
-def _read(cubics: Array, place: Array, real: Array, imaginary: Array) -> None:
+@numba.njit(cache=True, fastmath=True, error_model="numpy", inline="always")
+def _read(cubics: Array, knots: Array, beyond: Array, real: Array, imaginary: Array) -> None:
     last = np.uint32(len(cubics) - 1)
-    for i in range(len(place)):
-        k = min(np.uint32(place[i]), last)
-        t = place[i] - f32(k)
+    for i in range(len(knots)):
+        k, t = min(np.uint32(knots[i]), last), beyond[i]
         real[i] = cubics[k, 0] + t * (cubics[k, 2] + t * (cubics[k, 4] + t * cubics[k, 6]))
         imaginary[i] = cubics[k, 1] + t * (cubics[k, 3] + t * (cubics[k, 5] + t * cubics[k, 7]))
