@@ -115,7 +115,7 @@ def joined(parts: Sequence[Fits]) -> Fits:
 
 
 def stored_draws(plan: Plan) -> int:
-    return int(np.clip(STORED_DRAWS // max(plan.n_rows, 1), 25, DRAWS))
+    return min(max(STORED_DRAWS // max(plan.n_rows, 1), 25), DRAWS)
 
 
 def frame_fit(

@@ -89,13 +89,14 @@ def _squares(
     usual, size = phase.mean(), np.abs(vectors[:, p.AMPLITUDE]).mean() + 1e-9
     # Each node at the usual phase, the first few a quarter and half a turn on, and an offset alone.
     low, n = nodes[:n_low], len(nodes)
-    corners = vectors[[*nodes, *low, *low, 0]]
+    draws = [*nodes, *low, *low, nodes[0]]
+    corners, order = vectors[draws], np.argsort(draws)  # a kernel reuses the field of one place
     turns = np.repeat([0, np.pi / 2, np.pi, 0], [n, n_low, n_low, 1])
     corners[:, p.PHASE] = usual + turns - turning * corners[:, p.Z]
     corners[:, p.AMPLITUDE], corners[:, p.OFFSET] = size, 0
     corners[-1, p.AMPLITUDE], corners[-1, p.OFFSET] = 0, 1
     basis = np.empty((len(corners) + 1, len(data)))
-    basis[:-1], basis[-1] = predict(corners), -data
+    basis[order], basis[-1] = predict(corners[order]), -data
     across, square = basis[n : n + n_low], basis[n + n_low : -2]
     square += basis[:n_low]
     square /= 2
@@ -149,7 +150,7 @@ def _monomials(places: Array, exponents: Array) -> Array:
 def _spread_out(monomials: Array) -> list[int]:
     """A draw for each monomial, each as unlike the earlier ones as can be, so that no other has to
     be extrapolated far. These Leja points are the pivots of a Gaussian elimination."""
-    order = list(range(monomials.shape[1]))
-    for i, pivot in enumerate(lapack.dgetrf(monomials.T)[1]):
+    order = np.arange(monomials.shape[1])
+    for i, pivot in enumerate(lapack.dgetrf(monomials.T)[1].tolist()):
         order[i], order[pivot] = order[pivot], order[i]
-    return order[: len(monomials)]
+    return order[: len(monomials)].tolist()
