@@ -41,10 +41,10 @@ def _per_axis(dataset: h5py.Dataset, key: str) -> Any:
 def attached_scales(array: h5py.HLObject, axis: int) -> list[h5py.Dataset]:
     """But for those since deleted, or lost when the array was copied."""
     scales = []
-    if isinstance(array, h5py.Dataset):
-        with suppress(KeyError, OSError, TypeError, ValueError):
-            listed = _per_axis(array, "DIMENSION_LIST")[axis]
-            scales = [array.file[item] for item in listed if isinstance(item, h5py.Reference)]
+    is_array = isinstance(array, h5py.Dataset)
+    for item in np.ravel(_per_axis(array, "DIMENSION_LIST")[axis]) if is_array else ():
+        with suppress(KeyError, OSError, ValueError):
+            scales += [array.file[item]] if isinstance(item, h5py.Reference) else []
     return [scale for scale in scales if isinstance(scale, h5py.Dataset)]
 
 
@@ -85,12 +85,9 @@ def lies_along(
     return not named or not named.isdisjoint(axes)
 
 
-def _scales(dataset: h5py.Dataset) -> Iterator[Any]:
-    for references in _per_axis(dataset, "DIMENSION_LIST"):
-        try:
-            yield dataset.file[references[0]]
-        except (AttributeError, LookupError, TypeError, ValueError):  # none, or one since deleted
-            yield None
+def _scales(dataset: h5py.Dataset) -> list[Any]:
+    """The first of each axis, or None."""
+    return [next(iter(attached_scales(dataset, axis)), None) for axis in range(dataset.ndim)]
 
 
 def _dimension_names(dataset: h5py.Dataset) -> list[str]:
@@ -200,7 +197,7 @@ def coordinate_notes(
 ) -> Iterator[str]:
     """The coordinates of the rows and columns are not used."""
     own, further = {}, {}
-    names, scales = _plotted_names(dataset, plot), list(_scales(dataset))
+    names, scales = _plotted_names(dataset, plot), _scales(dataset)
     for axis, scale, name in zip(axes, scales, names, strict=True):
         field = plot.group.get(name) if plot and scale is None else scale
         if axis in "XY" and _is_numeric(field) and field.ndim == 1:
@@ -209,7 +206,7 @@ def coordinate_notes(
         axis = text_of(field.attrs.get("axis")).upper() or _position_letter(name, field)
         # A stage's x lies along time, and not along the columns.
         if axis in ("X", "Y") and (scale := scales[axes.index(axis)]) is not None:
-            along = list(_scales(field))
+            along = _scales(field)
             if scale in along:
                 further[axis] = field, along.index(scale)
     for fields in (own, further):
