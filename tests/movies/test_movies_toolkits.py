@@ -1,5 +1,6 @@
 """Files laid out as toolkits such as Octave, pandas, OpenCV and pymmcore-plus write them."""
 
+import pickle
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -56,12 +57,34 @@ def test_times_that_only_their_group_names(name, times, uneven):
 
 @BOTH
 def test_times_in_a_table_from_pandas(times, uneven):
-    block = np.column_stack([np.sin(EVEN), times])
+    block = np.column_stack([EVEN**2, times])  # z rises unevenly too, but is no time
     rows = np.zeros(20, [("index", "i8"), ("values_block_0", "f8", 2)])
     rows["index"], rows["values_block_0"] = range(20), block
-    for table in ({"log/axis1": rows["index"], "log/block0_values": block}, {"log/table": rows}):
-        path = hdf5({"a": FRAMES} | table, {"log": {"pandas_type": "frame"}})
-        assert ("uneven times in `log/" in notes(path, array="a")) == uneven
+    fixed = {"log/block0_values": block, "log/block0_items": np.array([b"z_nm", b"time_ms"])}
+    names = {"values_block_0_kind": np.bytes_(pickle.dumps(["z_nm", "time_ms"], protocol=0))}
+    for table, stated in ((fixed, {}), ({"log/table": rows}, {"log/table": names})):
+        path = hdf5({"a": FRAMES} | table, {"log": {"pandas_type": "frame"}} | stated)
+        assert ("uneven times in `log/time_ms`" in notes(path, array="a")) == uneven
+        assert "z_nm" not in notes(path, array="a")
+    series = np.rec.fromarrays([range(20), times], names="index,values")
+    path = hdf5({"a": FRAMES, "times/table": series}, {"times": {"pandas_type": "series_table"}})
+    assert ("uneven times in `times/values`" in notes(path)) == uneven
+    path = hdf5({"a": FRAMES, "log/axis1": times}, {"log": {"pandas_type": "frame"}})
+    assert ("uneven times in `log/index`" in notes(path)) == uneven
+
+
+def test_arrays_that_cannot_be_read_leave_the_movie_readable():
+    with h5py.File(hdf5({"a": FRAMES}), "a") as file:
+        (odd := h5py.h5t.STD_I32LE.copy()).set_size(3)
+        h5py.h5d.create(file.id, b"setting", odd, h5py.h5s.create(h5py.h5s.SCALAR))
+        unknown = {"compression": 32999, "allow_unknown_filter": True, "chunks": (20,)}
+        times = file.create_dataset("log/camera_timestamps", (20,), float, **unknown)
+        times.id.write_direct_chunk((0,), b"packed")
+    assert_array_equal(read_all("a.h5"), FRAMES)
+
+
+def test_a_duration_that_flickers_is_no_clock():
+    assert not notes(hdf5({"a": FRAMES, "readout_time_ms": 4 + (np.arange(20) % 9 == 4)}))
 
 
 @pytest.mark.parametrize("unit", ["1", "frames"])
@@ -139,12 +162,17 @@ def test_tdms_files_show_a_pause_between_them(times, uneven):
         listed = [ChannelObject("img", "camera_timestamps", own)]
         vendors.tdms(f"listed{n}.tdms", frames, 10, size, others=lambda *_, listed=listed: listed)
         start = np.datetime64("2024-03-01T12:00:00.25") + np.timedelta64(int(own[0]), "ms")
-        vendors.tdms(f"dated{n}.tdms", frames, 10, size | {"start_time": start})
+        vendors.tdms(
+            f"dated{n}.tdms",
+            frames,
+            10,
+            {"Series": np.datetime64("2024-03-01T11:00")} | size | {"Date": start},
+        )
     assert ("uneven times" in warned("listed*.tdms")) == uneven
     assert ("shows pauses" in warned("dated*.tdms")) == uneven
 
 
-@pytest.mark.parametrize("suffix", ["png", "jpg"])
+@pytest.mark.parametrize("suffix", ["png", "jpg", "tif"])
 @pytest.mark.parametrize("pause_s", [0, 30])
 def test_pictures_dated_in_whole_seconds_show_a_long_pause(suffix, pause_s):
     for n, frame in enumerate(FRAMES):
@@ -197,7 +225,11 @@ def test_a_sweep_in_each_file():
     settings = "SI.hChannels.channelSave = 1\nSI.hStackManager.actualNumSlices = 4"
     for number, frames in enumerate(np.split(FRAMES, 5)):
         scanimage(f"f{number}.tif", settings, frames)
-    assert "holds slices" in notes("f*.tif") and not notes("f0.tif")
+    assert (
+        "holds slices" in notes("f*.tif")
+        and not notes("f0.tif")
+        and not notes("f*.tif", axes="TYX")
+    )
 
 
 def test_signed_nd2():
@@ -210,3 +242,18 @@ def test_signed_nd2():
 def test_nd2_without_its_list_of_times():
     vendors.nd2(Path("a.nd2"), FRAMES[..., None], PAUSED, listed=False)
     assert_allclose(load_movie("a.nd2").stamps.values, PAUSED)
+
+
+def test_nd2_whose_chunks_state_no_times():
+    vendors.nd2(Path("a.nd2"), FRAMES[..., None], np.full(20, -1.0), listed=False)
+    with pytest.warns(UserWarning, match="frame times"):
+        assert load_movie("a.nd2").stamps is None
+
+
+def test_dates_out_of_order():
+    assert "another order" in warned(ome_files(EVEN[::-1], 5))
+    for number, frame in enumerate(FRAMES):
+        tifffile.imwrite(
+            f"g{number}.tif", frame, datetime=f"2024:03:01 12:00:{(number + 10) % 20:02}"
+        )
+    assert "uneven times" in notes("g*.tif")

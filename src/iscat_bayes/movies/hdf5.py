@@ -36,8 +36,9 @@ from iscat_bayes.movies.hdf5_metadata import (
     numbered_frames,
     readable,
 )
+from iscat_bayes.movies.hdf5_side_times import possible_times
 from iscat_bayes.movies.hdf5_storage import blank_notes, check_written, external_files, load_filters
-from iscat_bayes.movies.hdf5_times import possible_times, timed
+from iscat_bayes.movies.hdf5_times import timed
 from iscat_bayes.movies.hdf5_virtual import virtual_sources
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.messages import passed_over, swapped

@@ -1,9 +1,8 @@
 """The frames' times, where an HDF5 file holds them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import h5py
 import numpy as np
@@ -12,8 +11,6 @@ from iscat_bayes.movies.cf_time import is_cf_time, unit_and_epoch
 from iscat_bayes.movies.hdf5_axes import attached_scales, lies_along
 from iscat_bayes.movies.hdf5_metadata import (
     missing_marks,
-    names_in,
-    numbered_frames,
     packing,
     readable,
     text_of,
@@ -22,11 +19,10 @@ from iscat_bayes.movies.hdf5_metadata import (
 from iscat_bayes.movies.hdf5_virtual import source_arrays
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.nexus import Plot, durations_of, time_factor
-from iscat_bayes.movies.side_times import label_of, not_used, unused_times
+from iscat_bayes.movies.side_times import not_used, unused_times
 from iscat_bayes.movies.timing import (
     SAME,
     hints_time,
-    mentions_time,
     names_time,
     stamps_in,
     times_among,
@@ -111,7 +107,7 @@ def _suggests_stamps(name: str, array: h5py.Dataset) -> bool:
     return names_time(name) or (hints_time(name) and "time" in name.lower()) or is_cf_time(array)
 
 
-def _is_matlab_text(array: h5py.Dataset) -> bool:
+def is_matlab_text(array: h5py.Dataset) -> bool:
     """MATLAB stores its characters as numbers."""
     return text_of(array.attrs.get("MATLAB_class")) == "char"
 
@@ -132,7 +128,7 @@ def _named_times(group: h5py.Group, durations: h5py.Dataset | None) -> dict[str,
         and array != durations
         and not _is_bare(array)
         and (array.dtype.kind in "uif" or h5py.check_string_dtype(array.dtype))
-        and not _is_matlab_text(array)
+        and not is_matlab_text(array)
     }
 
 
@@ -205,42 +201,3 @@ def _unpacked(times: h5py.Dataset) -> np.ndarray:
     if (offset, gain) == (0, 1) and not missing.any():
         return values
     return np.where(missing, np.nan, offset + gain * values.astype(float))
-
-
-def possible_times(
-    file: h5py.File, frames: h5py.HLObject, n_frames: int
-) -> Iterator[tuple[str, Any]]:
-    """Arrays, columns of tables and attributes anywhere, which may not be this movie's times."""
-    for name, key in names_in(file).items():
-        item = file[key]
-        if not isinstance(item, h5py.Dataset) or item.shape is None:
-            continue
-        if mentions_time(label_of(name)) and not _is_matlab_text(item):
-            yield name, item
-        elif "pandas_type" in item.parent.attrs and item.shape[:1] == (n_frames,):
-            yield from ((name, column) for column in _columns(item[()]) if _rises(column))
-        for column in filter(mentions_time, item.dtype.names or ()):
-            if item.dtype[column].ndim < 2:  # a column `frame` may hold whole images
-                yield f"{name}/{column}", item[column]
-    for owner in (frames, frames.parent, file):
-        yield from ((key, owner.attrs[key]) for key in _time_keys(owner))
-    if not isinstance(frames, h5py.Group):
-        return
-    numbered = numbered_frames(frames)
-    for key in _time_keys(frames[numbered[0]]):
-        yield key, np.concatenate([np.ravel(frames[n].attrs.get(key, np.nan)) for n in numbered])
-
-
-def _columns(table: np.ndarray) -> Iterator[np.ndarray]:
-    """Of a table from pandas. Their names may be pickled, so they are known only by rising."""
-    for block in map(table.__getitem__, table.dtype.names) if table.dtype.names else [table]:
-        if block.dtype.kind in "uif" and block.size:
-            yield from block.reshape(len(block), -1).T
-
-
-def _rises(values: np.ndarray) -> bool:
-    return bool(2 * np.count_nonzero(values[1:] > values[:-1]) > len(values))
-
-
-def _time_keys(owner: h5py.HLObject) -> list[str]:
-    return [key for key in owner.attrs if isinstance(key, str) and mentions_time(key)]

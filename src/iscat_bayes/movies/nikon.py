@@ -65,7 +65,7 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
         with file:
             times_s = {row.get("Index"): row.get("Time [s]", np.nan) for row in file.events()}
             values = 1e3 * np.array([times_s.get(plane, np.nan) for plane in planes])
-            if np.isnan(values).any() and (own := _own_times_ms(path, file, planes)).any():
+            if np.isnan(values).any() and np.ptp(own := _own_times_ms(path, file, planes)):
                 values = own
         return Stamps(values) if np.isfinite(values).any() else None
 

@@ -38,6 +38,12 @@ def open_movie(source: str | Path, layout: Layout = NO_LAYOUT) -> Movie:
         if paths[0].suffix.lower() in IMAGE_SUFFIXES:
             # Unequal colours and unknown compression also show only in the pixels.
             movie = movie.noting(*_shift_notes(movie))
+        if movie.crosses_time and layout.axes is None and 1 < len(paths) < movie.n_frames:
+            movie = movie.noting(
+                f"{paths[0]} holds slices, which are read as one movie with those of the files "
+                "after it. If each file is a sweep and the focus is to stay fixed, export one "
+                "slice of each."
+            )
         if andor.is_spool(paths[0]):
             movie = andor.without_spare_frames(movie)
         if "shape" in movie.applied:

@@ -209,11 +209,6 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
         read_notes=lambda: _later_notes(first, names[1:], open_file),
     )
     movie = movie.noting(*grid_notes(names), *split_notes(names, max(counts)))
-    if first.crosses_time and first.n_frames > 1:
-        movie = movie.noting(
-            f"{paths[0]} holds slices, which are read as one movie with those of the files after "
-            "it. If each file is a sweep and the focus is to stay fixed, export one slice of each."
-        )
     movie = numbered(movie, file_numbers(names), counts)
 
     def unseen_pauses() -> list[str]:

@@ -110,7 +110,7 @@ def _mended(stamps: Stamps) -> Stamps:
     frames, known = np.arange(len(stamps.values)), np.isfinite(stamps.values)
     steps, gaps = np.diff(stamps.values[known]), np.diff(frames[known])
     forward = steps >= 0
-    if stamps.usable or np.count_nonzero(forward) < SOUND_SHARE * (len(frames) - 1):
+    if stamps.usable or np.count_nonzero(steps > 0) < SOUND_SHARE * (len(frames) - 1):
         return stamps
     steps = np.where(forward, steps, gaps * np.median((steps / gaps)[forward]))
     frames = frames[frames[known][0] : frames[known][-1] + 1]
@@ -162,26 +162,27 @@ def pauses_between(movie: Movie, interval_ms: float | None) -> list[str]:
     """A note if the moments at which its files say they began do not fit even frames."""
     starts = movie.read_starts() if movie.stamps is None else {}
     frames, starts_ms = np.array(list(starts)), np.array(list(starts.values()))
-    if not Stamps(starts_ms).usable:
+    counts, spans_ms = np.diff(frames), np.diff(starts_ms)
+    if not spans_ms.any():  # a writer may give all files the date of the first
         return []
-    elapsed_ms, rounding_ms = starts_ms - starts_ms[0], 1 if (starts_ms % 1e3).any() else 1e3
-    step_ms = interval_ms or np.polyfit(frames, elapsed_ms, 1)[0]
-    allowed_ms = max((LONG - 1) * step_ms, 2 * rounding_ms, SAME_RATE * elapsed_ms[-1])
-    if np.ptp(elapsed_ms - step_ms * frames) <= allowed_ms:
+    step_ms = interval_ms or abs(spans_ms.sum()) / counts.sum()
+    rounding_ms = 1 if (starts_ms % 1e3).any() else 1e3
+    allowed_ms = np.maximum(max((LONG - 1) * step_ms, 2 * rounding_ms), SAME_RATE * spans_ms)
+    if (np.abs(spans_ms - step_ms * counts) <= allowed_ms).all():
         return []
     return [
-        f"The files from {movie.files[0]} on say when each began, which shows pauses between them "
-        "or another frame interval, but their frames are taken to be evenly spaced. Check "
-        "`frame_interval_ms`, or give `frame_times`."
+        f"The files from {movie.files[0]} on say when each began, which shows pauses between them, "
+        "another order or another frame interval. Their frames are taken to be evenly spaced, in "
+        "the order of their names. Check that and `frame_interval_ms`, or give `frame_times`."
     ]
 
 
 def strays(frames: np.ndarray, stamps: Stamps, rounding: float = 0) -> bool:
     """Whether the stamps of some frames leave an even grid by enough for a lost frame."""
-    if len(frames) < 3 or not stamps.usable:
+    if len(frames) < 3 or not np.isfinite(stamps.values).all():
         return False
     elapsed = stamps.values - stamps.values[0]
-    step = np.polyfit(frames, elapsed, 1)[0]
+    step = max(np.polyfit(frames, elapsed, 1)[0], 0)  # no grid runs backwards
     return bool(np.ptp(elapsed - step * frames) > max((LONG - 1) * step, 2 * rounding))
 
 

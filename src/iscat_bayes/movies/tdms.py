@@ -1,5 +1,6 @@
 """LabVIEW's TDMS, in which a channel holds the pixels of all frames in a row."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -31,6 +32,7 @@ from iscat_bayes.movies.timing import (
 
 INTERLEAVED, BIG_ENDIAN, DAQMX = 1 << 5, 1 << 6, 1 << 7  # flags of a segment
 FEWEST_PIXELS = 64
+END = re.compile("end|stop|finish|clos|modif|saved", re.IGNORECASE)
 SIZE_PROPERTIES = ("Image size", "Image size 2", "Pixels per frame including pad")
 
 type Segment = tuple[int, dict[str, Any]]
@@ -104,8 +106,9 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
 
 
 def _start_ms(stated: dict[str, Any]) -> float | None:
-    dates = (v for key, v in stated.items() if isinstance(v, TdmsTimestamp) and hints_time(key))
-    return next((date.as_datetime64("us").astype(float) / 1e3 for date in dates), None)
+    """The latest of its dates that is no end. An earlier one may be that of the whole series."""
+    dates = (v for key, v in stated.items() if isinstance(v, TdmsTimestamp) and not END.search(key))
+    return max((date.as_datetime64("us").astype(float) / 1e3 for date in dates), default=None)
 
 
 def _is_named(name: str, layout: Layout) -> bool:

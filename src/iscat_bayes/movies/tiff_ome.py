@@ -97,12 +97,11 @@ def _key(uuid: str | None) -> str:
     return (uuid or "").strip().lower()
 
 
-def ome_start_ms(tif: TiffFile) -> float | None:
-    """The first image's `AcquisitionDate`."""
-    match = ACQUIRED.search(tif.ome_metadata or "")
+def ome_start_ms(tif: TiffFile, image: int) -> float | None:
+    """The image's `AcquisitionDate`."""
     try:
-        return clock_ms(match[1].strip()) if match else None
-    except ValueError:
+        return clock_ms(ACQUIRED.findall(tif.ome_metadata or "")[image].strip())
+    except (IndexError, ValueError):
         return None
 
 

@@ -55,20 +55,14 @@ def series_pages(path: Path, series: TiffPageSeries, image: int) -> Pages:
 def _ome_times_ms(
     series: TiffPageSeries, image: int, axes: str, sizes: tuple[int, ...]
 ) -> np.ndarray:
-    """Each file of a set may describe every image, but time only the pages that it holds."""
+    """Each file of a set may describe every image, but time only the one that it holds."""
     tif = series.parent or series.keyframe.parent
     times = ome_times_ms(tif, image, axes, sizes)
-    holders = {id(page.parent): page.parent for page in series if page is not None}
-    for holder in holders.values():
-        if holder is not tif and np.isnan(times).any():
-            with reopened(holder):
-                if len(images(holder)) == len(images(tif)):
-                    times = np.where(
-                        np.isnan(times), ome_times_ms(holder, image, axes, sizes), times
-                    )
-        if np.isnan(times).all():  # then thousands more need not be searched
-            break
-    return times
+    if (holder := series.keyframe.parent) is tif or np.isfinite(times).any():
+        return times
+    with reopened(holder):
+        is_alike = len(images(holder)) == len(images(tif))
+        return ome_times_ms(holder, image, axes, sizes) if is_alike else times
 
 
 def _lie_apart(tif: TiffFile, n_pages: int) -> bool:

@@ -110,13 +110,15 @@ def lsm_notes(path: Path, tif: TiffFile) -> Iterator[str]:
 
 
 def stated_times(page: Any) -> dict[str, Any]:
-    """Its `DateTime`, and the entries of a JSON description whose names suggest a time."""
+    """Its date in whole seconds, and those entries of a JSON description that suggest a time."""
     if page is None or page.is_virtual:  # it has no header of its own
         return {}
     page = page.aspage()
     found = dict(_time_entries(json_description(page)))
     with suppress(AttributeError, ValueError):
-        found[WHOLE_SECONDS] = clock_ms(page.tags.valueof("DateTime").replace(":", "-", 2))
+        taken = page.tags.valueof(exif.DETAILS, {}).get("DateTimeOriginal")
+        date = taken or page.tags.valueof(exif.TAKEN) or page.tags.valueof("DateTime")
+        found[WHOLE_SECONDS] = clock_ms(date.replace(":", "-", 2))
     return found
 
 
