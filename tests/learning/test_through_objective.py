@@ -219,3 +219,10 @@ def test_the_diffusion_of_faint_fast_tracks():
 def test_the_focus_of_the_hardest_tracks(scenario, case):
     row = run_case(scenario, case, ["refined"]).set_index("quantity").loc["focus_nm"]
     assert abs(row["mean"] - row.truth) < 3 * row.sd
+
+
+@pytest.mark.slow
+def test_a_focused_particle_is_not_taken_for_the_axial_spot_of_a_far_one():
+    rows = run_case("objective_membrane", 11, ["refined"]).query("level == 'summary'")
+    rows = rows.set_index("quantity").loc[["focus_nm", "amplitude"]]
+    assert rows.truth.between(rows.lo95, rows.hi95).all()

@@ -27,6 +27,8 @@ TRIAL_DEPTHS = np.linspace(-1.2, 1.2, 7)  # about each side's depth, in steps of
 HOPELESS_CHI2 = 40  # a gap that more sightings only widen
 STAGE_RAD = 0.5  # in units of 1/k: about 30 nm, by which a piezo may stray from a line
 PLATEAU_CHI2 = 8  # twice the log of the ratio of the widths, about 0.1 to 0.002
+FAR_RAD = 4 * np.pi  # two wavelengths: from nearer, a climb reaches the focus by itself
+REFOCUSED_SHARE = 1 / 3  # of the starts for a pattern that seems to be further
 MASKED_SHARE = 1 / 3  # of the starts, since most objectives have no mask
 
 
@@ -158,8 +160,16 @@ def on_plateau(optima: Optima) -> Optima:
 def optima_of_one(
     fit: PupilFit, present: Guesses, expected: Expected, rng: np.random.Generator
 ) -> Optima:
+    """For one pattern, from starts on both sides of the focus, as far off as it seems to be.
+
+    Even far from the focus, the rim of the aperture leaves a narrow spot on the axis. A search with
+    the wrong pupil can take a focused particle for that, so some starts lie in the focus instead.
+    """
     defocus_nm, fit = defocus(fit, present)[0], _gentle(fit)
     guesses = _starts(fit, present, defocus_nm, ONE_PATTERN_STARTS, rng)
+    is_far = fit.optics.wavenumber * np.abs(defocus_nm) > FAR_RAD
+    refocused = np.arange(len(guesses))[:, None] < REFOCUSED_SHARE * len(guesses)
+    defocus_nm = np.where(is_far & refocused, 0, defocus_nm)
     sides = rng.choice([-1, 1], guesses.z_nm.shape)
     scatter = _ladder_step_nm(fit, defocus_nm) * rng.standard_normal(guesses.z_nm.shape)
     z_nm = _sharpest_nm(fit, guesses) + sides * defocus_nm + scatter
