@@ -203,16 +203,22 @@ def test_a_few_frames_on_a_wrong_fringe_do_not_multiply_a_fast_tracks_d_z():
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="frames on a wrong fringe or side still raise D")
+def test_d_z_allows_for_a_stretch_whose_fringe_is_in_doubt():
+    row = run_case("objective_fast", 10, ["refined"]).set_index("quantity").loc["d_z_um2_s"]
+    assert row.lo95 < row.truth < row.hi95
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="the errors of faint frames still raise D_xy")
 def test_the_diffusion_of_faint_fast_tracks():
-    for case in (4, 10):
+    for case in (4, 8):
         rows = run_case("objective_fast", case, ["refined"]).set_index("quantity")
         rows = rows.loc[["d_xy_um2_s", "d_z_um2_s"]]
         assert rows.truth.between(rows.lo95, rows.hi95).all()
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="the pupil settles in a false optimum, over 5 sd off")
+@pytest.mark.xfail(strict=True, reason="the pupil settles in a false optimum, about 4 sd off or more")
 @pytest.mark.parametrize(
     ("scenario", "case"), [("objective_crossing", 32), ("objective_drifting", 5)]
 )
