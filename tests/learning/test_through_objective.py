@@ -218,7 +218,7 @@ def test_the_diffusion_of_faint_fast_tracks():
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="the pupil settles in a false optimum, about 4 sd off or more")
+@pytest.mark.xfail(strict=True, reason="the pupil settles in a false optimum, over 3 sd off")
 @pytest.mark.parametrize(
     ("scenario", "case"), [("objective_crossing", 32), ("objective_drifting", 5)]
 )
