@@ -1,6 +1,8 @@
 """Arrays saved by NumPy, and by MATLAB before v7.3."""
 
 import struct
+import warnings
+from collections import Counter
 from dataclasses import replace
 from math import prod
 from pathlib import Path
@@ -57,14 +59,16 @@ def starts_mat4(start: bytes) -> bool:
 
 def open_mat(path: Path, layout: Layout) -> Movie:
     """A variable is one compressed stream, so it is loaded whole or refused."""
-    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import MatReadWarning, loadmat, whosmat
 
     def load(name: str) -> np.ndarray:
-        return loadmat(path, variable_names=[name])[name]
+        """The last copy, as Octave takes it. SciPy stops once it has found all that were named."""
+        with warnings.catch_warnings(action="ignore", category=MatReadWarning):
+            return loadmat(path, variable_names=[name] * copies[name])[name]
 
     variables = whosmat(path)
-    shapes = {name: sizes for name, sizes, kind in variables if kind in MATLAB_NUMBERS}
-    kinds = {name: kind for name, _, kind in variables}
+    copies, kinds = Counter(name for name, *_ in variables), {n: kind for n, _, kind in variables}
+    shapes = {name: sizes for name, sizes, _ in variables if kinds[name] in MATLAB_NUMBERS}
     name = choose_array(path, shapes, layout)
     sizes, dtype = shapes[name], np.dtype(kinds[name])
     if (size := prod(sizes) * dtype.itemsize) > MAX_MAT_BYTES:
@@ -86,6 +90,11 @@ def open_mat(path: Path, layout: Layout) -> Movie:
     unused = [] if key else unused_times(path, shapes)
     movie = movie.noting(*unused) if unused else beside(movie, others)
     movie = movie.noting(*colour_notes(path, sizes, dtype, layout))
+    if copies[name] > 1:
+        movie = movie.noting(
+            f"{path} holds `{name}` {copies[name]} times, as Octave's `save -append` leaves it, "
+            "and only the last is read. If they are parts of one movie, save them as one array."
+        )
     if name == layout.array:
         return movie.applying("array")
     # SciPy does not list what these hold, but a movie in one would show in the file's size.

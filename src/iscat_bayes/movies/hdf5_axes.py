@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from posixpath import normpath
 from typing import Any
 
 import h5py
@@ -14,7 +15,7 @@ from iscat_bayes.movies.cf_time import is_cf_time
 from iscat_bayes.movies.hdf5_metadata import packing, readable, text_of, unit_of
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.messages import NM, not_time, oblong_in, swapped, turned
-from iscat_bayes.movies.nexus import Plot, indexed_axes, numbered_axes
+from iscat_bayes.movies.nexus import Plot, axis_factor, indexed_axes, numbered_axes
 from iscat_bayes.movies.timing import MS_PER_STATED_UNIT, names_duration, names_time
 
 AXIS_NAMES = {
@@ -83,6 +84,11 @@ def lies_along(
         if name and array == group.get(name)
     }
     return not named or not named.isdisjoint(axes)
+
+
+def is_bare(array: h5py.Dataset) -> bool:
+    """Whether it is a netCDF dimension whose array holds no values."""
+    return text_of(array.attrs.get("NAME")).startswith("This is a netCDF dimension but not")
 
 
 def _scales(dataset: h5py.Dataset) -> list[Any]:
@@ -200,6 +206,8 @@ def coordinate_notes(
     names, scales = _plotted_names(dataset, plot), _scales(dataset)
     for axis, scale, name in zip(axes, scales, names, strict=True):
         field = plot.group.get(name) if plot and scale is None else scale
+        if scale is not None and is_bare(scale):  # netCDF may keep its values in a group below
+            field = _referred(dataset, readable(scale.name).rpartition("/")[2])
         if axis in "XY" and _is_numeric(field) and field.ndim == 1:
             own[axis] = field, 0
     for name, field in _listed(dataset).items():
@@ -210,7 +218,7 @@ def coordinate_notes(
             if scale in along:
                 further[axis] = field, along.index(scale)
     for fields in (own, further):
-        yield from _spacing_notes(path, fields)
+        yield from _spacing_notes(path, fields, plot)
 
 
 def _position_letter(name: str, field: h5py.Dataset) -> str:
@@ -220,12 +228,14 @@ def _position_letter(name: str, field: h5py.Dataset) -> str:
     return _axis_letter(name) if is_position else "?"
 
 
-def _spacing_notes(path: Path, fields: dict[str, tuple[h5py.Dataset, int]]) -> Iterator[str]:
+def _spacing_notes(
+    path: Path, fields: dict[str, tuple[h5py.Dataset, int]], plot: Plot | None
+) -> Iterator[str]:
     """For coordinates of X and Y, each with the one of its own axes along which it changes."""
     steps = {}
     for axis, (field, along) in fields.items():
         line = field[tuple(slice(None) if i == along else 0 for i in range(field.ndim))]
-        line = packing(field)[1] * line.astype(float)
+        line = packing(field)[1] * axis_factor(field, plot) * line.astype(float)
         if len(line) < 2 or not np.isfinite(line).all():
             continue
         steps[axis] = (step := (line[-1] - line[0]) / (len(line) - 1)), unit_of(field)
@@ -244,10 +254,22 @@ def _is_numeric(field: Any) -> bool:
     return isinstance(field, h5py.Dataset) and field.dtype.kind in "uif" and (field.size or 0) > 1
 
 
-def _listed(dataset: h5py.Dataset) -> dict[str, h5py.Dataset]:
+def listed_coordinates(dataset: h5py.HLObject) -> dict[str, h5py.Dataset]:
     """netCDF's auxiliary coordinates."""
     names = text_of(dataset.attrs.get("coordinates")).split()
-    return {name: field for name in names if _is_numeric(field := dataset.parent.get(name))}
+    found = {name: _referred(dataset, name) for name in names}
+    return {name: field for name, field in found.items() if isinstance(field, h5py.Dataset)}
+
+
+def _listed(dataset: h5py.Dataset) -> dict[str, h5py.Dataset]:
+    return {name: a for name, a in listed_coordinates(dataset).items() if _is_numeric(a)}
+
+
+def _referred(dataset: h5py.HLObject, name: str) -> Any:
+    """By its path, or a bare name in the nearest group above that has it. None if there is none."""
+    folders = PurePosixPath(readable(dataset.name or "/")).parents
+    paths = (normpath(folder / name) for folder in folders[: 1 if "/" in name else None])
+    return next((item for item in map(dataset.file.get, paths) if item is not None), None)
 
 
 def time_coordinates(dataset: h5py.HLObject, plot: Plot | None) -> Iterator[tuple[str, Any]]:
@@ -259,5 +281,8 @@ def time_coordinates(dataset: h5py.HLObject, plot: Plot | None) -> Iterator[tupl
         indexed = (name for names in indexed_axes(plot.group, dataset.ndim) for name in names)
         fields += map(plot.group.get, filter(None, (*_stated_names(dataset, plot), *indexed)))
     for field in filter(_is_numeric, fields):
+        name = readable(field.name or "").lstrip("/")
         if field.ndim == 1 and (is_cf_time(field) or unit_of(field).lower() in MS_PER_STATED_UNIT):
-            yield readable(field.name or "").lstrip("/"), field
+            yield name, field
+        elif field.ndim == 2 and is_cf_time(field):  # as for the rows of a rolling shutter
+            yield from ((name, field[:, 0]), (name, field[0]))

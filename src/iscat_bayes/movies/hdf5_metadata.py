@@ -221,8 +221,8 @@ def _sized(movie: Movie, dataset: h5py.Dataset) -> Movie:
     sizes_um = np.ravel(dataset.attrs.get("element_size_um", ()))
     if len(sizes_um) != 3:
         return movie
-    height, width = (credible(1e3 * (positive(size) or 0)) for size in sizes_um[1:])
-    movie = replace(movie, pixel_nm=square(width, height))
+    height, width = (1e3 * (positive(size) or 0) for size in sizes_um[1:])
+    movie = replace(movie, pixel_nm=square(credible(width), credible(height)))
     return movie.noting(*oblong(movie.files[0], width, height))
 
 

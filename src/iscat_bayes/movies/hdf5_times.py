@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from iscat_bayes.movies.cf_time import is_cf_time, unit_and_epoch
-from iscat_bayes.movies.hdf5_axes import attached_scales, lies_along
+from iscat_bayes.movies.hdf5_axes import attached_scales, is_bare, lies_along, listed_coordinates
 from iscat_bayes.movies.hdf5_metadata import (
     missing_marks,
     packing,
@@ -18,7 +18,7 @@ from iscat_bayes.movies.hdf5_metadata import (
 )
 from iscat_bayes.movies.hdf5_virtual import source_arrays
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.nexus import Plot, durations_of, time_factor
+from iscat_bayes.movies.nexus import Plot, axis_factor, durations_of
 from iscat_bayes.movies.side_times import not_used, unused_times
 from iscat_bayes.movies.timing import (
     SAME,
@@ -28,9 +28,6 @@ from iscat_bayes.movies.timing import (
     times_among,
     unit_in,
 )
-
-BARE_DIMENSION = "This is a netCDF dimension but not"  # its array holds no values
-
 
 type Belongs = Callable[[h5py.Dataset], bool]
 """Whether an array may lie along the movie's time."""
@@ -57,7 +54,7 @@ def timed(
         for name, array in _named_times(_group_of(frames), durations).items()
         if array.size == movie.n_frames and belongs(array)
     }
-    options = [_stamped(movie, *other) for other in others.items()]
+    options = [_stamped(movie, plot, *other) for other in others.items()]
     with_unit = [each for each in options if each.stamps and each.stamps.in_ms]
     return with_unit[0] if len(with_unit) == 1 else own
 
@@ -73,15 +70,15 @@ def _timed(
     """With the stamps that are attached to it, or else lie in its group or that of its plot."""
     attached = _attached_times(frames, along, movie.n_frames)
     if len(attached) == 1 and durations not in attached.values():
-        return _stamped(movie, *attached.popitem())
-    own = _timed_in(movie, _group_of(frames), durations, belongs)
+        return _stamped(movie, plot, *attached.popitem())
+    own = _timed_in(movie, plot, _group_of(frames), durations, belongs)
     if plot and own.stamps is None:
-        plotted = _timed_in(movie, plot.group, durations, belongs)
+        plotted = _timed_in(movie, plot, plot.group, durations, belongs)
         own = plotted if plotted.stamps else plotted.noting(*own.first_notes)
     if own.stamps is not None:
         return own
     if len(listed := _listed_times(frames, movie.n_frames, belongs)) == 1:
-        return _stamped(movie, *listed.popitem())
+        return _stamped(movie, plot, *listed.popitem())
     if durations is not None and np.ptp(durations) > SAME * np.mean(durations):
         return own.noting(not_used(movie.files[0], "frame_time", "uneven durations"))
     if isinstance(frames, h5py.Dataset) and (name := _times_of_sources(frames)):
@@ -98,7 +95,7 @@ def _times_of_sources(frames: h5py.Dataset) -> str | None:
         for key in source.parent:
             array = source.parent.get(key) if not readable(key).isdecimal() else None
             is_list = isinstance(array, h5py.Dataset) and array.size in lengths
-            if is_list and not _is_bare(array) and _suggests_stamps(readable(key), array):
+            if is_list and not is_bare(array) and _suggests_stamps(readable(key), array):
                 return readable(key)
     return None
 
@@ -126,14 +123,18 @@ def _named_times(group: h5py.Group, durations: h5py.Dataset | None) -> dict[str,
         if isinstance(array, h5py.Dataset)
         and array.shape is not None
         and array != durations
-        and not _is_bare(array)
+        and not is_bare(array)
         and (array.dtype.kind in "uif" or h5py.check_string_dtype(array.dtype))
         and not is_matlab_text(array)
     }
 
 
 def _timed_in(
-    movie: Movie, group: h5py.Group, durations: h5py.Dataset | None, belongs: Belongs
+    movie: Movie,
+    plot: Plot | None,
+    group: h5py.Group,
+    durations: h5py.Dataset | None,
+    belongs: Belongs,
 ) -> Movie:
     arrays = _named_times(group, durations)
     shapes = {name: array.shape for name, array in arrays.items() if belongs(array)}
@@ -143,7 +144,7 @@ def _timed_in(
         tied = [n for n in arrays if n not in shapes and arrays[n].size == movie.n_frames]
         notes = [not_used(movie.files[0], n, "the times of another axis or array") for n in tied]
         return movie.noting(*unused_times(movie.files[0], shapes), *notes)
-    return _stamped(movie, name, arrays[name])
+    return _stamped(movie, plot, name, arrays[name])
 
 
 def _attached_times(
@@ -156,33 +157,26 @@ def _attached_times(
         name: scale
         for name, scale in scales.items()
         if _suggests_stamps(name, scale)
-        if scale.shape == (n_frames,) and scale.dtype.kind in "uif" and not _is_bare(scale)
+        if scale.shape == (n_frames,) and scale.dtype.kind in "uif" and not is_bare(scale)
     }
 
 
 def _listed_times(
     frames: h5py.HLObject, n_frames: int, belongs: Belongs
 ) -> dict[str, h5py.Dataset]:
-    """netCDF names an array's further coordinates in an attribute."""
-    names = text_of(frames.attrs.get("coordinates")).split()
     return {
         name: array
-        for name in names
-        if isinstance(array := frames.parent.get(name), h5py.Dataset)
-        and array.size == n_frames
+        for name, array in listed_coordinates(frames).items()
+        if array.size == n_frames
         and array.dtype.kind in "uif"
         and is_cf_time(array)
         and belongs(array)
     }
 
 
-def _is_bare(array: h5py.Dataset) -> bool:
-    return text_of(array.attrs.get("NAME")).startswith(BARE_DIMENSION)
-
-
-def _stamped(movie: Movie, name: str, times: h5py.Dataset) -> Movie:
+def _stamped(movie: Movie, plot: Plot | None, name: str, times: h5py.Dataset) -> Movie:
     unit, epoch_ms = unit_and_epoch(times)
-    stamps = stamps_in(_unpacked(times), unit or unit_in(name))
+    stamps = stamps_in(_unpacked(times, plot), unit or unit_in(name))
     if epoch_ms is not None and stamps.in_ms:
         stamps = replace(stamps, origin=epoch_ms + (stamps.origin or 0))
     elif epoch_ms is not None:  # it cannot be added to times of an unknown unit
@@ -190,10 +184,10 @@ def _stamped(movie: Movie, name: str, times: h5py.Dataset) -> Movie:
     return replace(movie, read_stamps=lambda: stamps)
 
 
-def _unpacked(times: h5py.Dataset) -> np.ndarray:
+def _unpacked(times: h5py.Dataset, plot: Plot | None) -> np.ndarray:
     """Plain ones keep their type, as whole numbers may have more digits than a float."""
     values, (offset, gain) = times[()], packing(times)
-    gain *= time_factor(times)
+    gain *= axis_factor(times, plot)
     if times.dtype.kind not in "uif":
         return values
     low, high = valid_range(times, times.dtype) or (-np.inf, np.inf)

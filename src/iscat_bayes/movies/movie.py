@@ -40,7 +40,7 @@ class Movie:
     read_stamps: Callable[[], Stamps | None] = field(default=lambda: None, repr=False)
     other_times: OtherTimes = field(default=lambda frames: [{} for _ in frames], repr=False)
     """They are not used, but give a warning if they are uneven."""
-    read_starts: Callable[[], dict[int, float]] = field(default=dict, repr=False)
+    read_starts: Callable[[], dict[int, dict[str, float]]] = field(default=dict, repr=False)
     """By their first frame, when some of its files say they began, in ms. It times no frame."""
     is_video: bool = False
     """Its times are those of playback, which need not be those of the recording."""
@@ -69,8 +69,9 @@ class Movie:
     def frame_interval_ms(self) -> float | None:
         return interval_ms(self.stamps, self.nominal_interval_ms)
 
-    def begun_at(self, ms: float | None) -> "Movie":
-        return self if ms is None else replace(self, read_starts=lambda: {0: ms})
+    def begun_at(self, dates_ms: dict[str, float]) -> "Movie":
+        """Any of these named dates may be the start."""
+        return replace(self, read_starts=lambda: {0: dates_ms}) if dates_ms else self
 
     def noting(self, *notes: str) -> "Movie":
         return replace(self, first_notes=tuple(dict.fromkeys((*self.first_notes, *notes))))

@@ -75,10 +75,16 @@ def detector_notes(path: Path, detector: h5py.Group) -> Iterator[str]:
             f"{path} marks some images as darks, flats or invalid (`image_key`), but all are read "
             "as frames. Leave them out with `frames`, or save the movie without them."
         )
-    fields = (_numbers(detector, f"{axis}_pixel_size") for axis in "xy")
-    sides = [(float(np.mean(field)), unit_of(field)) for field in fields if field is not None]
-    if len(sides) == 2:
-        yield from oblong_in(path, *sides)
+    yield from _oblong_notes(path, detector, "x_pixel_size", "y_pixel_size")
+    for module in map(detector.get, detector):
+        if isinstance(module, h5py.Group):
+            yield from _oblong_notes(path, module, "fast_pixel_direction", "slow_pixel_direction")
+
+
+def _oblong_notes(path: Path, group: h5py.Group, *names: str) -> list[str]:
+    fields = (_numbers(group, name) for name in names)
+    sides = [(abs(float(np.mean(field))), unit_of(field)) for field in fields if field is not None]
+    return oblong_in(path, *sides) if len(sides) == 2 else []
 
 
 def indexed_axes(group: h5py.Group, ndim: int) -> list[list[str]]:
@@ -120,9 +126,12 @@ def packing_notes(path: Path, plot: Plot) -> Iterator[str]:
                 yield not_applied(path, f"`{name}` beside its frames")
 
 
-def time_factor(times: h5py.Dataset) -> float:
-    """By its attribute, or by the field beside it."""
-    field = times.file.get(f"{readable(times.name)}_scaling_factor")
-    if isinstance(field, h5py.Dataset) and field.size == 1 and field.dtype.kind in "uif":
-        return float(np.ravel(field[()])[0]) or 1
-    return number_in(times, "scaling_factor") or 1
+def axis_factor(values: h5py.Dataset, plot: Plot | None) -> float:
+    """By a field beside it, or beside the plot's link to it; or else by its attribute."""
+    fields = [_numbers(values.file, f"{readable(values.name)}_scaling_factor")]
+    for key in map(readable, plot.group if plot else ()):
+        name = key.removesuffix("_scaling_factor")
+        if plot and name != key and values == plot.group.get(name):
+            fields.insert(0, _numbers(plot.group, key))
+    stated = (np.ravel(field)[0] for field in fields if field is not None and field.size == 1)
+    return float(next(stated, number_in(values, "scaling_factor"))) or 1

@@ -75,7 +75,7 @@ def open_nd2(path: Path, layout: Layout) -> Movie:
         shape,
         dtype,
         blockwise(load, prod(shape) * dtype.itemsize),
-        pixel_nm=square(width_nm, height_nm),
+        pixel_nm=credible(square(width_nm, height_nm)),
         nominal_interval_ms=positive(periods[0]) if periods else None,
         read_stamps=read_stamps,
     ).applying(*selection.applied, channel=attributes.componentCount > 1)
@@ -126,5 +126,5 @@ def _pixel_nm(file: Any) -> tuple[float | None, float | None]:
     picture = file.unstructured_metadata(strip_prefix=False, include={key}).get(key, {})
     picture = picture.get("SLxPictureMetadata", picture)
     width_um = positive(picture.get("dCalibration")) if picture.get("bCalibrated") else None
-    width_nm = credible(width_um and 1e3 * width_um)
+    width_nm = width_um and 1e3 * width_um
     return width_nm, width_nm and width_nm * (positive(picture.get("dAspect")) or 1)

@@ -3,6 +3,7 @@
 import mmap
 import re
 import struct
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -33,6 +34,7 @@ from iscat_bayes.movies.timing import Stamps
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 PNG_GREY_TYPES = (0, 4)
 PNG_RGBA = 6
+PNG_TEXTS = (b"tEXt", b"zTXt", b"iTXt")
 PNG_LINEAR_GAMMA = 100_000
 PNG_MEANINGS: list[tuple[bytes, Callable[[bytes], bool], Callable[[Path], str]]] = [
     (b"sRGB", lambda _: True, curved),
@@ -73,17 +75,19 @@ def open_png(path: Path, layout: Layout) -> Movie:
     movie = movie.noting(*_png_notes(path, chunks))
     if kind == PNG_RGBA and layout.channel == 3:
         movie = movie.noting(only_opacity(path, 3))
+    created = {"Creation Time": chunks.get(b":Creation Time", b"").decode("latin-1")}
+    movie = _dated(movie, created)
     if b"eXIf" in chunks:
         from PIL import Image
 
         with suppress(SyntaxError, struct.error):  # from metadata that Pillow cannot read
             (tags := Image.Exif()).load(chunks[b"eXIf"])
-            movie = _with_exif(movie, tags)
+            movie = _with_exif(movie, tags, **created)
     return movie.applying(channel=kind not in PNG_GREY_TYPES)
 
 
 def _png_notes(path: Path, chunks: dict[bytes, bytes]) -> Iterator[str]:
-    if b"Software\0Matplotlib" in chunks.get(b"tEXt", b""):
+    if chunks.get(b":Software", b"").startswith(b"Matplotlib"):
         yield (
             f"{path} was saved by Matplotlib, which by default stretches each picture's values "
             "from black to white. That makes amplitudes wrong. Save the counts as TIFF or .npy."
@@ -104,7 +108,7 @@ def _png_notes(path: Path, chunks: dict[bytes, bytes]) -> Iterator[str]:
 
 
 def _png_chunks(file: BinaryIO) -> dict[bytes, bytes]:
-    """The chunks up to the picture's end, without its pixels. Those of one name are joined."""
+    """The chunks up to the picture's end, without its pixels. A text is under `:keyword`."""
     chunks: dict[bytes, bytes] = {}
     at = len(PNG_SIGNATURE)
     while b"IEND" not in chunks:
@@ -113,9 +117,22 @@ def _png_chunks(file: BinaryIO) -> dict[bytes, bytes]:
         if not name.isalpha():
             break
         wanted = 0 if name in (b"IDAT", b"fdAT") else min(length, 2**16)
-        chunks[name] = chunks.get(name, b"") + file.read(wanted)
+        data = file.read(wanted)
+        key, value = _png_text(name, data) if name in PNG_TEXTS else (name, data)
+        chunks.setdefault(key, value)
         at += 12 + length  # its length, name and checksum, and its data
     return chunks
+
+
+def _png_text(kind: bytes, data: bytes) -> tuple[bytes, bytes]:
+    """Its key, and at least the start of the text."""
+    keyword, _, text = data.partition(b"\0")
+    packed = kind == b"zTXt" or (kind == b"iTXt" and text[:1] == b"\1")
+    if kind != b"tEXt":  # flags come first, and in iTXt also a language and a translated keyword
+        text = text[1:] if kind == b"zTXt" else text[2:].split(b"\0", 2)[-1]
+    with suppress(zlib.error):
+        text = zlib.decompressobj().decompress(text, 2**8) if packed else text
+    return b":" + keyword, text
 
 
 def _png_numbers(chunks: dict[bytes, bytes], chunk: bytes) -> tuple[int, int]:
@@ -163,12 +180,24 @@ def _mapped(file: BinaryIO) -> mmap.mmap:
     return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
 
-def _with_exif(movie: Movie, tags: Any) -> Movie:
+def _dated(movie: Movie, texts: dict[str, Any]) -> Movie:
+    """With dates that are not used, but may show a pause; the most telling comes first. One with a
+    fraction also shows brief pauses."""
+    dates = {name: ms for name, text in texts.items() if np.isfinite(ms := exif.date_ms(text))}
+    times: dict[str, Any] = {
+        name: np.datetime64(round(1e3 * ms), "us")
+        for name, ms in dates.items()
+        if "." in str(texts[name])
+    }
+    times |= {WHOLE_SECONDS: next(iter(dates.values()))} if dates else {}
+    return replace(movie, other_times=lambda frames: [times] * len(frames))
+
+
+def _with_exif(movie: Movie, tags: Any, **further_dates: str) -> Movie:
     if tags.get(exif.ORIENTATION, 1) > 1:
         movie = movie.noting(turned(movie.files[0]))
     details = tags.get_ifd(exif.DETAILS)
     ms = exif.taken_ms(*map(details.get, (exif.TAKEN, exif.TAKEN_FRACTION, exif.TAKEN_ZONE)))
-    rough_ms = exif.taken_ms(details.get(exif.TAKEN, tags.get(exif.CHANGED)), "0", None)
-    if not np.isnan(rough_ms):
-        movie = replace(movie, other_times=lambda frames: [{WHOLE_SECONDS: rough_ms}] * len(frames))
+    dates = {"DateTimeOriginal": details.get(exif.TAKEN), **further_dates}
+    movie = _dated(movie, dates | {WHOLE_SECONDS: tags.get(exif.CHANGED)})
     return movie if np.isnan(ms) else replace(movie, read_stamps=lambda: Stamps(np.array([ms])))

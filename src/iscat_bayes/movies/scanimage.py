@@ -4,6 +4,7 @@ tifffile finds the channels only in the newer files, and expects all the frames 
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import numpy as np
 from tifffile import TiffFile
 
 from iscat_bayes.movies.layout import Layout
-from iscat_bayes.movies.messages import cut_short
+from iscat_bayes.movies.messages import cut_short, oblong
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.tiff_pages import Pages, pages_movie
 
@@ -21,6 +22,7 @@ CHANNEL_COUNT = ("numberOfChannelsSave",)
 SLICES = ("actualNumSlices", "numSlices", "stackNumSlices", "numberOfZSlices")
 FRAMES_PER_SLICE = ("framesPerSlice", "acqNumFrames", "numberOfFrames")
 AVERAGED = ("logAverageFactor", "acqNumAveragedFrames", "numAvgFramesSave")  # frames in a page
+SCAN_SPAN = re.compile(r"state\.acq\.scanAngleMultiplier(Fast|Slow)=-?(\d*\.?\d+)")
 NUMBERS = r"\[(?:[^][]|\[[^][]*\])*\]|\d+"  # in JSON, a column is a list of lists
 
 
@@ -54,8 +56,24 @@ def open_scanimage(path: Path, tif: TiffFile, pages: Pages, layout: Layout) -> M
             )
     lengths |= {"C": channels} if channels > 1 else {}
     arranged = replace(pages, axes="".join(lengths), sizes=tuple(lengths.values()))
-    movie = pages_movie(path, arranged, layout).noting(*notes)
+    movie = pages_movie(path, arranged, layout).noting(*notes, *_field_notes(path, tif))
     return replace(movie, crosses_time=True) if n_frames == slices > 1 else movie
+
+
+def _field_notes(path: Path, tif: TiffFile) -> Iterator[str]:
+    settings, page = _settings(tif), tif.pages.first
+    if re.search(r'mroiEnable"?\s*[=:]\s*(true|1)', settings):
+        yield (
+            f"{path} may stack several scan fields in each page (`mroiEnable`), which is read as "
+            "one image. If it does, `crop` it to one field."
+        )
+    # Later versions state the pixels' sides as a resolution.
+    if len(spans := dict(SCAN_SPAN.findall(settings))) == 2:
+        width, height = (
+            float(spans["Fast"]) / page.imagewidth,
+            float(spans["Slow"]) / page.imagelength,
+        )
+        yield from oblong(path, width, height)
 
 
 def _settings(tif: TiffFile) -> str:

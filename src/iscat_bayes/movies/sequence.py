@@ -193,7 +193,7 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
             )
         return reading(path)(movie.fetch)  # as a decorator, so that errors name this file
 
-    def read_starts() -> dict[int, float]:
+    def read_starts() -> dict[int, dict[str, float]]:
         before = list(accumulate(counts, initial=0))
         some = spread_over(range(len(names)), SAMPLE) if first.read_starts() else []
         return {before[i]: ms for i in some for ms in open_alike(names[i]).read_starts().values()}

@@ -161,20 +161,26 @@ def other_time_notes(movie: Movie) -> list[str]:
 def pauses_between(movie: Movie, interval_ms: float | None) -> list[str]:
     """A note if the moments at which its files say they began do not fit even frames."""
     starts = movie.read_starts() if movie.stamps is None else {}
-    frames, starts_ms = np.array(list(starts)), np.array(list(starts.values()))
-    counts, spans_ms = np.diff(frames), np.diff(starts_ms)
-    if not spans_ms.any():  # a writer may give all files the date of the first
-        return []
-    step_ms = interval_ms or abs(spans_ms.sum()) / counts.sum()
-    rounding_ms = 1 if (starts_ms % 1e3).any() else 1e3
-    allowed_ms = np.maximum(max((LONG - 1) * step_ms, 2 * rounding_ms), SAME_RATE * spans_ms)
-    if (np.abs(spans_ms - step_ms * counts) <= allowed_ms).all():
+    names = {name for dates in starts.values() for name in dates}
+    lists = ({n: dates[name] for n, dates in starts.items() if name in dates} for name in names)
+    if all(_fit_even_frames(starts_ms, interval_ms) for starts_ms in lists):
         return []
     return [
         f"The files from {movie.files[0]} on say when each began, which shows pauses between them, "
         "another order or another frame interval. Their frames are taken to be evenly spaced, in "
         "the order of their names. Check that and `frame_interval_ms`, or give `frame_times`."
     ]
+
+
+def _fit_even_frames(starts_ms: dict[int, float], interval_ms: float | None) -> bool:
+    times_ms = np.array(list(starts_ms.values()))
+    counts, spans_ms = np.diff(list(starts_ms)), np.diff(times_ms)
+    if not spans_ms.any():  # the date of the whole series, or of a calibration
+        return True
+    step_ms = interval_ms or abs(spans_ms.sum()) / counts.sum()
+    rounding_ms = 1 if (times_ms % 1e3).any() else 1e3
+    allowed_ms = np.maximum(max((LONG - 1) * step_ms, 2 * rounding_ms), SAME_RATE * spans_ms)
+    return bool((np.abs(spans_ms - step_ms * counts) <= allowed_ms).all())
 
 
 def strays(frames: np.ndarray, stamps: Stamps, rounding: float = 0) -> bool:

@@ -97,7 +97,7 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
     movie = replace(movie, nominal_interval_ms=_interval_ms(stated))
     unused = [] if stamps else unused_times(path, lengths)
     movie = movie.noting(*unused) if unused else beside(movie, lists)
-    movie = movie.begun_at(_start_ms(history[0]))
+    movie = movie.begun_at(_starts_ms(history[0]))
     if has_scale:
         movie = movie.noting(not_applied(path, "a scale (`NI_Scale`)"))
     if not stamps:
@@ -105,10 +105,19 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
     return movie.applying(shape=_stated_shape(stated) is None, array=_is_named(name, layout))
 
 
-def _start_ms(stated: dict[str, Any]) -> float | None:
-    """The latest of its dates that is no end. An earlier one may be that of the whole series."""
-    dates = (v for key, v in stated.items() if isinstance(v, TdmsTimestamp) and not END.search(key))
-    return max((date.as_datetime64("us").astype(float) / 1e3 for date in dates), default=None)
+def _starts_ms(stated: dict[str, Any]) -> dict[str, float]:
+    """Its dates that are no ends."""
+    dates = {k: v for k, v in stated.items() if isinstance(v, np.datetime64) and not END.search(k)}
+    return {key: date.astype(float) / 1e3 for key, date in dates.items()}
+
+
+def _with_dates(stated: dict[str, Any]) -> dict[str, Any]:
+    """As NumPy's, in µs. A waveform begins `wf_start_offset` seconds after its `wf_start_time`."""
+    dates = {k: v.as_datetime64("us") for k, v in stated.items() if isinstance(v, TdmsTimestamp)}
+    if isinstance(offset_s := stated.get("wf_start_offset"), int | float) and abs(offset_s) < 1e10:
+        start = dates.get("wf_start_time", np.datetime64(0, "us"))
+        dates["wf_start_time"] = start + np.timedelta64(round(1e6 * offset_s), "us")
+    return stated | dates
 
 
 def _is_named(name: str, layout: Layout) -> bool:
@@ -155,7 +164,7 @@ def _stated_in_turn(path: Path, file: Any, channel: Any) -> Iterator[Segment]:
         stored = {item.path: item for item in segment.ordered_objects if item.has_data}
         if segment.num_chunks and channel.path in stored:
             stated = {key: value for each in owners.values() for key, value in each.items()}
-            yield segment.num_chunks * stored[channel.path].number_values, stated
+            yield segment.num_chunks * stored[channel.path].number_values, _with_dates(stated)
 
 
 def _check_one_size(path: Path, history: list[dict[str, Any]]) -> None:
@@ -180,8 +189,7 @@ def _pause_notes(path: Path, segments: list[Segment], stride: int) -> Iterator[s
     """A writer may state the time anew with each segment, at its start or at its end."""
     bounds = np.cumsum([0, *(length for length, _ in segments)]) / stride
     for name in filter(hints_time, segments[0][1] if segments else ()):
-        stated = (properties[name] for _, properties in segments)
-        values = np.array([v.as_datetime64() if hasattr(v, "as_datetime64") else v for v in stated])
+        values = np.array([properties[name] for _, properties in segments])
         new = np.flatnonzero([True, *(values[1:] != values[:-1])])
         stamps = stamps_in(values[new], None)
         whole = 1e3 if stamps.in_ms and not (stamps.values % 1e3).any() else 0

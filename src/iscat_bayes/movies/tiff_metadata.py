@@ -11,10 +11,10 @@ from tifffile import RESUNIT, TiffFile, TiffPage
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import OTHER
-from iscat_bayes.movies.messages import lossy, not_applied, oblong, turned
+from iscat_bayes.movies.messages import lossy, not_applied, oblong, oblong_in, turned
 from iscat_bayes.movies.metadata import MICRONS, NM, credible, positive, square
 from iscat_bayes.movies.movie import Movie
-from iscat_bayes.movies.tiff_ome import images, ome_start_ms
+from iscat_bayes.movies.tiff_ome import images, ome_starts_ms
 from iscat_bayes.movies.tiff_values import greys_of, is_inverted, value_notes
 from iscat_bayes.movies.timing import MS_PER_STATED_UNIT, MS_PER_UNIT
 
@@ -50,7 +50,8 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     """The movie with the values, the calibration and the notes that the file's metadata give."""
     path = movie.files[0]
     other = _micromanager(tif) if tif.is_micromanager else _imagej(tif)
-    width, height, interval = map(credible, _ome(tif, image), other, _vendor(tif), _density(page))
+    stated = _ome(tif, image), other, _vendor(tif), _density(page)
+    width, height, interval = map(credible, *stated)
     if movie.pixel_nm is not None:  # another channel or position may have another objective
         width = height = credible(movie.pixel_nm)
     if interval == 1 and _is_from_micromanager(tif):  # its default, meaning as fast as possible
@@ -58,10 +59,13 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     if movie.crosses_time:  # then it is the time from one sweep to the next
         interval = None
     movie = replace(movie, pixel_nm=square(width, height), nominal_interval_ms=interval)
-    movie = movie.begun_at(ome_start_ms(tif, image))
+    movie = movie.begun_at(ome_starts_ms(tif, image))
     if not (width and height):  # densities of any unit still give the shape
         height, width = page.resolution
     notes = oblong(path, width, height) or oblong(path, *_affine_sides(page))
+    if not (movie.pixel_nm and width == height):  # a side of 1 µm, or an unknown unit, was dropped
+        shapes = (oblong(path, *each[:2]) for each in stated)
+        notes = notes or _ome_oblong(path, tif, image) or next(filter(None, shapes), [])
     if _is_shuffled(tif):
         notes.append(
             f"{path} numbers its pages in another order than it stores them. They are read as "
@@ -149,6 +153,15 @@ def _ome(tif: TiffFile, image: int) -> Stated:
     )
     unit = pixels.get("TimeIncrementUnit", "s")
     return width, height, _convert(pixels.get("TimeIncrement"), unit, MS_PER_STATED_UNIT)
+
+
+def _ome_oblong(path: Path, tif: TiffFile, image: int) -> list[str]:
+    stated = next((pixels.attrib for pixels in images(tif)[image:]), {})
+    width, height = (
+        (positive(stated.get(key)) or 0, stated.get(f"{key}Unit", "um"))
+        for key in ("PhysicalSizeX", "PhysicalSizeY")
+    )
+    return oblong_in(path, width, height)
 
 
 def _imagej(tif: TiffFile) -> Stated:

@@ -97,12 +97,12 @@ def _key(uuid: str | None) -> str:
     return (uuid or "").strip().lower()
 
 
-def ome_start_ms(tif: TiffFile, image: int) -> float | None:
-    """The image's `AcquisitionDate`."""
+def ome_starts_ms(tif: TiffFile, image: int) -> dict[str, float]:
     try:
-        return clock_ms(ACQUIRED.findall(tif.ome_metadata or "")[image].strip())
+        date = ACQUIRED.findall(tif.ome_metadata or "")[image]
+        return {"AcquisitionDate": clock_ms(date.strip())}
     except (IndexError, ValueError):
-        return None
+        return {}
 
 
 def ome_times_ms(tif: TiffFile, image: int, axes: str, sizes: tuple[int, ...]) -> np.ndarray:

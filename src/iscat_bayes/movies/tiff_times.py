@@ -45,15 +45,15 @@ def page_time_ms(page: Any) -> float:
         for pattern, to_ms in PAGE_TIMES.items():
             if match := re.search(pattern, page.description):
                 return to_ms(match[1])
-        return _exif_ms(page)
+        return exif.taken_ms(*_exif_date(page))
     except (AttributeError, KeyError, ValueError):  # no header of its own, or no number
         return np.nan
 
 
-def _exif_ms(page: Any) -> float:
-    """EXIF's tags have a directory of their own, but some writers put them among the page's."""
+def _exif_date(page: Any) -> tuple[Any, Any, Any]:
+    """With its fraction and zone. Some writers put them among the page's tags, not in EXIF's."""
     details = page.tags.valueof(exif.DETAILS, {})
-    return exif.taken_ms(
+    return (
         details.get("DateTimeOriginal", page.tags.valueof(exif.TAKEN)),
         details.get("SubsecTimeOriginal", page.tags.valueof(exif.TAKEN_FRACTION)),
         details.get("OffsetTimeOriginal", page.tags.valueof(exif.TAKEN_ZONE)),
@@ -115,10 +115,9 @@ def stated_times(page: Any) -> dict[str, Any]:
         return {}
     page = page.aspage()
     found = dict(_time_entries(json_description(page)))
-    with suppress(AttributeError, ValueError):
-        taken = page.tags.valueof(exif.DETAILS, {}).get("DateTimeOriginal")
-        date = taken or page.tags.valueof(exif.TAKEN) or page.tags.valueof("DateTime")
-        found[WHOLE_SECONDS] = clock_ms(date.replace(":", "-", 2))
+    with suppress(AttributeError):  # EXIF's tag holds no directory
+        rough_ms = exif.date_ms(_exif_date(page)[0] or page.tags.valueof(exif.CHANGED))
+        found |= {} if np.isnan(rough_ms) else {WHOLE_SECONDS: rough_ms}
     return found
 
 

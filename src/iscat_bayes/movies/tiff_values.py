@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tifffile import PHOTOMETRIC, TiffPage
+from tifffile import COMPRESSION, PHOTOMETRIC, PREDICTOR, TiffPage
 
 from iscat_bayes.movies.messages import curved, not_applied, not_light, raised_black
 
@@ -16,6 +16,8 @@ AS_LIGHT = {
 }
 AS_RGB = (6, 7, 33007, 34892)
 """The kinds of JPEG, whose decoder turns YCbCr into colours."""
+WITHOUT_PREDICTOR = (COMPRESSION.NONE, COMPRESSION.PACKBITS)
+"""libtiff ignores the tag for these, so Pillow may leave it over from another file."""
 ICC_PROFILE, GREY_RESPONSE, TRANSFER_FUNCTION, LINEARIZATION = 34675, 291, 301, 50712
 BLACK_LEVELS = (50714, 50715, 50716)  # DNG's, and its differences by column and by row
 GDAL_METADATA, GDAL_NODATA = 42112, 42113
@@ -64,6 +66,12 @@ def value_notes(path: Path, page: TiffPage) -> list[str]:
         notes.append(
             f"{path} marks an image that is read as a reduced preview. If it is one, export the "
             "full image as a plain TIFF."
+        )
+    if page.predictor != PREDICTOR.NONE and page.compression in WITHOUT_PREDICTOR:
+        notes.append(
+            f"{path} says that it stores differences between pixels (`Predictor`), and they were "
+            "summed. With its compression, programs disagree on that. If the frames are streaked "
+            "along their rows, save it with LZW or Deflate."
         )
     if page.photometric not in AS_LIGHT:
         notes.append(not_light(path, getattr(page.photometric, "name", page.photometric)))

@@ -23,7 +23,13 @@ from iscat_bayes.movies.video_containers import (
     is_unfinished,
 )
 from iscat_bayes.movies.video_notes import avi_notes, changes_speed, mp4_notes, track_boxes
-from iscat_bayes.movies.video_pixels import excess_notes, frame_notes, pixels
+from iscat_bayes.movies.video_pixels import (
+    excess_notes,
+    frame_notes,
+    pixels,
+    run_length_notes,
+    stretched,
+)
 
 KEYS_TRIED = 3  # before a frame, until it is decoded from the video's start
 
@@ -52,9 +58,13 @@ class Video:
             stream.codec_context.thread_count = 1
             # Hide no damage. But after a seek, reordered frames may refer to ones not decoded.
             # And the TIFF decoder would take any tag that it does not know for damage.
+            # Unless `unaligned`, a crop of the left edge is left undone.
             lenient = stream.codec_context.has_b_frames or stream.codec_context.name == "tiff"
             strict = "" if lenient else "+explode"
-            stream.codec_context.options = {"err_detect": "crccheck" + strict}
+            stream.codec_context.options = {
+                "err_detect": "crccheck" + strict,
+                "flags": "+unaligned",
+            }
             yield container, stream
 
 
@@ -72,7 +82,8 @@ def open_video(path: Path, kind: str, layout: Layout) -> Movie:
         codec, unit_ms = stream.codec_context.codec, 1e3 * float(stream.time_base)
         period_ms = 1e3 / float(stream.base_rate) if stream.base_rate else None
         reordered = bool(stream.codec_context.has_b_frames)
-        notes = oblong(path, float(stream.sample_aspect_ratio or 1), 1)
+        notes = oblong(path, float(stream.sample_aspect_ratio or 1), 1) or stretched(path, first)
+        notes += run_length_notes(path, stream)
     notes += mp4_notes(path, boxes) if kind == "mp4" else avi_notes(path, number, streams[number])
     payload = fragmented_bytes(path) if kind == "mp4" else None
     unfinished = kind == "avi" and is_unfinished(path)

@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Iterator
+from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,6 +14,8 @@ from iscat_bayes.movies.messages import curved, oblong
 ONE = 0x10000  # in QuickTime's fixed-point numbers
 EMPTY_EDIT = -1
 TRACK_BOXES = (b"edts", b"mdia", b"minf", b"stbl")  # those that hold the ones wanted
+RECONFIGURED = (b"avc1", b"avc3", b"hvc1", b"hev1")  # their decoders take new settings in midstream
+FIXED_BYTES = 78  # of a description, before those settings
 AVI_FORMAT = re.compile(rb"strh.{4}vids.*?strf.{28}(.{8})", re.DOTALL)
 
 
@@ -74,6 +77,11 @@ def mp4_notes(path: Path, boxes: dict[bytes, bytes]) -> Iterator[str]:
         )
     # A palette may lie before the boxes of a description, so they are known by length and name.
     described = boxes.get(b"stsd", b"")
+    if len(set(_descriptions(described))) > 1:
+        yield (
+            f"{path} joins frames of several sizes, palettes or compressions, which are all read "
+            "in one way. Some may be missing or wrong. Export it as TIFF."
+        )
     gamma = int.from_bytes(described.partition(b"\0\0\0\x0cgama")[2][:4])
     if gamma not in (0, ONE) or re.search(rb"colr(prof|rICC)", described):
         yield curved(path)
@@ -87,6 +95,12 @@ def mp4_notes(path: Path, boxes: dict[bytes, bytes]) -> Iterator[str]:
                 f"{path} asks to be shown cropped (`clap`), but is read whole. So x and y may "
                 "differ from what a viewer shows, and the edges may not be part of the picture."
             )
+
+
+def _descriptions(table: bytes) -> Iterator[bytes]:
+    """Of each, the part whose changes FFmpeg does not follow."""
+    for name, (start, end) in _boxes(BytesIO(table), 8, len(table)):
+        yield name + table[start : start + FIXED_BYTES if name in RECONFIGURED else end]
 
 
 def avi_notes(path: Path, number: int, stream: int) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies.axes import grey
-from iscat_bayes.movies.messages import curved, lossy, turned
+from iscat_bayes.movies.messages import curved, lossy, oblong, turned
 from iscat_bayes.movies.metadata import STRAIGHT_TRANSFERS
 from iscat_bayes.movies.video_notes import interlaced
 
@@ -88,6 +88,28 @@ def excess_notes(path: Path, first: Any, codec: Any, stored_bytes: int) -> list[
         f"`isColor=False`. If so, black is {BLACK} of 255 and amplitudes read low, or the rows are "
         "sheared. Save it again."
     ]
+
+
+def run_length_notes(path: Path, stream: Any) -> list[str]:
+    """FFmpeg takes a frame for uncompressed if it has that length, as some writers intend."""
+    context = stream.codec_context
+    if context.name != "msrle":
+        return []
+    plain_bytes = context.height * 4 * math.ceil(context.width * context.bits_per_coded_sample / 32)
+    if all(entry.size != plain_bytes for entry in stream.index_entries):
+        return []
+    return [
+        f"{path} is run-length coded, but has frames as long as uncompressed ones, which are read "
+        "as such. If they look like noise, export it as TIFF."
+    ]
+
+
+def stretched(path: Path, frame: Any) -> list[str]:
+    """By the matrix with which it is to be shown."""
+    if (matrix := frame.side_data.get("DISPLAYMATRIX")) is None:
+        return []
+    xx, xy, _, yx, yy = np.frombuffer(matrix, np.int32)[:5].tolist()
+    return oblong(path, math.hypot(xx, xy), math.hypot(yx, yy))
 
 
 def _exceeds_range(frame: Any) -> bool:
