@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scenes import OPTICS, SHARED, contrast, needs_shared, rms
-from scipy import ndimage
+from scipy import fft, ndimage
 
 import iscat_bayes
 from iscat_bayes.common.arrays import Window
@@ -120,10 +120,25 @@ def test_a_real_camera_background_holds_no_particle():
     assert set(results.frames.status) == {"no particle"}
 
 
-def test_part_of_a_window_whitens_as_the_whole_does():
-    gain = np.linspace(1, 2, 35, dtype=np.float32).reshape(5, 7)
-    whitener, part = Whitener(np.ones((12, 16), np.float32), gain, 1), Window(2, 9, 5, 8)
-    images = np.zeros((3, 12, 16), np.float32)
-    part.cut(images)[:] = np.random.default_rng(0).standard_normal((3, *part.shape))
-    whole = whitener.modes(images)
-    np.testing.assert_allclose(whitener.modes(part.cut(images), part), whole, atol=1e-5)
+@pytest.mark.parametrize(
+    ("shape", "n_modes", "part"),
+    [
+        ((12, 16), (5, 7), Window(2, 9, 5, 8)),
+        ((13, 35), (13, 35), Window(0, 3, 20, 35)),
+        ((41, 17), (25, 3), Window(20, 41, 0, 1)),
+        ((1, 5), (1, 2), Window(0, 1, 1, 4)),
+    ],
+)
+def test_a_window_and_a_part_of_it_whiten_as_scipy_transforms_them(shape, n_modes, part):
+    rng = np.random.default_rng(0)
+    gain = rng.uniform(1, 2, n_modes).astype(np.float32)
+    whitener = Whitener(np.ones(shape, np.float32), gain, 1)
+
+    def exact(images):
+        modes = fft.dctn(images, axes=(1, 2), norm="ortho")[:, : n_modes[0], : n_modes[1]]
+        return (modes * gain).reshape(len(images), -1)
+
+    images, masked = rng.standard_normal((3, *shape), np.float32), np.zeros((3, *shape))
+    part.cut(masked)[:] = part.cut(images)
+    np.testing.assert_allclose(whitener.modes(images), exact(images), atol=1e-5)
+    np.testing.assert_allclose(whitener.modes(part.cut(images), part), exact(masked), atol=1e-5)

@@ -9,6 +9,11 @@ FRINGE_NM, FINE_NM, N_FRAMES = 210, 8, 3000
 TICKS = np.arange(N_FRAMES, dtype=float)
 
 
+def draws_of_d_z(versions_nm, sd_nm, rng):
+    walks = [Walk(TICKS, versions_nm[0], sd_nm, 0)] * 3
+    return sample_diffusion(walks, [None, None], rng, "auto", np.array([versions_nm] * 3))[0][:, 1]
+
+
 def frames_alone(rng, step_nm, coarse_nm, wrong_share):
     """The curvature gives z coarsely, in some frames a fringe off, and the phase finely."""
     z_nm = rng.normal(0, step_nm, N_FRAMES).cumsum()
@@ -37,8 +42,7 @@ def test_d_z_holds_whatever_the_fringes(lateral_nm, axial_nm, coarse_nm, wrong_s
     alone = frames_alone(rng, axial_nm, coarse_nm, wrong_share)
     _, drawn = along_track(alone, TICKS, lateral_nm, FRINGE_NM, rng)
     positions_nm, variance = for_diffusion(alone, drawn, TICKS, lateral_nm, FRINGE_NM)
-    walk = Walk(TICKS, positions_nm[..., 2], np.sqrt(variance[:, 2]), 0)
-    d_z = sample_diffusion([walk] * 3, [None, None], rng)[0][:, 1]
+    d_z = draws_of_d_z(positions_nm[..., 2], np.sqrt(variance[:, 2]), rng)
     assert abs(d_z.mean() - axial_nm**2 / 2e6) < 3 * d_z.std()
 
 
@@ -55,7 +59,7 @@ def test_drawn_fringes_follow_their_posterior():
 def test_d_spans_every_version_of_the_positions():
     rng = np.random.default_rng(2)
     slow_nm, quick_nm = rng.normal(0, [[30], [60]], (2, N_FRAMES)).cumsum(axis=1)
-    walk = Walk(TICKS, np.array([slow_nm, quick_nm, slow_nm, slow_nm]), np.ones(N_FRAMES), 0)
-    step_nm = np.sqrt(2e6 * sample_diffusion([walk] * 3, [None, None], rng)[0][:, 1])
+    versions_nm = np.array([slow_nm, quick_nm, slow_nm, slow_nm])
+    step_nm = np.sqrt(2e6 * draws_of_d_z(versions_nm, np.ones(N_FRAMES), rng))
     assert np.isclose(step_nm, 30, rtol=0.1).mean() == 0.75
     assert np.isclose(step_nm, 60, rtol=0.1).mean() == 0.25

@@ -48,7 +48,7 @@ def test_walk_matches_dense_gaussian_conditioning():
     def prior(d):
         return 2e6 * d * np.minimum.outer(time_s, time_s) + 1e10
 
-    values, floors = walk.independent_steps()
+    values, floors = walk.independent_steps(np.diff(position))
     ours = [stats.norm.logpdf(values, 0, np.sqrt(d + floors)).sum() for d in (1, 5)]
     dense = [
         stats.multivariate_normal.logpdf(position, None, prior(d) + np.diag(sd**2)) for d in (1, 5)

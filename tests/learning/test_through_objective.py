@@ -204,8 +204,9 @@ def test_a_few_frames_on_a_wrong_fringe_do_not_multiply_a_fast_tracks_d_z():
 
 @pytest.mark.slow
 def test_d_z_allows_for_a_stretch_whose_fringe_is_in_doubt():
-    row = run_case("objective_fast", 10, ["refined"]).set_index("quantity").loc["d_z_um2_s"]
-    assert row.lo95 < row.truth < row.hi95
+    rows = run_case("objective_fast", 10, ["refined"]).set_index("quantity")
+    rows = rows.loc[["d_xy_um2_s", "d_z_um2_s"]]
+    assert rows.truth.between(rows.lo95, rows.hi95).all()
 
 
 @pytest.mark.slow

@@ -6,11 +6,13 @@ from scenes import ANGLES, PARTICLE, contrast
 
 from iscat_bayes.common.arrays import Window
 from iscat_bayes.config.simulation import Simulation
-from iscat_bayes.correction.noise import white
+from iscat_bayes.correction.noise import Noise, white
 from iscat_bayes.inference.likelihood import Patch
+from iscat_bayes.inference.pooling import expand
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics import physics
 from iscat_bayes.optics.lens_free import LensFree
+from iscat_bayes.optics.objective import Objective
 from iscat_bayes.simulation.movie import intensity, scatterers
 
 WINDOW = Window(3, 43, 10, 74)
@@ -74,6 +76,20 @@ def test_derivatives_match_fine_differences_in_double_precision(index):
     expected = (plain(optics, vector + step) - plain(optics, vector - step)) / (2 * step[index])
     error = patch.jacobian(vector, (index,))[0] - expected.ravel()
     assert np.linalg.norm(error) < 2e-3 * np.linalg.norm(expected)
+
+
+def test_an_offset_far_above_the_amplitude_adds_no_information():
+    window, noise = Window(0, 100, 0, 100), Noise(np.ones((100, 100), np.float32), np.ones((1, 1)))
+    whitener = noise.whitener(window, np.ones(window.shape, bool), 1.3)
+    optics = Objective(520, 1.33, 60, engraved_aperture=1.4)
+    patch = Patch(optics, window, np.zeros(window.shape), whitener)
+
+    def sd_of_z(offset):
+        vector = p.vector(x_nm=2900, y_nm=3100, z_nm=3000, amplitude=3e-4, aperture=1.3)
+        vector[p.OFFSET] = offset
+        return expand(patch, vector, p.PARTICLE).covariance(p.PARTICLE)[p.Z, p.Z] ** 0.5
+
+    assert 1.03 * sd_of_z(0.03) == pytest.approx(sd_of_z(0), rel=0.01)
 
 
 def test_amplitude_alone_takes_a_shortcut_to_the_same_likelihood():

@@ -11,12 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
+from iscat_bayes.common.algebra import inverse
 from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.inference.depths import peaks_in_depth
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.misfit import Misfit, appearance, measure_misfit
-from iscat_bayes.inference.modes import find_mode, inverse
+from iscat_bayes.inference.modes import find_mode
 from iscat_bayes.inference.pooling import Expansion, expand
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.optics import parameters as p
@@ -161,7 +162,7 @@ def _climbed(patch: Patch, start: Array, priors: Priors) -> Array:
 def _least_amplitude(patch: Patch, vector: Array) -> float:
     """That would give as strong a pattern, at the most favourable phase."""
     patch.jacobian(vector, (*p.PARTICLE, p.OFFSET))  # all at once, as the climb will need them
-    along, across = np.linalg.norm(patch.jacobian(vector, (p.AMPLITUDE, p.PHASE)), axis=1)
+    along, across = np.sqrt(patch.products(vector, (p.AMPLITUDE, p.PHASE)).diagonal())
     size = abs(vector[p.AMPLITUDE]) + 1e-12
     return float(size * max(along / (np.hypot(along, across / size) + 1e-30), 0.05))
 

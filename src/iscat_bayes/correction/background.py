@@ -11,7 +11,7 @@ from iscat_bayes.common.errors import InputError, known
 from iscat_bayes.config.model import BackgroundFrames, BackgroundMovie, Dataset, KnownBeam
 from iscat_bayes.correction import pixels
 from iscat_bayes.correction.beam import Beam, fit_beam
-from iscat_bayes.correction.noise import frequencies
+from iscat_bayes.correction.cosines import frequencies
 from iscat_bayes.movies import Movie, open_movie
 
 # With no particle-free frames, structure broader than this is taken to be illumination.

@@ -8,16 +8,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Literal
 
 import numpy as np
 from scipy import fft, ndimage
 
 from iscat_bayes.common.arrays import Array, Window
+from iscat_bayes.correction.cosine_kernel import cosine_modes
+from iscat_bayes.correction.cosines import cosines, frequencies
 
 # Independent values behind each estimate. Fewer would follow finer structure, but an estimate's
 # own noise makes intervals too narrow by about 2 / samples.
 SPECTRUM_SAMPLES, MAP_SAMPLES = 100, 400
+RECENT_WINDOWS = 100  # whose weights are kept, at up to 0.2 MB each
 BAND_STEP_RAD_PX = 0.04  # bands are rounded up, so that frames share their gains
 
 
@@ -37,21 +39,20 @@ class Whitener:
         if self.gain is None:
             assert part is None
             return weighted.reshape(*weighted.shape[:-2], -1)
-        rows, columns = self.transforms()
-        if part:
-            rows, columns = rows[:, part.top : part.bottom], columns[:, part.left : part.right]
-        halfway = (rows @ weighted).reshape(-1, weighted.shape[-1])  # one product then serves all
-        modes = (halfway @ columns.T).reshape(*weighted.shape[:-2], -1)
-        modes *= self.gain.ravel()
-        return modes
+        return cosine_modes(weighted, self.weight.shape, self.gain, part)
 
     def __call__(self, images: Array) -> Array:
-        return self.modes(np.where(self.weight, images, 0).astype(np.float32) * self.weight)
+        return self.modes(np.where(self.weight > 0, images, 0).astype(np.float32) * self.weight)
+
+    @cached_property
+    def flat(self) -> Array:
+        """What an offset of 1 adds."""
+        return self.modes(self.weight)
 
     def transforms(self) -> tuple[Array, Array]:
         assert self.gain is not None
         (height, width), (n_rows, n_columns) = self.weight.shape, self.gain.shape
-        return _cosines(height, "C")[:n_rows], _cosines(width, "F")[:n_columns]
+        return cosines(height)[:n_rows], cosines(width)[:n_columns]
 
 
 def white(good: Array) -> Whitener:
@@ -82,15 +83,28 @@ class Noise:
     def _gains(self) -> dict[tuple[tuple[int, int], float], Array]:
         return {}
 
+    @cached_property
+    def _unmasked(self) -> dict[tuple[Window, float], Whitener]:
+        """Recent ones, since a particle's window often stays where it was."""
+        return {}
+
     def whitener(self, window: Window, good: Array, band_rad_px: float) -> Whitener:
         """Modes above the band hold no signal, so they are left out."""
         band = BAND_STEP_RAD_PX * math.ceil(band_rad_px / BAND_STEP_RAD_PX)
-        if (key := (window.shape, band)) not in self._gains:
-            n_rows, n_columns = (int(band * n / np.pi) + 1 for n in window.shape)
+        if (whole := self._unmasked.get((window, band))) is None:
+            if len(self._unmasked) == RECENT_WINDOWS:
+                self._unmasked.clear()
+            whole = self._unmasked[window, band] = self._whitener(window, band)
+        if (share := np.count_nonzero(good) / good.size) == 1:
+            return whole
+        return Whitener(whole.weight * good, whole.gain, whole.n_values * share)
+
+    def _whitener(self, window: Window, band_rad_px: float) -> Whitener:
+        if (key := (window.shape, band_rad_px)) not in self._gains:
+            n_rows, n_columns = (int(band_rad_px * n / np.pi) + 1 for n in window.shape)
             self._gains[key] = self.gain(*key)[:n_rows, :n_columns].copy()
-        gain, share = self._gains[key], np.count_nonzero(good) / good.size
-        weight = good * (np.float32(self.rms(window)) / window.cut(self.sd))
-        return Whitener(weight.astype(np.float32, copy=False), gain, np.count_nonzero(gain) * share)
+        gain, weight = self._gains[key], np.float32(self.rms(window)) / window.cut(self.sd)
+        return Whitener(weight.astype(np.float32, copy=False), gain, int(np.count_nonzero(gain)))
 
 
 def estimate_noise(
@@ -140,13 +154,6 @@ def estimate_noise(
     return Noise(sd * np.float32(np.sqrt(level)), spectrum / level, blind_rad_px, shared, samples)
 
 
-@lru_cache(maxsize=32)
-def frequencies(shape: tuple[int, ...]) -> Array:
-    """Of each cosine mode, in rad per pixel."""
-    rows, columns = (np.pi * np.arange(n) / n for n in shape)
-    return np.hypot(rows[:, None], columns)
-
-
 def _smoothed(power: Array, n_frames: float, blind_rad_px: float) -> Array:
     """Smoothing the logarithm first follows steep spectra; the second pass removes its bias."""
     q = frequencies(power.shape)
@@ -160,12 +167,6 @@ def _smoothed(power: Array, n_frames: float, blind_rad_px: float) -> Array:
 
 def _blurred(image: Array, width_px: float) -> Array:
     return fft.idctn(fft.dctn(image) * np.exp(-0.5 * (frequencies(image.shape) * width_px) ** 2))
-
-
-@lru_cache(maxsize=32)
-def _cosines(n: int, order: Literal["C", "F"]) -> Array:
-    """In the order in memory in which a product reads them quickest."""
-    return np.array(fft.dct(np.eye(n), axis=0, norm="ortho"), np.float32, order=order)
 
 
 @lru_cache(maxsize=32)

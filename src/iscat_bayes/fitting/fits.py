@@ -1,15 +1,16 @@
 """What fitting a particle frame by frame gives, whichever the method."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from iscat_bayes.common.arrays import Array, softmax
+from iscat_bayes.common.algebra import inverse
+from iscat_bayes.common.arrays import Array
 from iscat_bayes.fitting.verdict import Verdict
 from iscat_bayes.following.paths import MovingPath, ParticlePath, StuckPath
 from iscat_bayes.following.plan import Plan
-from iscat_bayes.inference.modes import inverse
+from iscat_bayes.inference.modes import mode_shares
 from iscat_bayes.inference.pooling import Expansion, expand
 from iscat_bayes.inference.posterior import DRAWS, FrameProblem, Posterior
 from iscat_bayes.optics import parameters as p
@@ -132,21 +133,23 @@ def frame_fit(
     expansion = expand(problem.patch, problem.start, tuple(sorted({*problem.free, *held})))
     expansion, pulled, tie_error = _tied(expansion, path, problem.free)
     response = expansion.response(problem.free)
-    shared = plan.shared(response @ common + pulled, draws[:, p.AMPLITUDE].mean())
     # Counted from one draw, so that the variance of what is fixed is exactly zero.
-    changes = np.ascontiguousarray((draws - draws[0]).T)
-    misfit = verdict.misfit.chi2 / verdict.misfit.dof
+    changes = np.ascontiguousarray(draws.T) - draws[0, :, None]
+    shift = changes.sum(axis=1) / len(draws)
+    mean, centred = draws[0] + shift, changes[:_N] - shift[:_N, None]
+    shared = plan.shared(response @ common + pulled, mean[p.AMPLITUDE])
+    misfit, window = verdict.misfit.chi2 / verdict.misfit.dof, problem.patch.window
     checks = posterior.ess, posterior.pareto_k, posterior.r_hat, posterior.divergences
     row = (
         path.number,
         frame,
         "poor fit" if verdict.poor else "ok" if posterior.converged else "not converged",
-        draws[0] + changes.mean(axis=1),
-        changes[:_N].var(axis=1, ddof=1),
+        mean,
+        np.vecdot(centred, centred) / (len(draws) - 1),
         draws[: stored_draws(plan), :_N].astype(np.float32),
         np.hstack([shared, response @ own, tie_error])[:_N].astype(np.float32),
         expansion.covariance(problem.free)[:_OWN, :_OWN].copy(),
-        astuple(problem.patch.window),
+        (window.top, window.bottom, window.left, window.right),
         posterior.sampler,
         (*checks, verdict.snr, misfit),
         *_lobes(problem, draws[0, :_OWN], changes[:_OWN]),
@@ -188,7 +191,7 @@ def _lobes(problem: FrameProblem, origin: Array, changes: Array) -> tuple[Array,
     draws keeps its own Gaussian, since the frames around may yet show that it is the true one.
     """
     modes = problem.modes[: LOBES if p.PHASE in problem.priors else 1]
-    nearest, shares = np.zeros(changes.shape[1], int), np.ones(1)
+    nearest, shares = np.zeros(changes.shape[1], int), mode_shares(modes, problem.free)
     if len(modes) > 1:
         free = tuple(i for i in problem.free if i in p.PARTICLE)
         distances = []
@@ -196,7 +199,6 @@ def _lobes(problem: FrameProblem, origin: Array, changes: Array) -> tuple[Array,
             away = (changes.T + origin - mode.parameters[:_OWN])[:, free]
             distances.append(np.vecdot(away @ inverse(mode.covariance[p.block(free)]), away))
         nearest = np.argmin(distances, axis=0)
-        shares = softmax([mode.log_mass(problem.free) for mode in modes])
     lobes: list[tuple[float, Array, Array]] = []
     for i, (mode, share) in enumerate(zip(modes, shares, strict=True)):
         if (count := int(np.count_nonzero(nearest == i))) < FEWEST_IN_LOBE:

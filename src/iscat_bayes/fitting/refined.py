@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from iscat_bayes.common.algebra import inverse, square_root
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.core.spots import conforms
 from iscat_bayes.fitting.fits import Outcome, Unfitted, frame_fit
@@ -15,7 +16,7 @@ from iscat_bayes.following.paths import MovingPath, ParticlePath, StuckPath
 from iscat_bayes.following.plan import Plan
 from iscat_bayes.following.ties import Tie
 from iscat_bayes.inference.likelihood import Patch
-from iscat_bayes.inference.modes import find_mode, inverse, square_root
+from iscat_bayes.inference.modes import find_mode
 from iscat_bayes.inference.posterior import DRAWS, FrameProblem, Posterior
 from iscat_bayes.inference.priors import FLAT, Prior, Priors
 from iscat_bayes.inference.sampling import sample
@@ -100,7 +101,7 @@ class RefinedFitter:
         With the geometry known from the whole movie, the amplitude may cross zero.
         """
         settings, amplitude, noise = self.plan.settings, start[p.AMPLITUDE], start[p.NOISE]
-        amplitude_sd = noise / float(np.linalg.norm(patch.jacobian(start, (p.AMPLITUDE,))))
+        amplitude_sd = noise / patch.products(start, (p.AMPLITUDE,)).item() ** 0.5
         width = abs(amplitude) + 20 * amplitude_sd
         priors = {
             p.AMPLITUDE: Prior(
@@ -135,7 +136,9 @@ class RefinedFitter:
         free = tuple(i for i in problem.free if i in p.PARTICLE)
         if not close or not free:
             return posterior.draws
-        rows = np.concatenate([problem.patch.jacobian(v, free) for v in (start, *close)])
+        rows = np.concatenate(
+            [problem.patch.jacobian(v, free) for v in (start, *close)], dtype=float
+        )
         information, n = rows @ rows.T / start[p.NOISE] ** 2, len(free)
         root = square_root(inverse(information)[:n, :n] - inverse(information[:n, :n]))
         extra = rng.standard_normal((DRAWS, n)) @ root.T

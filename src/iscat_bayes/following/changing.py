@@ -17,8 +17,8 @@ from iscat_bayes.common.arrays import Array, spread_over
 from iscat_bayes.core.settings import Settings
 from iscat_bayes.core.spots import painted
 from iscat_bayes.correction.background import STACK_PIXELS, Changes
+from iscat_bayes.correction.cosines import frequencies
 from iscat_bayes.correction.frames import Frames
-from iscat_bayes.correction.noise import frequencies
 from iscat_bayes.detection.finder import Finder
 from iscat_bayes.detection.settle import search_round
 from iscat_bayes.following.median import Cleared, clear_background

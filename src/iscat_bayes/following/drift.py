@@ -7,8 +7,9 @@ further power is accepted only if it lowers chi-squared by more than noise would
 import numpy as np
 from scipy.linalg import block_diag
 
+from iscat_bayes.common.algebra import inverse, square_root
 from iscat_bayes.common.arrays import Array
-from iscat_bayes.inference.modes import TRUST, inverse, square_root
+from iscat_bayes.inference.modes import TRUST
 from iscat_bayes.inference.pooling import Expansion
 from iscat_bayes.optics import parameters as p
 

@@ -20,8 +20,8 @@ from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.core.settings import Settings
 from iscat_bayes.core.spots import paint
 from iscat_bayes.correction.background import Correction
+from iscat_bayes.correction.cosines import frequencies
 from iscat_bayes.correction.frames import Frames
-from iscat_bayes.correction.noise import frequencies
 from iscat_bayes.detection.finder import Finder
 from iscat_bayes.detection.settle import Spots, search_round
 from iscat_bayes.optics import parameters as p

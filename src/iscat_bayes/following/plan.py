@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from iscat_bayes.common.algebra import square_root
 from iscat_bayes.common.arrays import Array, spread_over
 from iscat_bayes.common.errors import known
 from iscat_bayes.config.model import Dataset
@@ -20,7 +21,6 @@ from iscat_bayes.following.sides import on_best_sides, with_the_stage, without_s
 from iscat_bayes.following.surveyed import Sharing, StuckSurvey, Survey
 from iscat_bayes.following.ties import tie_of
 from iscat_bayes.following.untangle import untangle
-from iscat_bayes.inference.modes import square_root
 from iscat_bayes.learning.learn import MOST_SIGHTINGS
 from iscat_bayes.optics import parameters as p
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from iscat_bayes.common.algebra import square_root
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.core.microscope import Microscope
 from iscat_bayes.core.settings import Settings
@@ -15,7 +16,7 @@ from iscat_bayes.following.bins import Bins
 from iscat_bayes.following.drift import MAX_ORDER, ORDER_CHI2, fit_drift
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.inference.misfit import measure_misfit
-from iscat_bayes.inference.modes import find_mode, square_root
+from iscat_bayes.inference.modes import find_mode
 from iscat_bayes.inference.pooling import expand
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.model import CLEARANCE_NM

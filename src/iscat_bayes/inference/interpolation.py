@@ -10,13 +10,15 @@ The draws share nearly one phase and amplitude. So only the pattern with those n
 the two images that correct it for a draw's own count for little, and a lower degree does for them.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from itertools import product
 
+import numba
 import numpy as np
-from scipy.linalg import lapack
 
+from iscat_bayes.common.algebra import gram
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.optics import parameters as p
 
@@ -29,6 +31,7 @@ CHECKS = 8  # exact draws, which measure the error to a quarter
 # In chi-squared, rms. It changes a weight by 5 %, and the effective number of draws by 0.25 %.
 TOLERANCE = 0.1
 MATTERS_CHI2 = 25  # draws that are this much worse than the best have no weight
+BATCH = 128  # draws that are worked on at once, so that they stay in the cache
 _LINEAR = (p.PHASE, p.AMPLITUDE, p.OFFSET, p.NOISE)
 
 type Degrees = tuple[int, int]
@@ -41,7 +44,7 @@ def interpolated_squares(predict: Predict, data: Array, vectors: Array, k: float
     varying = tuple(i for i in np.flatnonzero(varies).tolist() if i not in _LINEAR)
     if len(varying) > len(p.POSITION):
         return None
-    places = vectors.T[list(varying)]
+    places = np.ascontiguousarray(vectors.T[list(varying)])
     places -= places.mean(axis=1, keepdims=True)
     turning = 0.0
     if varies[p.Z]:  # a tilted beam makes x and y follow z, and only the rest counts as across
@@ -57,9 +60,8 @@ def interpolated_squares(predict: Predict, data: Array, vectors: Array, k: float
             return None
         if degrees == DEGREES[1] and varies[p.Z]:
             turning = _turning(predict, vectors[0], 0.1 / k)
-        monomials = _monomials(places, exponents)
-        nodes = _spread_out(monomials * np.exp(-np.sum(places**2, axis=0) / NODE_SPREAD))
-        squares = _squares(predict, data, vectors, monomials, nodes, n_low, turning)
+        nodes, weights, rough = _nodes(places, exponents, n_low)
+        squares = _squares(predict, data, vectors, nodes, weights, rough, turning)
         if not varying or _agree(predict, data, vectors, squares):
             return squares
     return None
@@ -79,38 +81,68 @@ def _squares(
     predict: Predict,
     data: Array,
     vectors: Array,
-    monomials: Array,
-    nodes: list[int],
-    n_low: int,
+    nodes: Array,
+    weights: Array,
+    rough: Array,
     turning: float,
 ) -> Array:
-    """The corrections are interpolated from the first `n_low` nodes and monomials."""
+    """The pattern is interpolated by the `weights`, and its corrections by the `rough` ones."""
     phase = vectors[:, p.PHASE] + turning * vectors[:, p.Z]
     usual, size = phase.mean(), np.abs(vectors[:, p.AMPLITUDE]).mean() + 1e-9
     # Each node at the usual phase, the first few a quarter and half a turn on, and an offset alone.
-    low, n = nodes[:n_low], len(nodes)
-    draws = [*nodes, *low, *low, nodes[0]]
-    corners, order = vectors[draws], np.argsort(draws)  # a kernel reuses the field of one place
+    low, n, n_low = nodes[: len(rough)], len(nodes), len(rough)
+    draws = np.concatenate([nodes, low, low, nodes[:1]])
+    corners, order = vectors[draws], draws.argsort()  # a kernel reuses the field of one place
     turns = np.repeat([0, np.pi / 2, np.pi, 0], [n, n_low, n_low, 1])
     corners[:, p.PHASE] = usual + turns - turning * corners[:, p.Z]
     corners[:, p.AMPLITUDE], corners[:, p.OFFSET] = size, 0
     corners[-1, p.AMPLITUDE], corners[-1, p.OFFSET] = 0, 1
-    basis = np.empty((len(corners) + 1, len(data)))
-    basis[order], basis[-1] = predict(corners[order]), -data
-    across, square = basis[n : n + n_low], basis[n + n_low : -2]
-    square += basis[:n_low]
-    square /= 2
-    across -= square
+    images = np.concatenate([predict(corners[order]), data[None]])
+    products = gram(images, np.append(order.argsort(), len(order)))
+    a, offset = vectors[:, p.AMPLITUDE] / size, vectors[:, p.OFFSET].copy()
+    return _quadratic(products, weights, rough, phase - usual, a, offset)
 
-    a, offset = vectors[:, p.AMPLITUDE] / size, vectors[:, p.OFFSET]
-    lit, cosine = (1 + offset) * a, np.cos(phase - usual)
-    weights, rough = (np.linalg.inv(monomials[:m, nodes[:m]]) @ monomials[:m] for m in (n, n_low))
-    factors = np.ones((len(basis), len(vectors)))
-    np.multiply(weights, lit * cosine, out=factors[:n])
-    np.multiply(rough, lit * np.sin(phase - usual), out=factors[n : n + n_low])
-    np.multiply(rough, lit * (a - cosine), out=factors[n + n_low : -2])
-    factors[-2] = offset
-    return np.einsum("ij,ij->j", basis @ basis.T @ factors, factors)
+
+@numba.njit(cache=True, fastmath=True)
+def _quadratic(
+    products: Array, weights: Array, rough: Array, phase: Array, a: Array, offset: Array
+) -> Array:
+    """Each draw's sum of squares, from the `products` of the images that `_squares` lists.
+
+    `factors` says how much of each image is in a residual. The mean of two patterns that are half a
+    turn apart is the part in A^2.
+    """
+    n, n_low, squares = len(weights), len(rough), np.zeros(len(phase))
+    factors, shares, inner = np.zeros((len(products), BATCH)), np.empty((3, BATCH)), np.empty(BATCH)
+    for start in range(0, len(phase), BATCH):
+        size = min(BATCH, len(phase) - start)
+        for k, draw in enumerate(range(start, start + size)):
+            lit = (1 + offset[draw]) * a[draw]
+            cosine, sine = np.cos(phase[draw]), np.sin(phase[draw])
+            shares[0, k], shares[1, k] = lit * cosine, lit * sine
+            shares[2, k] = lit * (a[draw] - cosine - sine) / 2
+            factors[-2, k], factors[-1, k] = offset[draw], -1
+        for i in range(n):
+            row = weights[i, start:]
+            for k in range(size):
+                factors[i, k] = row[k] * shares[0, k]
+        for i in range(n_low):
+            row, quarter, half = rough[i, start:], factors[n + i], factors[n + n_low + i]
+            for k in range(size):
+                quarter[k], half[k] = row[k] * shares[1, k], row[k] * shares[2, k]
+            for k in range(size):
+                factors[i, k] += row[k] * shares[2, k]
+        total = squares[start:]
+        for i in range(len(products)):
+            for k in range(BATCH):
+                inner[k] = products[i, i] / 2 * factors[i, k]
+            for j in range(i):
+                factor = products[i, j]
+                for k in range(BATCH):
+                    inner[k] += factor * factors[j, k]
+            for k in range(size):
+                total[k] += 2 * inner[k] * factors[i, k]
+    return squares
 
 
 def _turning(predict: Predict, vector: Array, step_nm: float) -> float:
@@ -136,21 +168,40 @@ def _exponents(varying: p.Indices, high: Degrees, low: Degrees) -> tuple[Array, 
     return np.array(list(dict.fromkeys(up_to(*low) + up_to(*high))), int), len(up_to(*low))
 
 
-def _monomials(places: Array, exponents: Array) -> Array:
-    """(monomial, draw), from coordinates (axis, draw)."""
-    result = np.ones((len(exponents), places.shape[1]))
-    for axis, wanted in zip(places, exponents.T, strict=True):
-        powers = np.ones((wanted.max() + 1, len(axis)))
-        for n in range(wanted.max()):
-            powers[n + 1] = powers[n] * axis
-        result *= powers[wanted]
-    return result
+@numba.njit(cache=True, error_model="numpy")
+def _nodes(places: Array, exponents: Array, n_low: int) -> tuple[Array, Array, Array]:
+    """A draw for each monomial, and by (node, draw) the weights that interpolate between all of
+    them, and between the first `n_low`. `places` are by (axis, draw).
 
-
-def _spread_out(monomials: Array) -> list[int]:
-    """A draw for each monomial, each as unlike the earlier ones as can be, so that no other has to
-    be extrapolated far. These Leja points are the pivots of a Gaussian elimination."""
-    order = np.arange(monomials.shape[1])
-    for i, pivot in enumerate(lapack.dgetrf(monomials.T)[1].tolist()):
-        order[i], order[pivot] = order[pivot], order[i]
-    return order[: len(monomials)].tolist()
+    Each node is as unlike the earlier ones as can be, so that no draw has to be extrapolated far.
+    These Leja points are the pivots of a Gauss-Jordan elimination, which turns the monomials into
+    the polynomials that are 1 at one node and 0 at the others.
+    """
+    (n_axes, n_draws), n = places.shape, len(exponents)
+    weights, taper, pivot = np.ones((n, n_draws)), np.zeros(n_draws), np.empty(n_draws)
+    for axis in range(n_axes):
+        for k in range(n_draws):
+            taper[k] += places[axis, k] ** 2
+        for i in range(n):
+            for _ in range(exponents[i, axis]):
+                for k in range(n_draws):
+                    weights[i, k] *= places[axis, k]
+    for k in range(n_draws):
+        taper[k] = math.exp(-taper[k] / NODE_SPREAD)
+    nodes, rough = np.zeros(n, np.intp), weights[:0].copy()
+    for i in range(n):
+        largest = 0.0
+        for k in range(n_draws):
+            size = abs(weights[i, k]) * taper[k]
+            if size > largest:
+                nodes[i], largest = k, size
+        scale = 1 / weights[i, nodes[i]]
+        for k in range(n_draws):
+            pivot[k] = weights[i, k] * scale
+        for j in range(n):
+            row, factor = weights[j], weights[j, nodes[i]] - (j == i)
+            for k in range(n_draws):
+                row[k] -= factor * pivot[k]
+        if i + 1 == n_low:
+            rough = weights[:n_low].copy()
+    return nodes, weights, rough

@@ -11,6 +11,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from iscat_bayes.common.algebra import gram
 from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.correction.noise import Whitener
 from iscat_bayes.inference.interpolation import interpolated_squares
@@ -19,7 +20,18 @@ from iscat_bayes.optics.model import Optics
 
 BLOCK_PIXELS = 160_000  # rendered at once, so that they stay in the cache
 STEP_RAD = 0.002  # of phase, for derivatives: float32 rounding and curvature both stay near 1e-3
-_MODEL = -1  # in place of a parameter's index: the model itself, and not a derivative
+MODEL, RESIDUAL = -2, -1  # in place of a parameter's index: these, and not a derivative
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """The whitened model, the residual and some derivatives, all at one point."""
+
+    names: p.Indices
+    values: Array
+
+    def places(self, names: p.Indices) -> Array:
+        return _places(self.names, names)
 
 
 @dataclass(frozen=True)
@@ -36,30 +48,28 @@ class Patch:
         return self.whitener(self.contrast)
 
     @cached_property
-    def flat(self) -> Array:
-        """What an offset of 1 adds."""
-        return self.whitener.modes(self.whitener.weight)
-
-    @cached_property
     def floor(self) -> float:
         """Added to the sum of squares: noise-free data must not outrun float32."""
         return 1e-6 * float(self.data @ self.data) + 1e-20
 
     @cached_property
-    def _recent(self) -> dict[bytes, dict[int, Array]]:
+    def _recent(self) -> dict[bytes, _Rows]:
         """The model and its derivatives at the last point, which a fit asks for again and again."""
         return {}
 
     def predict(self, parameters: Array) -> Array:
         """The whitened model, a row per parameter vector."""
         if parameters.ndim == 1:
-            return self._rows(parameters, ())[_MODEL]
+            return self._rows(parameters, ()).values[0]
         weighted = self.optics.render(parameters, self.window, self.whitener.weight)
         return self.whitener.modes(weighted)
 
+    def residual(self, parameters: Array) -> Array:
+        return self._rows(parameters, ()).values[1]
+
     def sum_of_squares(self, parameters: Array) -> Array:
         if parameters.ndim == 1:
-            residual = self.predict(parameters) - self.data
+            residual = self.residual(parameters)
             return np.asarray(float(residual @ residual) + self.floor)
         block = max(1, BLOCK_PIXELS // self.contrast.size)
         total = np.empty(len(parameters))
@@ -78,32 +88,40 @@ class Patch:
         return -0.5 * squares / noise**2 - self.whitener.n_values * np.log(noise)
 
     def jacobian(self, parameters: Array, indices: p.Indices) -> Array:
-        """Derivatives of the whitened model, a row per index but the noise level.
+        """Derivatives of the whitened model, a row per index but the noise level, in float32.
 
         Differences through the kernel cost microseconds, and spare a third copy of the optics.
         """
         rows = self._rows(parameters, indices)
-        slopes = np.array([rows[i] for i in indices if i != p.NOISE], float)
-        return slopes.reshape(-1, len(self.data))
+        return rows.values[rows.places(indices)]
+
+    def products(self, parameters: Array, indices: p.Indices) -> Array:
+        """Of the `jacobian`'s rows with each other, in float64. The `MODEL` and the `RESIDUAL` may
+        be among them."""
+        rows = self._rows(parameters, indices)
+        return gram(rows.values, rows.places(indices))
 
     def advance(self, old: Array, new: Array, indices: p.Indices) -> None:
         """Take the model as linear over a small step, which spares rendering it again."""
         rows = self._rows(old, indices)
-        change = (new - old)[list(indices)] @ self.jacobian(old, indices)
-        rows[_MODEL] = rows[_MODEL] + change.astype(np.float32)
+        values, step = rows.values.copy(), np.zeros(len(rows.names), np.float32)
+        step[rows.places(indices)] = (new - old)[list(indices)]
+        change = step @ values
+        values[0] += change
+        values[1] -= change
         self._recent.clear()
-        self._recent[_point(new)] = rows
+        self._recent[_point(new)] = _Rows(rows.names, values)
 
     def snr(self, parameters: Array) -> float:
         """The size of the pattern in units of the noise."""
         offset = np.float32(parameters[p.OFFSET])
-        signal = (self.predict(parameters) - offset * self.flat) / (1 + offset)
-        return float(np.linalg.norm(signal) / parameters[p.NOISE])
+        signal = (self.predict(parameters) - offset * self.whitener.flat) / (1 + offset)
+        return math.sqrt(signal @ signal) / float(parameters[p.NOISE])
 
     def with_own_noise(self, parameters: Array) -> Array:
         """With the noise level that their residual has, apart from any offset."""
-        residual, flat = self.data - self.predict(parameters), self.flat
-        residual -= (residual @ flat) / (flat @ flat + 1e-30) * flat
+        residual, flat = self.residual(parameters), self.whitener.flat
+        residual = residual - (residual @ flat) / (flat @ flat + 1e-30) * flat
         variance = (float(residual @ residual) + self.floor) / self.whitener.n_values
         return p.updated(parameters, [p.NOISE], math.sqrt(variance))
 
@@ -114,27 +132,33 @@ class Patch:
             self, whitener=Whitener(old.weight * factor, old.gain, old.n_values / inflation)
         )
         for point, rows in self._recent.items():
-            new._recent[point] = {i: row * factor for i, row in rows.items()}
+            new._recent[point] = _Rows(rows.names, rows.values * factor)
         return new
 
-    def _rows(self, parameters: Array, indices: p.Indices) -> dict[int, Array]:
-        """The whitened model, and at least these derivatives of it."""
-        if (point := _point(parameters)) not in self._recent:
-            self._recent.clear()
-        rows = self._recent.setdefault(point, {})
-        new = [i for i in _ordered(indices) if i not in rows]
+    def _rows(self, parameters: Array, indices: p.Indices) -> _Rows:
+        """With at least these derivatives."""
+        rows = self._recent.get(point := _point(parameters))
+        new = _missing(rows.names if rows else (), indices)
         if new or not rows:
             steps = self._steps(parameters, new)
             vectors = np.repeat(parameters[None], 1 + len(new), axis=0)
-            for vector, i, step in zip(vectors[1:], new, steps, strict=True):
-                vector[i] += step
+            for row, (i, step) in enumerate(zip(new, steps, strict=True), 1):
+                vectors[row, i] += step
+            # The offset joins afterwards, or its rounding would swamp a faint pattern's changes.
+            offset, vectors[:, p.OFFSET] = np.float32(parameters[p.OFFSET]), 0
             images = self.optics.render(vectors, self.window, self.whitener.weight)
             images[1:] -= images[0]
             modes = self.whitener.modes(images)
-            modes[1:] /= np.array(steps, np.float32)[:, None]
-            rows.update(zip((_MODEL, *new), modes, strict=True))
-        if p.OFFSET in indices and p.OFFSET not in rows:  # it multiplies 1 + contrast
-            rows[p.OFFSET] = (self.flat + rows[_MODEL]) / (1 + parameters[p.OFFSET])
+            slopes = modes[1:] * ((1 + offset) / np.array(steps, np.float32))[:, None]
+            model = (1 + offset) * modes[:1] + offset * self.whitener.flat
+            rows = rows or _Rows((MODEL, RESIDUAL), modes[:0])
+            parts = model, self.data - model, rows.values[2:], slopes
+            rows = _Rows((*rows.names, *new), np.concatenate(parts))
+        if p.OFFSET in indices and p.OFFSET not in rows.names:  # it multiplies 1 + contrast
+            slope = (self.whitener.flat + rows.values[:1]) / np.float32(1 + parameters[p.OFFSET])
+            rows = _Rows((*rows.names, p.OFFSET), np.concatenate([rows.values, slope]))
+        self._recent.clear()
+        self._recent[point] = rows
         return rows
 
     def _steps(self, parameters: Array, indices: list[int]) -> list[float]:
@@ -148,7 +172,7 @@ class Patch:
             **dict.fromkeys((p.APERTURE, p.MASK_RADIUS), 3 / reach_rad),
             **dict.fromkeys((p.BEAM_X, p.BEAM_Y, p.BEAM_WIDTH), values[p.BEAM_WIDTH] / 2),
             p.BEAM_STRAY: values[p.BEAM_STRAY] + 0.03,
-            p.AMPLITUDE: abs(values[p.AMPLITUDE]) + abs(values[p.OFFSET]) + 0.003,
+            p.AMPLITUDE: abs(values[p.AMPLITUDE]) + 0.003,
             p.THETA: 2 * math.degrees(1 / reach_rad),
             p.PHI: 100 / max(abs(values[p.THETA]), 0.3),
             # A power of two, so that frames share the tables of a model that has any.
@@ -163,8 +187,13 @@ def _point(parameters: Array) -> bytes:
 
 
 @cache
-def _ordered(indices: p.Indices) -> list[int]:
-    """Those whose derivatives are rendered. What changes the scattered field itself comes last, so
-    that a kernel can reuse that field for the others."""
-    rendered = set(indices) - {p.NOISE, p.OFFSET}
+def _missing(known: p.Indices, indices: p.Indices) -> list[int]:
+    """Those whose derivatives have yet to be rendered. What changes the scattered field itself
+    comes last, so that a kernel can reuse that field for the others."""
+    rendered = set(indices) - {*known, p.NOISE, p.OFFSET, MODEL, RESIDUAL}
     return sorted(rendered, key=lambda i: (i in (p.SCALE, *p.LENS), i in p.POSITION, i))
+
+
+@cache
+def _places(known: p.Indices, names: p.Indices) -> Array:
+    return np.array([known.index(i) for i in names if i != p.NOISE], int)

@@ -8,8 +8,11 @@ gains far more.
 
 from dataclasses import dataclass
 
+import numba
 import numpy as np
+from numpy import float32 as f32
 
+from iscat_bayes.common.algebra import inverse
 from iscat_bayes.common.arrays import Array, Window
 from iscat_bayes.inference.likelihood import Patch
 from iscat_bayes.optics import parameters as p
@@ -58,17 +61,16 @@ def measure_misfit(
     """
     rings = ring_modes(patch, parameters) if rings is None else rings
     jacobian = patch.jacobian(parameters, free)
-    basis = np.concatenate([rings, jacobian], dtype=np.float32)
-    residual = patch.data - patch.predict(parameters)
-
-    gram, projection = (basis @ basis.T).astype(float), basis @ residual / parameters[p.NOISE]
+    basis = np.concatenate([rings, jacobian, patch.residual(parameters)[None]])
+    products = (basis @ basis.T).astype(float)
+    gram, projection = products[:-1, :-1], products[-1, :-1] / parameters[p.NOISE]
     length = np.sqrt(gram.diagonal()) + 1e-30
     gram, projection = gram / np.outer(length, length), projection / length
     # A slight ridge, since the fitted directions lie nearly within the others.
-    solver = np.linalg.inv(gram + 1e-4 * np.eye(len(gram)))
-    chi2, rank = float(projection @ solver @ projection), float(np.sum(solver * gram))
+    solver = inverse(gram + 1e-4 * np.eye(len(gram)))
+    chi2, rank = float(projection @ solver @ projection), float(np.vdot(solver, gram))
     n = 2 * KNOTS
-    radial = np.linalg.solve(gram[:n, :n] + 1e-3 * np.eye(n), projection[:n])
+    radial = inverse(gram[:n, :n] + 1e-3 * np.eye(n)) @ projection[:n]
     radial *= parameters[p.NOISE] / length[:n]
     envelope = radial[:KNOTS] + 1j * radial[KNOTS:]
     return Misfit(chi2, max(rank - len(jacobian), 1), _radii_nm(patch), envelope)
@@ -78,22 +80,45 @@ def ring_modes(patch: Patch, parameters: Array) -> Array:
     """Whitened rows, by azimuth (1, cos, sin), then by quadrature, then by band."""
     radii_nm = _radii_nm(patch)
     dx, dy = _offsets_nm(patch.optics, parameters, patch.window)
-    radius = np.sqrt(dx**2 + dy**2) + np.float32(1e-3)
-    pattern, weight = patch.optics.wave(parameters, patch.window), patch.whitener.weight
-    rings = np.empty((3, 2, *radius.shape), np.float32)
-    rings[0] = pattern.real * weight, -pattern.imag * weight
-    np.multiply(rings[0], dx / radius, out=rings[1])
-    np.multiply(rings[0], dy / radius, out=rings[2])
-    place = _place(radius, radii_nm[-1])
-
-    whole, pixel_nm = Window.whole(radius.shape), patch.optics.pixel_nm
+    place = _place(np.sqrt(dx**2 + dy**2), radii_nm[-1])
+    pair = patch.optics.quadratures(parameters, patch.window, patch.whitener.weight)
+    whole, pixel_nm = Window.whole(place.shape), patch.optics.pixel_nm
     row, column = float(-dy[0, 0] / pixel_nm), float(-dx[0] / pixel_nm)
-    parts = [whole.around(row, column, int(2 * r / pixel_nm) + 3) for r in radii_nm[1:]]
-    bands = [
-        patch.whitener.modes(part.cut(rings) * np.maximum(1 - abs(part.cut(place) - i), 0), part)
-        for i, part in enumerate([*parts, whole])
-    ]
-    return np.stack(bands, axis=2).reshape(6 * KNOTS, -1)
+    parts = [whole.around(row, column, int(2 * r / pixel_nm) + 3) for r in radii_nm[1:].tolist()]
+    modes = np.empty((6, KNOTS, len(patch.data)), np.float32)
+    for knot, part in enumerate([*parts, whole]):
+        band = _band(pair, dx, dy[:, 0], place, knot, (part.top, part.left), part.shape)
+        modes[:, knot] = patch.whitener.modes(band, part)
+    return modes.reshape(6 * KNOTS, -1)
+
+
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
+def _band(
+    pair: Array,
+    dx: Array,
+    dy: Array,
+    place: Array,
+    knot: int,
+    corner: tuple[int, int],
+    shape: tuple[int, int],
+) -> Array:
+    """The six images of one band, in a part of the window."""
+    (top, left), (height, width) = corner, shape
+    images, x = np.empty((6, height, width), f32), dx[left:]
+    share, cosine, sine = np.empty(width, f32), np.empty(width, f32), np.empty(width, f32)
+    for j in range(height):
+        y, places = dy[top + j], place[top + j, left:]
+        for i in range(width):
+            share[i] = max(f32(1) - abs(places[i] - f32(knot)), f32(0))
+            per_radius = f32(1) / (np.sqrt(x[i] * x[i] + y * y) + f32(1e-3))
+            cosine[i], sine[i] = x[i] * per_radius, y * per_radius
+        for q in range(2):
+            rings, sign = pair[q, top + j, left:], f32(1 - 2 * q)
+            plain, along, down = images[q, j], images[2 + q, j], images[4 + q, j]
+            for i in range(width):
+                value = sign * share[i] * rings[i]
+                plain[i], along[i], down[i] = value, value * cosine[i], value * sine[i]
+    return images
 
 
 def appearance(optics: Optics, parameters: Array, misfit: Misfit | None, window: Window) -> Array:

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
-from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.algebra import gram, inverse
+from iscat_bayes.common.arrays import Array, softmax
 from iscat_bayes.inference.depths import FAINT, peaks_in_depth
-from iscat_bayes.inference.likelihood import Patch
+from iscat_bayes.inference.likelihood import MODEL, RESIDUAL, Patch
 from iscat_bayes.inference.priors import FLAT, Priors
 from iscat_bayes.optics import parameters as p
 
@@ -31,21 +33,8 @@ class Mode:
         return self.log_density + 0.5 * np.linalg.slogdet(self.covariance[p.block(free)])[1]
 
 
-def inverse(precision: Array) -> Array:
-    """Of a matrix whose rows have very different units, and that may be nearly singular."""
-    unit = np.maximum(precision.diagonal(), 1e-200) ** -0.5
-    units = unit[:, None] * unit
-    scaled = precision * units
-    scaled.flat[:: len(unit) + 1] += 1e-10
-    return np.linalg.inv(scaled) * units
-
-
-def square_root(covariance: Array) -> Array:
-    """R with R R' = covariance, which may be singular; or a stack of them."""
-    sd = np.sqrt(np.maximum(np.linalg.diagonal(covariance), 0))[..., None]
-    unit = np.where(sd > 0, sd, 1)
-    values, vectors = np.linalg.eigh(covariance / (unit * unit.mT))
-    return sd * (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.mT
+def mode_shares(modes: list[Mode], free: p.Indices) -> Array:
+    return softmax([mode.log_mass(free) for mode in modes]) if len(modes) > 1 else np.ones(1)
 
 
 def with_best_wave(patch: Patch, places: Array) -> Array:
@@ -56,12 +45,15 @@ def with_best_wave(patch: Patch, places: Array) -> Array:
     pairs = np.repeat(np.atleast_2d(places), 2, axis=0)
     pairs[:, p.AMPLITUDE], pairs[:, p.OFFSET] = FAINT, 0
     pairs[1::2, p.PHASE] += np.pi / 2
-    basis = patch.predict(pairs).reshape(-1, 2, len(patch.data)).astype(float) / FAINT
-    gram, projections = basis @ basis.mT, basis @ patch.data
-    gram += (UNSEEN * np.linalg.trace(gram) + 1e-200)[:, None, None] * np.eye(2)
-    waves = np.linalg.solve(gram, projections[..., None])[..., 0]
-    best = int(np.vecdot(waves, projections).argmax())
-    (cosine, sine), vector = waves[best], pairs[2 * best]
+    images, fits = patch.predict(pairs), []
+    for i in range(0, len(pairs), 2):
+        rows = np.concatenate([images[i : i + 2] / np.float32(FAINT), patch.data[None]])
+        (cc, cs, c), (_, ss, s), _ = gram(rows, np.arange(3)).tolist()
+        ridge = UNSEEN * (cc + ss) + 1e-100
+        cc, ss = cc + ridge, ss + ridge
+        cosine, sine = (c * ss - s * cs) / (cc * ss - cs**2), (s * cc - c * cs) / (cc * ss - cs**2)
+        fits.append((cosine * c + sine * s, cosine, sine, pairs[i]))
+    _, cosine, sine, vector = max(fits, key=itemgetter(0))
     vector[p.PHASE] += math.atan2(sine, cosine)
     vector[p.AMPLITUDE] = math.hypot(cosine, sine)
     return vector
@@ -77,25 +69,25 @@ def find_mode(patch: Patch, start: Array, priors: Priors) -> Mode:
     columns, prior_precision = list(free), np.diag([priors[i].sd ** -2 for i in free])
     lower, upper = _limits(patch, priors, free)
 
-    def settled(parameters: Array) -> tuple[Array, Array, Array, float]:
-        """The point within the limits, its derivatives, residual and log density."""
+    def settled(parameters: Array) -> tuple[Array, Array, float]:
+        """The point within the limits, its products in units of the noise, and its log density."""
         parameters = np.minimum(np.maximum(parameters, lower), upper)
-        jacobian = patch.jacobian(parameters, free)
-        residual = patch.data - patch.predict(parameters)
-        squares, n = float(residual @ residual) + patch.floor, patch.whitener.n_values
+        products = patch.products(parameters, (*free, MODEL, RESIDUAL))
+        squares, n = float(products[-1, -1]) + patch.floor, patch.whitener.n_values
         if p.NOISE in priors:
             parameters[p.NOISE] = priors[p.NOISE].nearest_inside(math.sqrt(squares / n))
         values = parameters.tolist()
         noise = values[p.NOISE]
         density = -0.5 * squares / noise**2 - n * math.log(noise)
         density += sum(prior.log_density_inside(values[i]) for i, prior in priors.items())
-        return parameters, jacobian / noise, residual / noise, density
+        return parameters, products / noise**2, density
 
-    current, jacobian, residual, density = settled(start)
+    current, products, density = settled(start)
     covariance, spread = np.zeros((len(p.NAMES), len(p.NAMES))), np.zeros((0, 0))
     for _ in range(MAX_STEPS if free else 0):
-        slope = jacobian @ residual + [priors[i].slope(current[i]) for i in free]
-        precision = jacobian @ jacobian.T + prior_precision
+        information, values = products[:-2, :-2], current.tolist()
+        slope = products[-1, :-2] + [priors[i].slope(values[i]) for i in free]
+        precision = information + prior_precision
         spread = inverse(precision)
         step = spread @ slope
         if (gain := step @ slope) < LINEAR_CHI2:
@@ -104,8 +96,8 @@ def find_mode(patch: Patch, start: Array, priors: Priors) -> Mode:
                 patch.advance(current, last, free)
                 current, density = last, density + gain / 2
                 break
-        size = max(float(np.linalg.norm(patch.data / current[p.NOISE] - residual)), 2)
-        step *= min(1, TRUST * size / (np.linalg.norm(step @ jacobian) + 1e-15))
+        size = max(math.sqrt(products[-2, -2]), 2)
+        step *= min(1, TRUST * size / (math.sqrt(abs(step @ information @ step)) + 1e-15))
         step = _along_limits(
             step, precision, (lower - current)[columns], (upper - current)[columns]
         )
@@ -117,7 +109,7 @@ def find_mode(patch: Patch, start: Array, priors: Priors) -> Mode:
         else:
             break
         gained = trial[-1] - density
-        current, jacobian, residual, density = trial
+        current, products, density = trial
         if gained < SETTLED_CHI2 / 4:
             break
     covariance[p.block(free)] = spread

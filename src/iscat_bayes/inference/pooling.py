@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from iscat_bayes.common.algebra import inverse
 from iscat_bayes.common.arrays import Array
-from iscat_bayes.inference.likelihood import Patch
-from iscat_bayes.inference.modes import inverse
+from iscat_bayes.inference.likelihood import RESIDUAL, Patch
 from iscat_bayes.inference.priors import Priors
 from iscat_bayes.optics import parameters as p
 
@@ -71,11 +71,10 @@ class Expansion:
 
 def expand(patch: Patch, parameters: Array, indices: p.Indices) -> Expansion:
     indices = (*dict.fromkeys(i for i in indices if i != p.NOISE), p.NOISE)
-    noise = parameters[p.NOISE]
-    jacobian = patch.jacobian(parameters, indices) / noise
-    first, second = np.zeros(len(indices)), np.zeros((len(indices), len(indices)))
-    first[:-1] = jacobian @ (patch.data - patch.predict(parameters)) / noise
-    second[:-1, :-1] = jacobian @ jacobian.T
+    noise = float(parameters[p.NOISE])
+    second = patch.products(parameters, (*indices, RESIDUAL)) / noise**2
+    first = np.append(second[-1, :-1], 0)
+    second[-1] = second[:, -1] = 0  # the noise level takes the residual's place
     second[-1, -1] = 2 * patch.whitener.n_values / noise**2
     return Expansion(parameters, indices, first, second)
 

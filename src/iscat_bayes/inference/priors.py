@@ -34,12 +34,12 @@ class Prior:
     def log_density(self, x: Array) -> Array:
         """Up to a constant."""
         lower, upper = self.limits
-        inside = (x > lower) & (x < upper)
+        inside = np.greater(x, lower) & (x < upper)
         if self.family == "gamma":
             density = (self.shape - 1) * np.log(np.where(inside, x, 1)) - self.rate * x
         else:
-            density = -0.5 * ((x - self.mean) / self.sd) ** 2
-        return density if np.all(inside) else np.where(inside, density, -np.inf)
+            density = np.square(x - self.mean) * (-0.5 / self.sd**2)
+        return density if inside.all() else np.where(inside, density, -np.inf)
 
     def log_density_inside(self, x: float) -> float:
         """The same for one value within the limits, many times quicker."""

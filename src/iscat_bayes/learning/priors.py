@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
+from iscat_bayes.common.algebra import square_root
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.config.model import ObjectiveKeys
 from iscat_bayes.core.settings import Settings
-from iscat_bayes.inference.modes import square_root
 from iscat_bayes.inference.priors import Prior, Priors
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective

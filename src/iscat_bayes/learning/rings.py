@@ -13,11 +13,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from iscat_bayes.common.algebra import inverse
 from iscat_bayes.common.arrays import Array
 from iscat_bayes.common.errors import known
 from iscat_bayes.core.microscope import Microscope
-from iscat_bayes.correction.noise import frequencies
-from iscat_bayes.inference.modes import inverse
+from iscat_bayes.correction.cosines import frequencies
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.optics.objective import Objective
 
@@ -127,10 +127,10 @@ def reduce(
     parts = [patch.whitener.modes(bands * factor) for factor in factors]
     basis = np.concatenate(parts, dtype=float) * (1 + vector[p.OFFSET]) / noise
 
-    free = patch.jacobian(vector, (p.X, p.Y, *microscope.nuisance)) / noise
+    free = patch.jacobian(vector, (p.X, p.Y, *microscope.nuisance)).astype(float) / noise
     follows = inverse(free @ free.T) @ (free @ basis.T)
     basis -= follows.T @ free
-    residual = (patch.data - patch.predict(vector)) / noise
+    residual = patch.residual(vector) / noise
     n_rows, n_columns = known(patch.whitener.gain).shape
     q = frequencies(window.shape)[:n_rows, :n_columns].ravel()
     shown = np.interp(q, np.linspace(0, np.pi, len(retained)), retained)

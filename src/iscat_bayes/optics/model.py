@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -104,11 +105,20 @@ class Optics(ABC):
 
         Adding `a` to the phase multiplies it by exp(-i a).
         """
-        pair = np.tile(p.updated(parameters, [p.OFFSET], 0), (2, 1))
-        pair[1, p.PHASE] += np.pi / 2
         result = np.empty(window.shape, np.complex64)
-        result.real, result.imag = replace(self, scattered_intensity=False).render(pair, window)
+        result.real, result.imag = self.quadratures(parameters, window)
         return result
+
+    def quadratures(self, parameters: Array, window: Window, weight: Array | None = None) -> Array:
+        """The real and the imaginary part of `wave`, times `weight`."""
+        pair = np.array([parameters, parameters], float)
+        pair[:, p.OFFSET] = 0
+        pair[1, p.PHASE] += np.pi / 2
+        return self._interference_only.render(pair, window, weight)
+
+    @cached_property
+    def _interference_only(self) -> "Optics":
+        return replace(self, scattered_intensity=False)
 
     def carrier(self, parameters: Array, window: Window) -> Array:
         """What the reference wave and the beam make of a scattered field of 1: the interference

@@ -107,6 +107,8 @@ class Objective(Optics):
 
     def fill(self, images: Array, vectors: Array, x_nm: Array, y_nm: Array, weight: Array) -> None:
         xs, ys = vectors[:, p.X].tolist(), vectors[:, p.Y].tolist()
+        if not math.isfinite(sum(xs) + sum(ys)):  # the kernel would read outside its table
+            raise ValueError("A particle's place is not a number.")
         reach_nm = math.hypot(
             max(max(xs) - x_nm[0], x_nm[-1] - min(xs)), max(max(ys) - y_nm[0], y_nm[-1] - min(ys))
         )
@@ -286,7 +288,8 @@ def _volume(
     turning = float(slopes.min() + slopes.max()) / 2
     tables = optics._tables(vectors, reach_nm, optics._orders)
     tables *= np.exp(-1j * turning * z_nm)[:, None, None]
-    return tables, float(z_nm[0]), step_nm, turning, float(optics._knot_nm(vectors[0]))
+    knot_nm = float(optics._knot_nm(vectors[0]))
+    return tables.view(np.float32), float(z_nm[0]), step_nm, turning, knot_nm
 
 
 class _Wavefront(NamedTuple):

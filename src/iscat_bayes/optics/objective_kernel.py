@@ -8,6 +8,7 @@ import numpy as np
 from numpy import float32 as f32
 
 from iscat_bayes.common.arrays import Array
+from iscat_bayes.common.lanes import four_columns, load, plus_times, store
 from iscat_bayes.optics.lens_free_kernel import cos_turns
 
 
@@ -65,7 +66,9 @@ def fill(
     wavenumber, scattered_intensity, axis = facts
     n_x, n_y = len(x_nm), len(y_nm)
     beam_x, cos_x, sin_x = np.empty((3, n_x), f32)
-    field, field_of = np.empty((2, n_y, n_x), f32), (1e30, 0.0, 0.0)
+    dx, dy = np.zeros(n_x + -n_x % 8, f32), np.empty(n_y, f32)
+    field, field_of = np.empty((2, n_y, len(dx)), f32), (1e30, 1e30, 1e30)
+    cubics = np.empty((planes.shape[1], planes.shape[2] // 2 - 3, 8), f32)
     beam, beam_y = (0.0, 0.0, 0.0), np.empty(n_y, f32)
     square = f32(scattered_intensity)
     for n in range(len(vectors)):
@@ -78,8 +81,14 @@ def fill(
             for j in range(n_y):
                 beam_y[j] = math.exp(-(((y_nm[j] - yb) / width) ** 2))
         if (x0, y0, z0) != field_of:
-            field_of, tables = (x0, y0, z0), _between(planes, (z0 - first_nm) / plane_nm)
-            _field(tables, (x_nm - x0) / knot_nm, (y_nm - y0) / knot_nm, axis, field)
+            if z0 != field_of[2]:
+                _to_cubics(planes, (z0 - first_nm) / plane_nm, cubics)
+            for i in range(n_x):
+                dx[i] = (x_nm[i] - x0) / knot_nm
+            for j in range(n_y):
+                dy[j] = (y_nm[j] - y0) / knot_nm
+            _field(cubics, dx, dy, axis, field)
+            field_of = x0, y0, z0
         lit = amplitude * math.exp(-((x0 - xb) ** 2 + (y0 - yb) ** 2) / width**2)
         slope = scale * wavenumber * math.sin(math.radians(theta))
         slope_x, slope_y = slope * math.cos(math.radians(phi)), slope * math.sin(math.radians(phi))
@@ -95,48 +104,63 @@ def fill(
         for j in range(n_y):
             cos_y, sin_y = f32(turn.real), f32(turn.imag)
             turn *= step
-            real, imaginary = field[0, j], field[1, j]
-            row, weights, beam_row = images[n, j], weight[j], beam_y[j]
             for i in range(n_x):
                 cosine = cos_x[i] * cos_y - sin_x[i] * sin_y
                 sine = sin_x[i] * cos_y + cos_x[i] * sin_y
-                a, b, reference = real[i], imaginary[i], beam_x[i] * beam_row
+                a, b, reference = field[0, j, i], field[1, j, i], beam_x[i] * beam_y[j]
                 intensity = reference * (a * cosine + b * sine) + bright * (a * a + b * b)
-                row[i] = weights[i] * (shift + gain * intensity / (reference * reference + floor))
+                contrast = shift + gain * intensity / (reference * reference + floor)
+                images[n, j, i] = weight[j, i] * contrast
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
-def _between(planes: Array, place: float) -> Array:
-    """By the cubic through the four nearest."""
+def _to_cubics(planes: Array, place: float, cubics: Array) -> None:
+    """Each interval's own polynomial, from the B-spline coefficients at a place between `planes`.
+
+    That is by the cubic through the four nearest. Real parts lie beside imaginary ones.
+    """
     i = min(max(int(place), 1), len(planes) - 3)
     t = place - i
-    outer, inner = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
-    a, b, c, d = f32(outer * (2 - t)), f32(inner * (t - 1)), f32(-inner * t), f32(outer * (t + 1))
-    return a * planes[i - 1] + b * planes[i] + c * planes[i + 1] + d * planes[i + 2]
+    outer, inner = t * (t - 1) / 36, (t + 1) * (t - 2) / 12  # with the B-spline's sixth
+    shares = f32(outer * (2 - t)), f32(inner * (t - 1)), f32(-inner * t), f32(outer * (t + 1))
+    for order in range(len(cubics)):
+        table = np.zeros(planes.shape[2], f32)
+        for n, share in enumerate(shares):
+            plane = planes[i - 1 + n, order]
+            for j in range(len(table)):
+                table[j] += share * plane[j]
+        terms = cubics[order].reshape(-1)
+        for j in range(cubics.shape[1]):
+            for part in range(2):
+                at = 2 * j + part
+                a, b, c, d = table[at], table[at + 2], table[at + 4], table[at + 6]
+                at = 8 * j + part
+                terms[at], terms[at + 2] = a + f32(4) * b + c, f32(3) * (c - a)
+                terms[at + 4], terms[at + 6] = f32(3) * (a - b - b + c), d - a + f32(3) * (b - c)
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
-def _field(tables: Array, dx: Array, dy: Array, axis: tuple[float, float], field: Array) -> None:
-    """Its real and imaginary part at each pixel. The pixels' offsets are in knots."""
-    cubics = np.empty((len(tables), tables.shape[1] - 3, 8), f32)
-    _to_cubics(tables, cubics)
-    x, last = dx.astype(f32), f32(cubics.shape[1] - 1)
-    knots, beyond, odd = np.empty(len(x), np.int32), np.empty_like(x), np.empty((2, len(x)), f32)
-    along, across = f32(axis[0]), f32(2 * axis[1])
-    for j, y in enumerate(dy.astype(f32)):
-        for i in range(len(x)):  # apart from the reading, which does not vectorise
-            place = np.sqrt(x[i] * x[i] + y * y)
-            knot = min(np.floor(place), last)
-            knots[i], beyond[i] = knot, place - knot
-        real, imaginary = field[0, j], field[1, j]
-        _read(cubics[0], knots, beyond, real, imaginary)
-        if len(cubics) > 1:
-            _read(cubics[1], knots, beyond, odd[0], odd[1])
-            for i in range(len(x)):
-                lobes = along * (x[i] * x[i] - y * y) + across * x[i] * y
-                lobes /= x[i] * x[i] + y * y + f32(1e-9)
-                real[i] += lobes * odd[0, i]
-                imaginary[i] += lobes * odd[1, i]
+def _field(cubics: Array, dx: Array, dy: Array, axis: tuple[float, float], field: Array) -> None:
+    """Its real and imaginary part at each pixel. The pixels' offsets are in knots, and a row
+    has a multiple of eight."""
+    n_y, n_x = len(dy), len(dx)
+    knots, beyond = np.empty((n_y, n_x), np.uint32), np.empty((n_y, n_x), f32)
+    last = np.uint32(cubics.shape[1] - 1)
+    for j in range(n_y):
+        for i in range(n_x):
+            place = np.sqrt(dx[i] * dx[i] + dy[j] * dy[j])
+            knots[j, i] = knot = min(np.uint32(np.int32(place)), last)
+            beyond[j, i] = place - f32(np.int32(knot))
+    _read(cubics[0], knots, beyond, field[0], field[1])
+    if len(cubics) == 1:
+        return
+    odd, along, across = np.empty_like(field), f32(axis[0]), f32(2 * axis[1])
+    _read(cubics[1], knots, beyond, odd[0], odd[1])
+    for j, y in enumerate(dy):
+        for i, x in enumerate(dx):
+            lobes = (along * (x * x - y * y) + across * x * y) / (x * x + y * y + f32(1e-9))
+            field[0, j, i] += lobes * odd[0, j, i]
+            field[1, j, i] += lobes * odd[1, j, i]
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy", inline="always")
@@ -145,28 +169,13 @@ def _wave(slope: float, axis_nm: Array, centre_nm: float) -> tuple[complex, comp
     return cmath.rect(1.0, slope * (axis_nm[0] - centre_nm)), cmath.rect(1.0, slope * spacing_nm)
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy", inline="always")
-def _to_cubics(tables: Array, cubics: Array) -> None:
-    """From B-spline coefficients to each interval's own polynomial, real beside imaginary."""
-    sixth = f32(1 / 6)
-    for order in range(len(tables)):
-        for i in range(cubics.shape[1]):
-            a, b, c, d = (
-                tables[order, i],
-                tables[order, i + 1],
-                tables[order, i + 2],
-                tables[order, i + 3],
-            )
-            terms = a + f32(4) * b + c, f32(3) * (c - a), f32(3) * (a - b - b + c)
-            for j, term in enumerate((*terms, d - a + f32(3) * (b - c))):
-                scaled = term * sixth
-                cubics[order, i, 2 * j], cubics[order, i, 2 * j + 1] = scaled.real, scaled.imag
-
-
-@numba.njit(cache=True, fastmath=True, error_model="numpy", inline="always")
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
 def _read(cubics: Array, knots: Array, beyond: Array, real: Array, imaginary: Array) -> None:
-    last = np.uint32(len(cubics) - 1)
-    for i in range(len(knots)):
-        k, t = min(np.uint32(knots[i]), last), beyond[i]
-        real[i] = cubics[k, 0] + t * (cubics[k, 2] + t * (cubics[k, 4] + t * cubics[k, 6]))
-        imaginary[i] = cubics[k, 1] + t * (cubics[k, 3] + t * (cubics[k, 5] + t * cubics[k, 7]))
+    """Eight pixels at a time, by Horner's rule."""
+    for j in range(len(knots)):
+        for i in range(0, knots.shape[1], 8):
+            a, ai, b, bi = four_columns(cubics, knots, j, i, 0)
+            c, ci, d, di = four_columns(cubics, knots, j, i, 4)
+            t = load(beyond, j, i, 8)
+            store(real, j, i, plus_times(a, t, plus_times(b, t, plus_times(c, t, d))))
+            store(imaginary, j, i, plus_times(ai, t, plus_times(bi, t, plus_times(ci, t, di))))

@@ -80,8 +80,8 @@ def apart_nm(a: Array, b: Array) -> float:
 
 def lean(parameters: Array) -> Array:
     """How far, in x and y, a tilted beam moves the rings' centre for each nm of z."""
-    theta, phi = np.radians(parameters[[THETA, PHI]])
-    return np.sin(theta) * np.array([np.cos(phi), np.sin(phi)])
+    sine, phi = math.sin(math.radians(parameters[THETA])), math.radians(parameters[PHI])
+    return np.array([sine * math.cos(phi), sine * math.sin(phi)])
 
 
 def angles_per_lean(parameters: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from iscat_bayes.inference.modes import square_root
+from iscat_bayes.common.algebra import square_root
 from iscat_bayes.optics import parameters as p
 from iscat_bayes.summary import lens
 from iscat_bayes.summary.particle import Estimates, Particle

@@ -1,7 +1,6 @@
 """A diffusing particle: its path, diffusion coefficients and hydrodynamic size."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -40,12 +39,11 @@ def analyse(particle: Particle) -> Findings:
         particle = known(phase.revised)
 
     exposure_s = known(dataset.exposure_ms) / 1e3 if settings.method.models_blur else 0
-    axes = [Walk(particle.time_s, *axis, exposure_s) for axis in zip(positions, sds, strict=True)]
-    priors = _priors(settings)
-    d_um2_s, r_hat = sample_diffusion(axes, priors, particle.rng, dataset.sampler)
     # Paths and tests take the version whose steps in z are in the middle.
     usual = np.argsort(np.diff(positions[p.Z]).var(axis=1))[(positions.shape[1] - 1) // 2]
-    walks = [replace(axis, position_nm=axis.position_nm[usual]) for axis in axes]
+    axes = zip(positions[:, usual], sds, strict=True)
+    walks, priors = [Walk(particle.time_s, *axis, exposure_s) for axis in axes], _priors(settings)
+    d_um2_s, r_hat = sample_diffusion(walks, priors, particle.rng, dataset.sampler, positions)
     diffusion = _diffusion(particle, walks, d_um2_s)
     amplitude = Findings(particle.constants((p.AMPLITUDE,)))
     interval_s = known(dataset.frame_interval_ms) / 1e3
@@ -157,7 +155,7 @@ def _fit_warnings(walks: list[Walk], prior: Prior | None, r_hat: float) -> Itera
     if r_hat > MAX_R_HAT:
         yield f"The diffusion fit did not converge (R-hat {r_hat:.2f})."
     if prior:
-        rough = np.mean([walk.independent_steps()[0] ** 2 for walk in walks[:2]])
+        rough = np.mean([a.independent_steps(np.diff(a.position_nm))[0] ** 2 for a in walks[:2]])
         if abs(rough - prior.mean) > 3 * prior.sd:
             yield (
                 f"The steps give D near {rough:.2g} µm²/s, far from its prior, which pulls on the "

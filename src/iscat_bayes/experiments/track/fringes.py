@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from iscat_bayes.common.algebra import square_root
 from iscat_bayes.common.arrays import Array, softmax, spread_over
 from iscat_bayes.core.microscope import AMPLITUDE_SPREAD
 from iscat_bayes.experiments.track.blur import Blur
 from iscat_bayes.fitting.fits import BLOCK_ROWS, Fits
-from iscat_bayes.inference.modes import square_root
 from iscat_bayes.optics import parameters as p
 
 PLACE, WAVE = slice(0, p.PHASE), slice(p.PHASE, p.THETA)
@@ -101,7 +101,8 @@ class Mixtures:
         fringe differ by far less than a step, so they are merged into one Gaussian."""
         cross = self.covariances[..., PLACE, WAVE]
         gains = cross @ np.linalg.inv(self.covariances[..., WAVE, WAVE])
-        means = self.means[..., None, PLACE] - self._surprises(phase) @ gains.mT
+        surprises = np.stack(np.broadcast_arrays(*self._surprises(phase)), axis=-1)
+        means = self.means[..., None, PLACE] - surprises @ gains.mT
         covariances = self.covariances[..., PLACE, PLACE] - gains @ cross.mT
 
         log_weights = self._log_weights(phase)
@@ -114,17 +115,18 @@ class Mixtures:
         parts = weights, mean, covariance, np.einsum("flbo,flbi->floi", within, gains[..., 0])
         return Cases(*(part.reshape(len(part), -1, *part.shape[3:]) for part in parts))
 
-    def _surprises(self, phase: float) -> Array:
-        """(frame, lobe, blur, order, 2): how far phase and amplitude are from those expected."""
+    def _surprises(self, phase: float) -> tuple[Array, Array]:
+        """By (frame, lobe, blur, order): how far phase and amplitude are from those expected."""
         turn = p.wrapped(self.means[..., p.PHASE, None] - phase) + ORDERS
-        return np.stack(np.broadcast_arrays(turn, self.means[..., p.AMPLITUDE, None]), axis=-1)
+        return turn, self.means[..., p.AMPLITUDE, None]
 
     def _log_weights(self, phase: float) -> Array:
         (a, b), (_, c) = np.moveaxis(self.covariances[..., WAVE, WAVE, None], (3, 4), (0, 1))
-        turn, size = np.moveaxis(self._surprises(phase), -1, 0)
+        turn, size = self._surprises(phase)
         determinant = a * c - b * b
-        distance2 = (c * turn**2 - 2 * b * turn * size + a * size**2) / determinant
-        return self.log_shares[..., None] - 0.5 * (distance2 + np.log(determinant))
+        # The amplitude's part is the same for all orders, and the phase's is that given it.
+        height = self.log_shares[..., None] - 0.5 * (size**2 / c + np.log(determinant))
+        return height - 0.5 * c / determinant * (turn - b / c * size) ** 2
 
 
 @dataclass(frozen=True)

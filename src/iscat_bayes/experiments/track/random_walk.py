@@ -5,6 +5,7 @@ covariance, D K + S: K from the motion and the exposure, S from the positions' e
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, special
@@ -27,27 +28,30 @@ class Walk:
     """One axis of a track."""
 
     time_s: Array
-    position_nm: (
-        Array  # for `sample_diffusion` alone, it may have a row for each of several versions
-    )
+    position_nm: Array
     sd_nm: Array
     exposure_s: float
 
-    @property
+    @cached_property
     def motion(self) -> Array:
         """K in lower banded form. Averaging over the exposure shortens steps and links them."""
         own = np.diff(self.time_s) - self.exposure_s / 3
         return 2 * NM2_PER_UM2 * np.array([own, np.full(len(own), self.exposure_s / 6)])
 
-    @property
+    @cached_property
+    def _motion_root(self) -> Array:
+        return linalg.cholesky_banded(self.motion, lower=True)
+
+    @cached_property
     def errors(self) -> Array:
         """S in lower banded form."""
         variance = self.sd_nm**2 + 1e-6
         return np.array([variance[:-1] + variance[1:], -variance[1:]])
 
-    def independent_steps(self) -> tuple[Array, Array]:
-        """Combinations of steps that are independent with variance D + floor, and the floors."""
-        steps, motion, errors = np.diff(self.position_nm), self.motion, self.errors
+    def independent_steps(self, steps: Array) -> tuple[Array, Array]:
+        """For each row of steps, the combinations that are independent with variance D + floor.
+        Also the floors."""
+        motion, errors = self.motion, self.errors
         values, floors = [], []
         for start in range(0, steps.shape[-1], BLOCK_STEPS):
             part = slice(start, start + BLOCK_STEPS)
@@ -66,8 +70,7 @@ class Walk:
         noise, surprise = np.zeros(len(self.time_s)), np.diff(self.position_nm)
         if rng is not None:
             noise = self.sd_nm * rng.standard_normal(len(noise))
-            root = linalg.cholesky_banded(self.motion, lower=True)
-            parts = np.sqrt(d_um2_s) * root * rng.standard_normal(len(surprise))
+            parts = np.sqrt(d_um2_s) * self._motion_root * rng.standard_normal(len(surprise))
             surprise = surprise - np.diff(noise) - parts[0] - np.append(0, parts[1, :-1])
         pull = linalg.solveh_banded(d_um2_s * self.motion + self.errors, surprise, lower=True)
         return self.position_nm - noise + self.sd_nm**2 * np.diff(pull, prepend=0, append=0)
@@ -78,6 +81,7 @@ def sample_diffusion(
     priors: list[Prior | None],
     rng: np.random.Generator,
     sampler: Sampler = "auto",
+    versions_nm: Array | None = None,
 ) -> tuple[Array, float]:
     """Draws of (D_xy, D_z) from walks in x, y and z, and their R-hat.
 
@@ -85,12 +89,13 @@ def sample_diffusion(
     has no scale of its own, leaves the posterior mean unbiased, and lets D reach zero.
 
     The two posteriors are independent, so `auto` draws each exactly, and its R-hat is 1. Where the
-    positions have several versions, each gives an equal share of the draws (multiple imputation).
+    positions have several `versions_nm` (axis, version, frame), each gives an equal share of the
+    draws (multiple imputation).
     """
-    parts = [walk.independent_steps() for walk in walks]
-    values, floors = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+    steps = np.diff([[walk.position_nm] for walk in walks] if versions_nm is None else versions_nm)
+    parts = [walk.independent_steps(rows) for walk, rows in zip(walks, steps, strict=True)]
+    versions, floors = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
     vertical = np.arange(len(floors)) >= 2 * len(parts[0][1])
-    versions = np.atleast_2d(values)
     _, distinct, which, _ = np.unique_all(np.vecdot(versions, versions))  # often all are the same
     sums = [_summed(versions[i], floors, vertical, priors) for i in distinct]
     draws, r_hats = zip(*(_sampled(data, priors, rng, sampler) for data in sums), strict=True)
