@@ -3,7 +3,7 @@ from pathlib import Path
 from snakemake.utils import min_version
 
 from iscat_bayes.config.load import load_config
-from iscat_bayes.runtime.startup import check_submission, start
+from iscat_bayes.runtime.startup import check_submission, hasten_exit, start
 
 min_version("9.17")
 
@@ -53,6 +53,7 @@ onstart:
 
 onsuccess:
     print_outcome()
+    hasten_exit()
 
 
 onerror:

@@ -18,8 +18,7 @@ from iscat_bayes.core.settings import Settings
 from iscat_bayes.correction.background import estimate_correction
 from iscat_bayes.correction.frames import Frames
 from iscat_bayes.fitting.fit import fit_frames
-from iscat_bayes.following.locate import locate
-from iscat_bayes.following.plan import make_plan
+from iscat_bayes.following.plan import plan_at_once
 from iscat_bayes.following.survey import survey
 from iscat_bayes.movies import Layout, Movie, open_movie
 from iscat_bayes.results.calibrations import calibrated
@@ -76,7 +75,7 @@ def analyse(movie: MovieLike, **settings: Any) -> Results:
             run.dataset, run.calibrations, movie, measured, scanned
         )
     surveyed = survey(run, Frames(movie, correction))
-    plan = make_plan(surveyed, locate(surveyed, movie, run.frames))
+    plan = plan_at_once(surveyed, movie)
     return summarise(plan, movie, fit_frames(plan, movie, run.frames))
 
 

@@ -48,7 +48,7 @@ CONFIG = {
     ],
 }
 BEAD_ONLY = CONFIG | {"datasets": CONFIG["datasets"][1:]}
-STEPS = ("correct", "survey", "locate-0-6", "link", "fit-0-6", "analyse", "figures")
+STEPS = ("correct", "survey", "fit-0-6", "analyse", "figures")
 
 
 def jobs(name, first="correct"):

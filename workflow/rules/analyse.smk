@@ -6,7 +6,7 @@ for place, suffix, names in PLACES:
             f"analyse{suffix}"
         input:
             proof=proof(f"analyse{suffix}"),
-            plan=rules.link.output[0],
+            plan=plan_step,
             fits=chunks("fit"),
             calibrations=calibrations_for("analyse"),
         output:

@@ -105,30 +105,38 @@ def calibrations_for(stage):
 
 
 def urgency(wildcards):
-    """A dataset goes first if others wait for its calibration."""
+    """A dataset goes first if others wait for its calibration. Figures have 1, and the rest 0."""
     name = dataset_name(wildcards)
-    return 1 + any(name in dataset.calibrations.values() for dataset in DATASETS.values())
+    return 2 + any(name in dataset.calibrations.values() for dataset in DATASETS.values())
 
 
-def chunk_length(n_frames, experiment):
+def chunk_edges(dataset, step):
     """A job takes seconds to start, so by default a long movie gets longer chunks as well as more."""
-    if CONFIG.chunk_frames:
-        return CONFIG.chunk_frames * experiment.chunk_factor
-    return max(250 * experiment.chunk_factor, 16 * n_frames**0.5)
+    first, last = dataset.frames
+    factor = dataset.experiment.chunk_factor
+    least = 250 * factor * (2 if step == "locate" else 1)  # locating takes half as long as fitting
+    stated = CONFIG.chunk_frames and CONFIG.chunk_frames * factor
+    count = math.ceil((last - first) / (stated or max(least, 16 * (last - first) ** 0.5)))
+    # Of equal length, so that they end together.
+    return [first + (last - first) * i // count for i in range(count + 1)]
 
 
 def chunks(step):
     def files(wildcards):
-        dataset = DATASETS[dataset_name(wildcards)]
-        first, last = dataset.frames
-        if step == "locate" and dataset.experiment.fades:
-            return []  # the survey has found every particle
-        # Of equal length, so that they end together.
-        count = math.ceil((last - first) / chunk_length(last - first, dataset.experiment))
-        edges = [first + (last - first) * i // count for i in range(count + 1)]
+        edges = chunk_edges(DATASETS[dataset_name(wildcards)], step)
         return [f"work/{wildcards.name}/{step}-{a}-{b}.step" for a, b in pairwise(edges)]
 
     return files
+
+
+def survey_links(wildcards):
+    """With nothing to locate in parallel, two more jobs would take longer to start than to run."""
+    dataset = DATASETS[dataset_name(wildcards)]
+    return dataset.experiment.fades or len(chunk_edges(dataset, "locate")) == 2
+
+
+def plan_step(wildcards):
+    return f"work/{wildcards.name}/{'survey' if survey_links(wildcards) else 'plan'}.step"
 
 
 def stored_files(name):

@@ -1,3 +1,12 @@
+SURVEY_MINUTES = minutes(20, per_window_s=0.02, per_megapixel_s=0.2)
+LOCATE_MINUTES = minutes(5, per_window_s=0.3, per_searched_megapixel_s=3)
+
+
+def survey_minutes(wildcards, attempt):
+    locates = survey_links(wildcards) and not DATASETS[dataset_name(wildcards)].experiment.fades
+    return SURVEY_MINUTES(wildcards, attempt) + locates * LOCATE_MINUTES(wildcards, attempt)
+
+
 rule survey:
     """Noise, angles and scale from a sample of frames; stuck particles from all of them."""
     input:
@@ -15,8 +24,9 @@ rule survey:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory_mb(900, per_megapixel=1500),
-        runtime=minutes(20, per_window_s=0.02, per_megapixel_s=0.2),
+        runtime=survey_minutes,
     params:
+        links=survey_links,
         dataset=config_for("survey"),
         code=code("survey"),
     script:
@@ -39,7 +49,7 @@ rule locate:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory_mb(600, per_megapixel=1000),
-        runtime=minutes(5, per_window_s=0.3, per_searched_megapixel_s=3),
+        runtime=LOCATE_MINUTES,
     params:
         dataset=config_for("survey"),
         code=code("survey"),

@@ -2,7 +2,7 @@ rule fit:
     """The posterior of each particle in a chunk of frames."""
     input:
         proof=proof("fit"),
-        plan=rules.link.output[0],
+        plan=plan_step,
         calibrations=calibrations_for("fit"),
     output:
         "work/{name}/fit-{start}-{stop}.step",

@@ -22,6 +22,7 @@ for place, suffix, names in PLACES:
                 "logs/{name}/figures.tsv"
             wildcard_constraints:
                 name=any_of(name for name in names if figure_names(DATASETS[name]) == figures),
+            priority: 1
             conda:
                 "../../envs/environment.yaml"
             resources:

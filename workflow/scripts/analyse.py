@@ -10,7 +10,7 @@ from iscat_bayes.summary.analyse import analyse
 
 with job(snakemake) as sources:
     settings = Settings(*dataset_of(snakemake))
-    plan = replace(load_step(snakemake.input.plan), settings=settings)
+    plan = replace(load_step(snakemake.input.plan)["plan"], settings=settings)
     fits = (fit for path in snakemake.input.fits for fit in load_step(path))
     movie = settings.open_movie()
     results = replace(

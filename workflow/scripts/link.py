@@ -6,4 +6,5 @@ with job(snakemake):
     spots = {}
     for path in snakemake.input.spots:
         spots |= load_step(path)
-    save_step(make_plan(load_step(snakemake.input.survey), spots), snakemake.output[0])
+    survey = load_step(snakemake.input.survey)["survey"]
+    save_step({"plan": make_plan(survey, spots)}, snakemake.output[0])

@@ -5,7 +5,7 @@ from iscat_bayes.runtime.step_files import load_step
 from iscat_bayes.summary.preview import preview
 
 with job(snakemake):
-    survey = load_step(snakemake.input.survey)
+    survey = load_step(snakemake.input.survey)["survey"]
     movie = survey.settings.open_movie()
     images, found = preview(survey, movie)
     simulated = snakemake.params.simulated or marked_simulated(movie.files[0])

@@ -320,5 +320,5 @@ class Config(Section):
     """The paper's real frame, in whose residual the `validate` target plants particles. Where the
     file is absent, that one scenario is left out."""
     chunk_frames: int | None = Field(default=None, ge=1)
-    """Frames per job, at most; for `landing`, 24 times as many. It changes no result. Default: 250,
-    or for a long movie 16 times the root of its length."""
+    """Frames per job, at most; for `landing`, 24 times as many. It changes no result. Default: 250
+    (500 for locating), or for a long movie 16 times the root of its length."""

@@ -16,12 +16,14 @@ from iscat_bayes.core.spots import STEP_RAD, Spot
 from iscat_bayes.correction.background import Correction
 from iscat_bayes.detection.settle import Preferred, pooled, preferred
 from iscat_bayes.following import linking
+from iscat_bayes.following.locate import locate
 from iscat_bayes.following.paths import LISTED_NM, MovingPath, ParticlePath
 from iscat_bayes.following.sides import on_best_sides, with_the_stage, without_strays
 from iscat_bayes.following.surveyed import Sharing, StuckSurvey, Survey
 from iscat_bayes.following.ties import tie_of
 from iscat_bayes.following.untangle import untangle
 from iscat_bayes.learning.learn import MOST_SIGHTINGS
+from iscat_bayes.movies import Movie
 from iscat_bayes.optics import parameters as p
 
 Located = Mapping[int, Sequence[Spot]]  # by frame
@@ -60,6 +62,10 @@ class Plan:
     def n_rows(self) -> int:
         """One for each reported particle in each of its frames."""
         return sum(len(path.span) for path in self.paths)
+
+
+def plan_at_once(survey: Survey, movie: Movie) -> Plan:
+    return make_plan(survey, locate(survey, movie, survey.settings.frames))
 
 
 def make_plan(survey: Survey, spots: Located) -> Plan:

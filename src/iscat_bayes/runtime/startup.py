@@ -1,8 +1,10 @@
-"""What the Snakefile does before it defines any rule."""
+"""What the Snakefile does as a run starts and ends."""
 
+import gc
 import os
 import shlex
 import sys
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -47,6 +49,14 @@ def check_submission(workflow: Any) -> None:
                 f"No job was submitted: a shell would interpret the $, `, \\ or quotes in {text}. "
                 "Rename that folder or file; a setting given by --config can go in the config file."
             )
+
+
+def hasten_exit() -> None:
+    """After the last job. Python would wait for the scheduler's timers, and collect garbage."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
+    gc.freeze()
 
 
 def _distrust_folder() -> None:
