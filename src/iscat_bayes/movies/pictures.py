@@ -76,14 +76,21 @@ def open_png(path: Path, layout: Layout) -> Movie:
     if kind == PNG_RGBA and layout.channel == 3:
         movie = movie.noting(only_opacity(path, 3))
     created = {"Creation Time": chunks.get(b":Creation Time", b"").decode("latin-1")}
-    movie = _dated(movie, created)
+    tags = _png_exif(chunks)
+    movie = _dated(movie, created) if tags is None else _with_exif(movie, tags, **created)
+    return movie.applying(channel=kind not in PNG_GREY_TYPES)
+
+
+def _png_exif(chunks: dict[bytes, bytes]) -> Any:
+    """None if there is none that Pillow can read."""
     if b"eXIf" in chunks:
         from PIL import Image
 
-        with suppress(SyntaxError, struct.error):  # from metadata that Pillow cannot read
+        with suppress(SyntaxError, struct.error):
             (tags := Image.Exif()).load(chunks[b"eXIf"])
-            movie = _with_exif(movie, tags, **created)
-    return movie.applying(channel=kind not in PNG_GREY_TYPES)
+            tags.get_ifd(exif.DETAILS)
+            return tags
+    return None
 
 
 def _png_notes(path: Path, chunks: dict[bytes, bytes]) -> Iterator[str]:

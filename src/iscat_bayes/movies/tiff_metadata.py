@@ -50,7 +50,8 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     """The movie with the values, the calibration and the notes that the file's metadata give."""
     path = movie.files[0]
     other = _micromanager(tif) if tif.is_micromanager else _imagej(tif)
-    stated = _ome(tif, image), other, _vendor(tif), _density(page)
+    ome = next((pixels.attrib for pixels in images(tif)[image:]), {})
+    stated = _ome(ome), other, _vendor(tif), _density(page)
     width, height, interval = map(credible, *stated)
     if movie.pixel_nm is not None:  # another channel or position may have another objective
         width = height = credible(movie.pixel_nm)
@@ -65,7 +66,7 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     notes = oblong(path, width, height) or oblong(path, *_affine_sides(page))
     if not (movie.pixel_nm and width == height):  # a side of 1 µm, or an unknown unit, was dropped
         shapes = (oblong(path, *each[:2]) for each in stated)
-        notes = notes or _ome_oblong(path, tif, image) or next(filter(None, shapes), [])
+        notes = notes or oblong_in(path, *_ome_sides(ome)) or next(filter(None, shapes), [])
     if _is_shuffled(tif):
         notes.append(
             f"{path} numbers its pages in another order than it stores them. They are read as "
@@ -143,25 +144,16 @@ def _as_shown(movie: Movie, page: TiffPage) -> Movie:
     )
 
 
-def _ome(tif: TiffFile, image: int) -> Stated:
-    if image >= len(found := images(tif)):
-        return None, None, None
-    pixels = found[image]
-    width, height = (
-        _convert(pixels.get(key), pixels.get(f"{key}Unit", "um"), NM)
-        for key in ("PhysicalSizeX", "PhysicalSizeY")
-    )
+def _ome(pixels: dict[str, str]) -> Stated:
+    width, height = (_convert(*side, NM) for side in _ome_sides(pixels))
     unit = pixels.get("TimeIncrementUnit", "s")
     return width, height, _convert(pixels.get("TimeIncrement"), unit, MS_PER_STATED_UNIT)
 
 
-def _ome_oblong(path: Path, tif: TiffFile, image: int) -> list[str]:
-    stated = next((pixels.attrib for pixels in images(tif)[image:]), {})
-    width, height = (
-        (positive(stated.get(key)) or 0, stated.get(f"{key}Unit", "um"))
-        for key in ("PhysicalSizeX", "PhysicalSizeY")
-    )
-    return oblong_in(path, width, height)
+def _ome_sides(pixels: dict[str, str]) -> list[tuple[float, str]]:
+    """Width and height, each with its unit."""
+    keys = "PhysicalSizeX", "PhysicalSizeY"
+    return [(positive(pixels.get(key)) or 0, pixels.get(f"{key}Unit", "um")) for key in keys]
 
 
 def _imagej(tif: TiffFile) -> Stated:

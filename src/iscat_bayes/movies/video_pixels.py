@@ -79,7 +79,7 @@ def frame_notes(path: Path, first: Any, codec: Any) -> list[str]:
 
 def excess_notes(path: Path, first: Any, codec: Any, stored_bytes: int) -> list[str]:
     """OpenCV, unless told that its frames are grey, stores YUV under the name of a grey type."""
-    padded_bytes = first.height * 4 * math.ceil(first.width / 4)  # rows end on whole words
+    padded_bytes = _bitmap_bytes(first, 8)
     is_raw_grey = codec.name == "rawvideo" and first.format.name == "gray"
     if not is_raw_grey or stored_bytes < 1.25 * padded_bytes:  # YUV takes half as much again
         return []
@@ -95,7 +95,7 @@ def run_length_notes(path: Path, stream: Any) -> list[str]:
     context = stream.codec_context
     if context.name != "msrle":
         return []
-    plain_bytes = context.height * 4 * math.ceil(context.width * context.bits_per_coded_sample / 32)
+    plain_bytes = _bitmap_bytes(context, context.bits_per_coded_sample)
     if all(entry.size != plain_bytes for entry in stream.index_entries):
         return []
     return [
@@ -104,11 +104,21 @@ def run_length_notes(path: Path, stream: Any) -> list[str]:
     ]
 
 
+def _bitmap_bytes(picture: Any, bits: int) -> int:
+    """Its rows end on whole words."""
+    return picture.height * 4 * math.ceil(picture.width * bits / 32)
+
+
+def _display_matrix(frame: Any) -> list[int]:
+    """xx, xy, yx and yy of the matrix with which it is to be shown."""
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    return (
+        [1, 0, 0, 1] if matrix is None else np.frombuffer(matrix, np.int32)[[0, 1, 3, 4]].tolist()
+    )
+
+
 def stretched(path: Path, frame: Any) -> list[str]:
-    """By the matrix with which it is to be shown."""
-    if (matrix := frame.side_data.get("DISPLAYMATRIX")) is None:
-        return []
-    xx, xy, _, yx, yy = np.frombuffer(matrix, np.int32)[:5].tolist()
+    xx, xy, yx, yy = _display_matrix(frame)
     return oblong(path, math.hypot(xx, xy), math.hypot(yx, yy))
 
 
@@ -123,5 +133,4 @@ def _exceeds_range(frame: Any) -> bool:
 
 def _is_turned(frame: Any) -> bool:
     """A mirror that swaps top and bottom has no angle; it shows in the matrix's scale of y."""
-    matrix = frame.side_data.get("DISPLAYMATRIX")
-    return bool(frame.rotation or (matrix is not None and np.frombuffer(matrix, np.int32)[4] < 0))
+    return bool(frame.rotation or _display_matrix(frame)[3] < 0)
