@@ -3,7 +3,9 @@
 import struct
 import warnings
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
+from io import BytesIO
 from math import prod
 from pathlib import Path
 
@@ -24,6 +26,7 @@ from iscat_bayes.movies.side_times import beside, may_be_times, unused_times
 from iscat_bayes.movies.streaming import MB, check_numeric, flat_movie
 from iscat_bayes.movies.timing import mentions_time, stamps_in, times_among, unit_in
 
+MAT_HEADER_BYTES = 128
 MAX_MAT_BYTES = 256 * MB
 MAT4_HEADER_BYTES = 20
 MATLAB_NUMBERS = {"single", "double"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
@@ -59,14 +62,14 @@ def starts_mat4(start: bytes) -> bool:
 
 def open_mat(path: Path, layout: Layout) -> Movie:
     """A variable is one compressed stream, so it is loaded whole or refused."""
-    from scipy.io.matlab import MatReadWarning, loadmat, whosmat
+    from scipy.io.matlab import MatReadWarning, loadmat
 
     def load(name: str) -> np.ndarray:
         """The last copy, as Octave takes it. SciPy stops once it has found all that were named."""
         with warnings.catch_warnings(action="ignore", category=MatReadWarning):
             return loadmat(path, variable_names=[name] * copies[name])[name]
 
-    variables = whosmat(path)
+    variables = _variables(path)
     copies, kinds = Counter(name for name, *_ in variables), {n: kind for n, _, kind in variables}
     shapes = {name: sizes for name, sizes, _ in variables if kinds[name] in MATLAB_NUMBERS}
     name = choose_array(path, shapes, layout)
@@ -98,7 +101,28 @@ def open_mat(path: Path, layout: Layout) -> Movie:
     if name == layout.array:
         return movie.applying("array")
     # SciPy does not list what these hold, but a movie in one would show in the file's size.
-    nested = [other for other, kind in kinds.items() if kind in ("struct", "cell")]
+    nested = [other for other, kind in kinds.items() if kind in ("struct", "cell", "object")]
     if nested and path.stat().st_size > 2 * array.nbytes:
         return movie.noting(passed_over(path, name, nested[0]))
     return movie
+
+
+def _variables(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+    """Names, sizes and classes. SciPy's list fails at an object such as a `datetime`, `string` or
+    `table`, so then it is shown the start of one variable at a time."""
+    from scipy.io.matlab import whosmat
+
+    with suppress(TypeError):
+        return whosmat(path)
+    variables = []
+    with path.open("rb") as file:
+        header = file.read(MAT_HEADER_BYTES)
+        while tag := file.read(8):
+            length = int.from_bytes(tag[4:], "little" if header.endswith(b"IM") else "big")
+            end = file.tell() + length
+            try:
+                variables += whosmat(BytesIO(header + tag + file.read(min(length, MB))))
+            except TypeError:
+                variables.append(("MATLAB objects", (), "object"))
+            file.seek(end)
+    return variables

@@ -1,5 +1,6 @@
 """HDF5 in its guises: the Manoharan camera, Refeyn, MATLAB v7.3 and plain arrays."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -130,17 +131,23 @@ def _rival_notes(movie: Movie, file: h5py.File, taken: list[str]) -> list[str]:
     """Where the config names no array, a dark image may be found and the movie missed."""
     keys = names_in(file)
     others = {name: file[keys[name]] for name in sorted(set(keys) - set(taken))}
-    sizes = {
-        name: item.size
-        for name, item in others.items()
-        if isinstance(item, h5py.Dataset) and len(squeezed(item.shape or ())) >= 2
-    }
+    shapes = {name: _full_shape(a) for name, a in others.items() if isinstance(a, h5py.Dataset)}
+    sizes = {name: prod(shape) for name, shape in shapes.items() if len(squeezed(shape)) >= 2}
     rival = None
     if sum(sizes.values()) > movie.n_frames * prod(movie.shape):
         rival = max(sizes, key=sizes.__getitem__)
     elif movie.n_frames == 1:
         rival = file.id.links.visit(_if_external, info=True)
     return [passed_over(movie.files[0], taken[0], rival)] if rival else []
+
+
+def _full_shape(dataset: h5py.Dataset) -> tuple[int, ...]:
+    """An element may itself be an array, or a table's row with one in a column."""
+    inner = ()
+    with suppress(TypeError):  # from a type that NumPy lacks
+        types = [dataset.dtype[column] for column in dataset.dtype.names or ()] or [dataset.dtype]
+        inner = max((each.shape for each in types), key=prod)
+    return (*(dataset.shape or ()), *inner)
 
 
 def _if_external(name: bytes, link: h5py.h5l.LinkInfo) -> str | None:
@@ -151,10 +158,11 @@ def _is_camera(dataset: h5py.Dataset) -> bool:
     """Many programs call a dataset `images`; the chunks tell the camera's files from theirs."""
     if dataset.name != "/images" or dataset.ndim != 3 or dataset.chunks is None:
         return False
-    return all(
-        chunk in (usual, min(usual, size))
-        for chunk, usual, size in zip(dataset.chunks, CAMERA_CHUNKS, dataset.shape, strict=True)
-    )
+    if dataset.chunks != tuple(map(min, CAMERA_CHUNKS, dataset.shape)):
+        return dataset.chunks == CAMERA_CHUNKS
+    # Cut to a small array's sides, they may as well be chunks of whole frames, with time first.
+    rows, columns, n_frames = dataset.shape
+    return columns > CAMERA_CHUNKS[1] or rows == columns != n_frames
 
 
 def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> Movie:
@@ -214,6 +222,12 @@ def _numbered_movie(path: Path, group: h5py.Group, names: list[str]) -> Movie:
 
     fetch = blockwise(load, first.nbytes)
     movie = replace(described_frame(path, first), files=files, n_frames=len(names), fetch=fetch)
+    if not all(map(str.isdecimal, names)):
+        return movie.noting(
+            *notes,
+            f"{path} names its frames with signs or decimals. They are read in numerical order, "
+            f"from `{names[0]}` to `{names[-1]}`, and none is taken to be missing. Check that.",
+        )
     return numbered(movie.noting(*notes), [int(name) for name in names], [1] * len(names))
 
 

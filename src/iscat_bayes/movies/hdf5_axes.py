@@ -208,6 +208,8 @@ def coordinate_notes(
         field = plot.group.get(name) if plot and scale is None else scale
         if scale is not None and is_bare(scale):  # netCDF may keep its values in a group below
             field = _referred(dataset, readable(scale.name).rpartition("/")[2])
+            if _is_numeric(field) and _scales(field)[0] not in (None, scale):
+                continue  # a namesake along another dimension, such as a stage's x
         if axis in "XY" and _is_numeric(field) and field.ndim == 1:
             own[axis] = field, 0
     for name, field in _listed(dataset).items():

@@ -41,7 +41,7 @@ class Movie:
     other_times: OtherTimes = field(default=lambda frames: [{} for _ in frames], repr=False)
     """They are not used, but give a warning if they are uneven."""
     read_starts: Callable[[], dict[int, dict[str, float]]] = field(default=dict, repr=False)
-    """By their first frame, when some of its files say they began, in ms. It times no frame."""
+    """By frame, the dates in ms at which some of its files begin or end. They time no frame."""
     is_video: bool = False
     """Its times are those of playback, which need not be those of the recording."""
     crosses_time: bool = False

@@ -196,7 +196,11 @@ def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movi
     def read_starts() -> dict[int, dict[str, float]]:
         before = list(accumulate(counts, initial=0))
         some = spread_over(range(len(names)), SAMPLE) if first.read_starts() else []
-        return {before[i]: ms for i in some for ms in open_alike(names[i]).read_starts().values()}
+        starts: dict[int, dict[str, float]] = {}
+        for i in some:
+            for frame, dates_ms in open_alike(names[i]).read_starts().items():
+                starts.setdefault(before[i] + frame, {}).update(dates_ms)
+        return dict(sorted(starts.items()))
 
     movie = replace(
         first,

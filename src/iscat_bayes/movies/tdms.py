@@ -32,7 +32,8 @@ from iscat_bayes.movies.timing import (
 
 INTERLEAVED, BIG_ENDIAN, DAQMX = 1 << 5, 1 << 6, 1 << 7  # flags of a segment
 FEWEST_PIXELS = 64
-END = re.compile("end|stop|finish|clos|modif|saved", re.IGNORECASE)
+EPOCH = np.datetime64(0, "us")
+END = re.compile("End|(?i:(?<![a-z])end|stop|finish|clos|modif|saved)")
 SIZE_PROPERTIES = ("Image size", "Image size 2", "Pixels per frame including pad")
 
 type Segment = tuple[int, dict[str, Any]]
@@ -97,7 +98,8 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
     movie = replace(movie, nominal_interval_ms=_interval_ms(stated))
     unused = [] if stamps else unused_times(path, lengths)
     movie = movie.noting(*unused) if unused else beside(movie, lists)
-    movie = movie.begun_at(_starts_ms(history[0]))
+    dates_ms = _dates_ms(history[0], _with_dates(stated), n_frames)
+    movie = replace(movie, read_starts=lambda: dates_ms)
     if has_scale:
         movie = movie.noting(not_applied(path, "a scale (`NI_Scale`)"))
     if not stamps:
@@ -105,17 +107,24 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
     return movie.applying(shape=_stated_shape(stated) is None, array=_is_named(name, layout))
 
 
-def _starts_ms(stated: dict[str, Any]) -> dict[str, float]:
-    """Its dates that are no ends."""
-    dates = {k: v for k, v in stated.items() if isinstance(v, np.datetime64) and not END.search(k)}
-    return {key: date.astype(float) / 1e3 for key, date in dates.items()}
+def _dates_ms(
+    first: dict[str, Any], last: dict[str, Any], n_frames: int
+) -> dict[int, dict[str, float]]:
+    """By the frame that they date. Saving takes a while, so ends count only to the second."""
+    dates: dict[int, dict[str, float]] = {}
+    for key, date in (last | first).items():
+        if isinstance(date, np.datetime64):
+            frame, unit = (n_frames, "s") if END.search(key) else (0, "us")
+            moment = (last[key] if frame else date).astype(f"M8[{unit}]")
+            dates.setdefault(frame, {})[key] = (moment - EPOCH) / np.timedelta64(1, "ms")
+    return dates
 
 
 def _with_dates(stated: dict[str, Any]) -> dict[str, Any]:
     """As NumPy's, in µs. A waveform begins `wf_start_offset` seconds after its `wf_start_time`."""
     dates = {k: v.as_datetime64("us") for k, v in stated.items() if isinstance(v, TdmsTimestamp)}
     if isinstance(offset_s := stated.get("wf_start_offset"), int | float) and abs(offset_s) < 1e10:
-        start = dates.get("wf_start_time", np.datetime64(0, "us"))
+        start = dates.get("wf_start_time", EPOCH)
         dates["wf_start_time"] = start + np.timedelta64(round(1e6 * offset_s), "us")
     return stated | dates
 

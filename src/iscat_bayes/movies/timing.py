@@ -305,6 +305,8 @@ def clock_ms(text: str) -> float:
     if match := re.fullmatch(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)", text):
         hours, minutes, seconds = (float(part.replace(",", ".")) for part in match.groups())
         return 1e3 * (3600 * hours + 60 * minutes + seconds)
+    if re.match(r"\d{9}|\d{4}-\d\d-\d{3}", text):  # Python would take a digit for the separator
+        raise ValueError(text)
     moment = datetime.fromisoformat(text)
     return 1e3 * moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 

@@ -1,0 +1,107 @@
+"""Files that resemble another kind, or hold something that does."""
+
+import struct
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import h5netcdf
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+from nptdms import ChannelObject, RootObject, TdmsWriter
+from numpy.testing import assert_allclose, assert_array_equal
+from reading import notes, read_all
+from test_movies_restated import BOTH, SIZE
+from test_movies_toolkits import EVEN, FRAMES, warned
+
+from iscat_bayes import InputError, load_movie
+from iscat_bayes.movies.times_file import read_times
+
+pytestmark = pytest.mark.usefixtures("in_folder")
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes"),
+    [((500, 64, 64), "TYX"), ((50, 48, 48), "TYX"), ((48, 48, 50), "YXT"), ((70, 80, 9), "YXT")],
+)
+def test_chunks_of_whole_frames_are_not_the_cameras(shape, axes):
+    stored = np.random.default_rng(0).poisson(1000, shape).astype("u2")
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("images", data=stored, chunks=tuple(map(min, shape, (64, 64, 100))))
+    assert_array_equal(read_all("a.h5"), np.moveaxis(stored, axes.index("T"), 0))
+
+
+@pytest.mark.parametrize(("first", "step"), [(-10, 1), (0, 0.25), (-2e-5, 1e-5)])
+def test_frames_named_with_signs_or_decimals_are_all_read(first, step):
+    with h5py.File("a.h5", "w") as file:
+        for number, frame in enumerate(FRAMES):
+            file[f"run/{first + step * number:g}"] = frame
+    assert_array_equal(read_all("a.h5", array="run"), FRAMES)
+    assert "signs or decimals" in notes("a.h5", array="run")
+
+
+@pytest.mark.parametrize("spelling", ["%Y%m%d%H%M%S%f", "%Y-%m-%d%H%M%S%f"])
+def test_a_digit_does_not_separate_a_date_from_its_time(spelling):
+    start = datetime(2024, 3, 1, 10, 31, 22, 123000)
+    with h5py.File("a.h5", "w") as file:
+        file["frames"] = FRAMES
+        file["timestamps"] = [(start + timedelta(milliseconds=t)).strftime(spelling) for t in EVEN]
+    assert load_movie("a.h5").frame_interval_ms is None
+
+
+def test_thousands_are_questioned_in_times_that_start_at_zero():
+    Path("t.csv").write_text('frame,Time (us)\n0,"0"\n1,"10,000"\n2,"20,000"\n')
+    with pytest.raises(InputError, match="10,000 may mark decimals or thousands"):
+        read_times(Path("t.csv"))
+
+
+@BOTH
+@pytest.mark.parametrize("late", [False, True])
+@pytest.mark.parametrize("key", ["Calendar time", "Time saved", "endTime"])
+def test_any_date_of_tdms_files_shows_a_pause(key, late, times, uneven):
+    for start, stop, saving_ms in [(0, 5, 0), (5, 10, 700), (10, 20, 300)]:
+        ms = times[start] if key == "Calendar time" else times[stop - 1] + saving_ms
+        date = RootObject({key: np.datetime64("2024-03-01") + np.timedelta64(int(ms), "ms")})
+        pixels = ChannelObject("img", "cam", FRAMES[start:stop].ravel(), SIZE)
+        with TdmsWriter(f"a{start}.tdms") as writer:
+            for item in (pixels, date) if late else (date, pixels):
+                writer.write_segment([item])
+    assert ("shows pauses" in warned("a*.tdms")) == uneven
+
+
+@pytest.mark.parametrize("in_table", [False, True])
+def test_a_dark_beside_frames_that_are_elements_gives_a_warning(in_table):
+    image = np.dtype(("u2", FRAMES.shape[1:]))
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("frames", (20,), [("t", "f8"), ("image", image)] if in_table else image)
+        file["dark"] = FRAMES[0]
+    assert "also holds `frames`" in notes("a.h5")
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_matlab_object_does_not_hide_the_movie(packed):
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    flags, numbers = (element(6, struct.pack("<II", kind, 0)) for kind in (17, 13))
+    reference = element(5, struct.pack("<ii", 6, 1)) + element(1, b"") + element(6, bytes(24))
+    names = b"".join(element(1, name) for name in (b"started", b"MCOS", b"datetime"))
+    opaque = element(14, flags + names + element(14, numbers + reference))
+    stored = np.random.default_rng(0).integers(0, 4096, (200, 200, 20), "u2")  # of over a megabyte
+    scipy.io.savemat("a.mat", {"m": stored, "time_ms": EVEN}, do_compression=packed)
+    plain = Path("a.mat").read_bytes()
+    Path("a.mat").write_bytes(plain[:128] + opaque + plain[128:])
+    assert_array_equal(read_all("a.mat"), stored.transpose(2, 0, 1))
+    assert_allclose(load_movie("a.mat").stamps.values, EVEN)
+    assert not notes("a.mat")
+
+
+def test_a_stages_x_in_a_netcdf_group_is_no_pixel_coordinate():
+    with h5netcdf.File("a.nc", "w") as file:
+        file.dimensions = {"time": 20, "y": 24, "x": 32}
+        group = file.create_group("cam")
+        group.create_variable("a", ("time", "y", "x"), data=FRAMES)
+        for name in "xy":
+            group.create_variable(name, ("time",), data=EVEN**2)
+    assert not notes("a.nc")
