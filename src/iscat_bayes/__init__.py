@@ -4,10 +4,10 @@ The names here are the public interface; docs/python.md shows them in use. Modul
 """
 
 import gc
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from iscat_bayes.common.process import IN_JOB
 from iscat_bayes.runtime.caches import ensure_caches
 
 if TYPE_CHECKING:
@@ -32,8 +32,8 @@ __all__ = [
 ]
 
 ensure_caches()  # before any module imports a compiler
-if hasattr(sys.modules.get("__main__"), "snakemake"):
-    gc.set_threshold(100_000)  # a job's imports make many objects, and next to no garbage
+if IN_JOB:
+    gc.disable()  # until it begins its work: imports make many objects, and next to no garbage
 
 
 def __getattr__(name: str) -> Any:

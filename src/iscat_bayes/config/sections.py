@@ -2,6 +2,8 @@
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from iscat_bayes.common.process import IN_JOB
+
 
 class Section(BaseModel):
     model_config = ConfigDict(
@@ -9,7 +11,7 @@ class Section(BaseModel):
         frozen=True,
         allow_inf_nan=False,
         serialize_by_alias=True,
-        use_attribute_docstrings=True,
+        use_attribute_docstrings=not IN_JOB,  # they are parsed from the source, for the reference
         defer_build=True,  # every job imports all sections, and validates few
     )
 

@@ -23,7 +23,6 @@ BAND_RAD, CORE_RAD, AROUND_RAD = (1, 4), 3, 66
 # The power in a grain of speckle is exponential, and exceeds 16 medians once in 65,000 times. The
 # structure around such a core is taken to end where it falls to what a fifth of all grains reach.
 LOUD, AUDIBLE = 16, 2.5
-DENSE_PX = 512  # up to this side, a blur is quicker as two matrix products
 SPIKY_KURTOSIS = 4  # noise has 3, give or take 0.3 in a window of 300 grains
 
 
@@ -105,16 +104,26 @@ def _band(image: Array, k_rad_px: float) -> tuple[Array, int, float]:
 
 def _blurred(image: Array, sd_px: float, step: int = 1) -> Array:
     """By a Gaussian, at every `step`th pixel."""
-    if max(image.shape) > DENSE_PX:
-        return ndimage.gaussian_filter(image, sd_px, truncate=3)[::step, ::step]
-    rows, columns = (_gaussian(n, round(sd_px, 2), step) for n in image.shape)
-    return rows @ image @ columns.T
+    radius = int(3 * sd_px + 0.5)
+    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sd_px) ** 2, dtype=np.float32)
+    for _ in range(2):
+        rows = np.pad(np.arange(len(image)), radius, "symmetric")
+        image = _mixed(
+            np.ascontiguousarray(image, np.float32), rows, weights / weights.sum(), step
+        ).T
+    return np.ascontiguousarray(image)
 
 
-@lru_cache(maxsize=16)
-def _gaussian(n: int, sd_px: float, step: int) -> Array:
-    matrix = ndimage.gaussian_filter1d(np.eye(n, dtype=np.float32), sd_px, axis=0, truncate=3)
-    return matrix[::step].copy()
+@numba.njit(cache=True, fastmath=True)
+def _mixed(image: Array, rows: Array, weights: Array, step: int) -> Array:
+    """Weighted sums of neighbouring rows, which is the direction that vectorises."""
+    result = np.zeros((-(-len(image) // step), image.shape[1]), np.float32)
+    for i, total in enumerate(result):
+        for k, weight in enumerate(weights):
+            row = image[rows[i * step + k]]
+            for j in range(len(row)):
+                total[j] += weight * row[j]
+    return result
 
 
 def _enlarged(image: Array, factor: int, shape: tuple[int, ...]) -> Array:

@@ -3,12 +3,14 @@
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PositiveInt, field_validator
 
+from iscat_bayes.common.process import IN_JOB
+
 
 class Layout(BaseModel):
     """How to read a movie. Each file uses the keys that concern it."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", use_attribute_docstrings=True, str_strip_whitespace=True
+        frozen=True, extra="forbid", use_attribute_docstrings=not IN_JOB, str_strip_whitespace=True
     )
 
     array: str | None = None

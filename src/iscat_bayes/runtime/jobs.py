@@ -84,6 +84,8 @@ def job(snakemake: Any) -> Iterator[dict[str, str]]:
     end_with_run()
     # Collecting garbage among the libraries' objects, also at exit, takes a tenth of a short job.
     gc.freeze()
+    gc.set_threshold(100_000)
+    gc.enable()
     label = job_label(snakemake.log[0])
     _start_log(snakemake.log[0], label)
     params = dict(snakemake.params.items())
