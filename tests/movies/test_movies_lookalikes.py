@@ -16,29 +16,39 @@ from test_movies_restated import BOTH, SIZE
 from test_movies_toolkits import EVEN, FRAMES, warned
 
 from iscat_bayes import InputError, load_movie
+from iscat_bayes.movies.files import find_files
 from iscat_bayes.movies.times_file import read_times
 
 pytestmark = pytest.mark.usefixtures("in_folder")
 
 
 @pytest.mark.parametrize(
-    ("shape", "axes"),
-    [((500, 64, 64), "TYX"), ((50, 48, 48), "TYX"), ((48, 48, 50), "YXT"), ((70, 80, 9), "YXT")],
+    ("shape", "in_doubt"),
+    [
+        ((500, 64, 64), True),
+        ((50, 48, 48), True),
+        ((48, 48, 50), False),
+        ((70, 80, 9), False),
+        ((256, 64, 100), False),
+        ((32, 64, 300), False),
+    ],
 )
-def test_chunks_of_whole_frames_are_not_the_cameras(shape, axes):
+def test_chunks_of_whole_frames_may_not_be_the_cameras(shape, in_doubt):
     stored = np.random.default_rng(0).poisson(1000, shape).astype("u2")
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("images", data=stored, chunks=tuple(map(min, shape, (64, 64, 100))))
-    assert_array_equal(read_all("a.h5"), np.moveaxis(stored, axes.index("T"), 0))
+    assert_array_equal(read_all("a.h5"), stored.transpose(2, 0, 1))
+    assert ("time may come first" in notes("a.h5")) == in_doubt
+    assert not notes("a.h5", axes="YXT")
 
 
-@pytest.mark.parametrize(("first", "step"), [(-10, 1), (0, 0.25), (-2e-5, 1e-5)])
-def test_frames_named_with_signs_or_decimals_are_all_read(first, step):
+@pytest.mark.parametrize("name", ["-1", "0.5", "0,5", "  7", "7_1", "4E-05", "dark2"])
+def test_an_image_that_is_numbered_otherwise_gives_a_warning(name):
     with h5py.File("a.h5", "w") as file:
-        for number, frame in enumerate(FRAMES):
-            file[f"run/{first + step * number:g}"] = frame
-    assert_array_equal(read_all("a.h5", array="run"), FRAMES)
-    assert "signs or decimals" in notes("a.h5", array="run")
+        for key, frame in zip([*range(19), name], FRAMES, strict=True):
+            file[f"run/{key}"] = frame
+    assert_array_equal(read_all("a.h5", array="run"), FRAMES[:19])
+    assert (f"`{name}`, which are not read" in notes("a.h5", array="run")) == (name != "dark2")
 
 
 @pytest.mark.parametrize("spelling", ["%Y%m%d%H%M%S%f", "%Y-%m-%d%H%M%S%f"])
@@ -54,6 +64,26 @@ def test_thousands_are_questioned_in_times_that_start_at_zero():
     Path("t.csv").write_text('frame,Time (us)\n0,"0"\n1,"10,000"\n2,"20,000"\n')
     with pytest.raises(InputError, match="10,000 may mark decimals or thousands"):
         read_times(Path("t.csv"))
+    Path("t.csv").write_text("Time (ms)\n0,000\n2,500\n5,000\n")
+    assert_allclose(read_times(Path("t.csv")).values, [0, 2.5, 5])
+
+
+@pytest.mark.parametrize("key", ["DateTime", "ACQEND", "Start time"])
+def test_a_date_written_as_a_tdms_file_closes_may_be_its_end(key):
+    for start, stop in [(0, 8), (8, 16), (16, 20)]:
+        moment = np.datetime64(1_700_000_000 + (start if key == "Start time" else stop), "s")
+        with TdmsWriter(f"a{start}.tdms") as writer:
+            writer.write_segment([ChannelObject("img", "cam", FRAMES[start:stop].ravel(), SIZE)])
+            writer.write_segment([RootObject({key: moment.astype("M8[us]")})])
+    assert "shows pauses" not in warned("a*.tdms", frame_interval_ms=1000)
+
+
+def test_the_files_of_one_acquisition_leave_no_order_in_doubt():
+    for name in ("Pos0", "Pos0_1", "Pos1", "Pos1_1"):
+        Path(f"a_MMStack_{name}.ome.tif").touch()
+    assert not find_files("a_*.tif")[1]
+    Path("a_1_MMStack_Pos0.ome.tif").touch()
+    assert find_files("a_*.tif")[1]
 
 
 @BOTH

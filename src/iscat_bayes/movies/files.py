@@ -66,6 +66,8 @@ def _bytes(files: list[Path]) -> int:
 def _order_notes(source: Path, files: list[Path]) -> Iterator[str]:
     """Names are ordered by their whole numbers, which signs and decimal marks would contradict."""
     stems = [file.stem for file in files]
+    if len({ACQUISITION.sub(r"\1", str(file)) for file in files}) == 1 < len(files):
+        return
     decimals = {len(digits) for stem in stems for digits in re.findall(r"\d[.,](\d+)\D*$", stem)}
     signs = {bool(re.search(r"-\d", stem)) for stem in stems}
     numbers = file_numbers(files)

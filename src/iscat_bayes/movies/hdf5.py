@@ -1,5 +1,7 @@
 """HDF5 in its guises: the Manoharan camera, Refeyn, MATLAB v7.3 and plain arrays."""
 
+import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -50,6 +52,7 @@ from iscat_bayes.movies.side_times import beside
 from iscat_bayes.movies.streaming import MB, blockwise, check_numeric, flat_movie
 
 CAMERA_CHUNKS = (64, 64, 100)
+LIKE_NUMBER = re.compile(r"[\W_]*\d[\W\d_eEp]*")
 MAX_CHUNK_BYTES = 256 * MB
 MAX_LAYER_BYTES = 1024 * MB
 """The chunks that share a frame. Beyond one block, they are unpacked once per block."""
@@ -81,6 +84,8 @@ def open_hdf5(path: Path, layout: Layout, matlab: bool) -> Movie:
             movie = movie.noting(*coordinate_notes(path, named, plot, axes))
             if layout.axes is None:
                 movie = movie.noting(*time_notes(path, named, plot, axes))
+                if not matlab and _is_camera(named) and not labelled_axes(named, plot):
+                    movie = movie.noting(*_camera_notes(path, named))
             if detector is not None:
                 movie = movie.noting(*detector_notes(path, detector))
             if plot:
@@ -158,11 +163,18 @@ def _is_camera(dataset: h5py.Dataset) -> bool:
     """Many programs call a dataset `images`; the chunks tell the camera's files from theirs."""
     if dataset.name != "/images" or dataset.ndim != 3 or dataset.chunks is None:
         return False
-    if dataset.chunks != tuple(map(min, CAMERA_CHUNKS, dataset.shape)):
-        return dataset.chunks == CAMERA_CHUNKS
-    # Cut to a small array's sides, they may as well be chunks of whole frames, with time first.
+    return dataset.chunks in (CAMERA_CHUNKS, tuple(map(min, CAMERA_CHUNKS, dataset.shape)))
+
+
+def _camera_notes(path: Path, dataset: h5py.Dataset) -> Iterator[str]:
+    """Cut to a small array's sides, its chunks may as well hold whole frames, with time first."""
     rows, columns, n_frames = dataset.shape
-    return columns > CAMERA_CHUNKS[1] or rows == columns != n_frames
+    whole_frames = dataset.chunks != CAMERA_CHUNKS and dataset.chunks[1:] == (columns, n_frames)
+    if whole_frames and not rows == columns != n_frames:
+        yield (
+            f"{path} is read as the Manoharan camera's, with {n_frames} frames of {rows} x "
+            f"{columns}, but time may come first. Set `layout.axes` to YXT or TYX."
+        )
 
 
 def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> Movie:
@@ -222,11 +234,12 @@ def _numbered_movie(path: Path, group: h5py.Group, names: list[str]) -> Movie:
 
     fetch = blockwise(load, first.nbytes)
     movie = replace(described_frame(path, first), files=files, n_frames=len(names), fetch=fetch)
-    if not all(map(str.isdecimal, names)):
-        return movie.noting(
-            *notes,
-            f"{path} names its frames with signs or decimals. They are read in numerical order, "
-            f"from `{names[0]}` to `{names[-1]}`, and none is taken to be missing. Check that.",
+    unread = (n for n in map(readable, group) if not n.isdecimal() and LIKE_NUMBER.fullmatch(n))
+    if unread_frames := [n for n in unread if getattr(group.get(n), "shape", None) == shape]:
+        notes.append(
+            f"{path} also holds {len(unread_frames)} image(s) with names such as "
+            f"`{unread_frames[0]}`, which are not read. If they are frames, name all with plain "
+            "whole numbers."
         )
     return numbered(movie.noting(*notes), [int(name) for name in names], [1] * len(names))
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +25,6 @@ NETCDF_FILLS = {
     "float64": 9.969209968386869e36,
 }
 """What stands for no value in netCDF, unless `_FillValue` says otherwise. Bytes have none."""
-FRAME_NAME = re.compile(r"[-+]?\d*\.?\d+(e[-+]\d\d)?")
 
 
 def text_of(value: Any) -> str:
@@ -230,7 +228,7 @@ def _sized(movie: Movie, dataset: h5py.Dataset) -> Movie:
 
 def numbered_frames(group: h5py.Group) -> list[str]:
     """The names, in order, of a movie stored as one dataset per frame."""
-    names = sorted(filter(FRAME_NAME.fullmatch, map(readable, group)), key=Decimal)
+    names = sorted(filter(str.isdecimal, map(readable, group)), key=int)
     return names if names and getattr(group[names[0]], "ndim", 0) == 2 else []
 
 

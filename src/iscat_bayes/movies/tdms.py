@@ -33,7 +33,8 @@ from iscat_bayes.movies.timing import (
 INTERLEAVED, BIG_ENDIAN, DAQMX = 1 << 5, 1 << 6, 1 << 7  # flags of a segment
 FEWEST_PIXELS = 64
 EPOCH = np.datetime64(0, "us")
-END = re.compile("End|(?i:(?<![a-z])end|stop|finish|clos|modif|saved)")
+END = re.compile("(?<!cal)end|stop|finish|clos|modif|saved", re.IGNORECASE)
+START = re.compile("start|beg|creat", re.IGNORECASE)
 SIZE_PROPERTIES = ("Image size", "Image size 2", "Pixels per frame including pad")
 
 type Segment = tuple[int, dict[str, Any]]
@@ -114,7 +115,8 @@ def _dates_ms(
     dates: dict[int, dict[str, float]] = {}
     for key, date in (last | first).items():
         if isinstance(date, np.datetime64):
-            frame, unit = (n_frames, "s") if END.search(key) else (0, "us")
+            ends = END.search(key) or not (key in first or START.search(key))
+            frame, unit = (n_frames, "s") if ends else (0, "us")
             moment = (last[key] if frame else date).astype(f"M8[{unit}]")
             dates.setdefault(frame, {})[key] = (moment - EPOCH) / np.timedelta64(1, "ms")
     return dates

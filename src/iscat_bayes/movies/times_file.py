@@ -46,7 +46,7 @@ def read_times(path: Path, column: str | None = None, unit: str | None = None) -
     if not (stated := unit or unit_in(names[index])):
         return Stamps(values, in_ms=False)
     # Semicolons go with decimal commas, and frames are not thousands of seconds apart.
-    rows = [row for row, value in zip(rows, values, strict=True) if value] or rows
+    rows = [row for row in rows if row.cells[index] != "0"] or rows
     grouped = all(THOUSANDS.fullmatch(row.cells[index]) for row in rows)
     if grouped and MS_PER_UNIT[stated] <= 1 and ";" not in text:
         raise InputError(
