@@ -1,5 +1,6 @@
 """Files that resemble another kind, or hold something that does."""
 
+import resource
 import struct
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -9,6 +10,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+import tifffile
 from nptdms import ChannelObject, RootObject, TdmsWriter
 from numpy.testing import assert_allclose, assert_array_equal
 from reading import notes, read_all
@@ -16,7 +18,6 @@ from test_movies_restated import BOTH, SIZE
 from test_movies_toolkits import EVEN, FRAMES, warned
 
 from iscat_bayes import InputError, load_movie
-from iscat_bayes.movies.files import find_files
 from iscat_bayes.movies.times_file import read_times
 
 pytestmark = pytest.mark.usefixtures("in_folder")
@@ -27,9 +28,9 @@ pytestmark = pytest.mark.usefixtures("in_folder")
     [
         ((500, 64, 64), True),
         ((50, 48, 48), True),
-        ((48, 48, 50), False),
+        ((48, 48, 50), True),
         ((70, 80, 9), False),
-        ((256, 64, 100), False),
+        ((256, 64, 100), True),
         ((32, 64, 300), False),
     ],
 )
@@ -60,8 +61,9 @@ def test_a_digit_does_not_separate_a_date_from_its_time(spelling):
     assert load_movie("a.h5").frame_interval_ms is None
 
 
-def test_thousands_are_questioned_in_times_that_start_at_zero():
-    Path("t.csv").write_text('frame,Time (us)\n0,"0"\n1,"10,000"\n2,"20,000"\n')
+@pytest.mark.parametrize("zero", ["0", "0.0"])
+def test_thousands_are_questioned_in_times_that_start_at_zero(zero):
+    Path("t.csv").write_text(f'frame,Time (us)\n0,"{zero}"\n1,"10,000"\n2,"20,000"\n')
     with pytest.raises(InputError, match="10,000 may mark decimals or thousands"):
         read_times(Path("t.csv"))
     Path("t.csv").write_text("Time (ms)\n0,000\n2,500\n5,000\n")
@@ -78,12 +80,55 @@ def test_a_date_written_as_a_tdms_file_closes_may_be_its_end(key):
     assert "shows pauses" not in warned("a*.tdms", frame_interval_ms=1000)
 
 
-def test_the_files_of_one_acquisition_leave_no_order_in_doubt():
-    for name in ("Pos0", "Pos0_1", "Pos1", "Pos1_1"):
-        Path(f"a_MMStack_{name}.ome.tif").touch()
-    assert not find_files("a_*.tif")[1]
-    Path("a_1_MMStack_Pos0.ome.tif").touch()
-    assert find_files("a_*.tif")[1]
+def test_frames_that_are_named_after_an_acquisition_still_have_an_order_to_doubt():
+    for z_nm, frame in zip((-100, 0, 100), FRAMES, strict=False):
+        tifffile.imwrite(f"a_MMStack_Pos0_z_{z_nm}nm.tif", frame)
+    assert "order in doubt" in notes("a_*.tif")
+
+
+def test_files_that_the_first_one_lists_leave_no_order_in_doubt():
+    layout = h5py.VirtualLayout(FRAMES[:2].shape, FRAMES.dtype)
+    for place, name in enumerate(("z_-2.h5", "z_-1.h5")):
+        with h5py.File(name, "w") as file:
+            file["a"] = FRAMES[place]
+        layout[place] = h5py.VirtualSource(name, "a", FRAMES[0].shape)
+    with h5py.File("z_-0.h5", "w") as file:
+        file.create_virtual_dataset("a", layout)
+    assert_array_equal(read_all("z_*.h5"), FRAMES[:2])
+    assert "order in doubt" not in notes("z_*.h5")
+
+
+@pytest.mark.parametrize("numbered", [False, True])
+def test_a_virtual_array_may_have_more_sources_than_can_be_open(numbered):
+    frames = np.tile(FRAMES, (10, 1, 1))
+    whole = h5py.VirtualLayout(frames.shape, frames.dtype)
+    with h5py.File("a.h5", "w") as file:
+        for number, frame in enumerate(frames):
+            with h5py.File(f"s{number}.h5", "w") as source:
+                source["a"] = frame
+            own = h5py.VirtualLayout(frame.shape, frame.dtype)
+            whole[number] = own[:] = h5py.VirtualSource(f"s{number}.h5", "a", frame.shape)
+            if numbered:
+                file.create_virtual_dataset(str(number), own)
+        if not numbered:
+            file.create_virtual_dataset("a", whole)
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (150, limits[1]))
+    try:
+        assert_array_equal(read_all("a.h5"), frames)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+
+
+@BOTH
+def test_stamps_in_imagejs_info_or_as_timedeltas_show_a_pause(times, uneven):
+    info = "".join(f"timestamp #{n + 1:02} = {ms / 1e3}\n" for n, ms in enumerate(times))
+    tifffile.imwrite("a.tif", FRAMES, imagej=True, metadata={"axes": "TYX", "Info": info})
+    with h5py.File("a.h5", "w") as file:
+        deltas = times.astype(int).astype("m8[ms]")
+        file["frames"], file["time"] = FRAMES, deltas.astype(h5py.opaque_dtype(deltas.dtype))
+    assert ("`timestamp`" in warned("a.tif")) == uneven
+    assert ("`time`" in warned("a.h5")) == uneven
 
 
 @BOTH

@@ -144,7 +144,10 @@ def choose_array(path: Path, shapes: dict[str, tuple[int, ...]], layout: Layout)
     if len(stacks) == 1 and not wanted:
         return stacks[0]
     if not images:
-        raise InputError(f"{path} holds no image. Save the movie as a plain numeric array.")
+        raise InputError(
+            f"{path} holds no image. If it links to one in another file, name that link in "
+            "`layout.array`. Otherwise save the movie as a plain numeric array."
+        )
     cause = f"has no array `{wanted}`" if wanted else "holds several arrays"
     choices = ", ".join(f"`{name}` {shapes[name]}" for name in images[:12])
     raise InputError(f"{path} {cause}. Set `layout.array` to one of {choices}.")

@@ -39,7 +39,7 @@ def find_files(source: str | Path) -> tuple[list[Path], list[str]]:
     candidates = _movie_files(path, matches)
     files = _without_secondary(candidates)
     files = _one_sequence(path, files) if path.is_dir() else files
-    notes = [*_order_notes(path, files), *_stray_notes(path, files)]
+    notes = list(_stray_notes(path, files))
     # A lone picture is a preview, but anything else might have been the movie.
     left = sorted(set(candidates) - set(files))
     if len(left) > 1 or (left and left[0].suffix.lower() not in PICTURE_SUFFIXES):
@@ -63,11 +63,9 @@ def _bytes(files: list[Path]) -> int:
     return sum(file.stat().st_size for file in files)
 
 
-def _order_notes(source: Path, files: list[Path]) -> Iterator[str]:
+def order_notes(source: Path, files: list[Path]) -> Iterator[str]:
     """Names are ordered by their whole numbers, which signs and decimal marks would contradict."""
     stems = [file.stem for file in files]
-    if len({ACQUISITION.sub(r"\1", str(file)) for file in files}) == 1 < len(files):
-        return
     decimals = {len(digits) for stem in stems for digits in re.findall(r"\d[.,](\d+)\D*$", stem)}
     signs = {bool(re.search(r"-\d", stem)) for stem in stems}
     numbers = file_numbers(files)

@@ -53,6 +53,9 @@ from iscat_bayes.movies.streaming import MB, blockwise, check_numeric, flat_movi
 
 CAMERA_CHUNKS = (64, 64, 100)
 LIKE_NUMBER = re.compile(r"[\W_]*\d[\W\d_eEp]*")
+OPEN_SOURCES = 16
+"""Frames to read in one go from a virtual array of more files. HDF5 keeps each source open, and
+gives zeros for those beyond the system's limit on open files."""
 MAX_CHUNK_BYTES = 256 * MB
 MAX_LAYER_BYTES = 1024 * MB
 """The chunks that share a frame. Beyond one block, they are unpacked once per block."""
@@ -167,10 +170,9 @@ def _is_camera(dataset: h5py.Dataset) -> bool:
 
 
 def _camera_notes(path: Path, dataset: h5py.Dataset) -> Iterator[str]:
-    """Cut to a small array's sides, its chunks may as well hold whole frames, with time first."""
+    """In a small array, its chunks may as well hold whole frames, with time first."""
     rows, columns, n_frames = dataset.shape
-    whole_frames = dataset.chunks != CAMERA_CHUNKS and dataset.chunks[1:] == (columns, n_frames)
-    if whole_frames and not rows == columns != n_frames:
+    if dataset.chunks[1:] == (columns, n_frames):
         yield (
             f"{path} is read as the Manoharan camera's, with {n_frames} frames of {rows} x "
             f"{columns}, but time may come first. Set `layout.axes` to YXT or TYX."
@@ -203,6 +205,9 @@ def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> M
     notes += load_filters(path, dataset)
 
     def load(start: int, stop: int) -> np.ndarray:
+        if len(others) > OPEN_SOURCES and stop - start > OPEN_SOURCES:
+            starts = range(start, min(stop, selection.n_frames), OPEN_SOURCES)
+            return np.concatenate([load(a, min(a + OPEN_SOURCES, stop)) for a in starts])
         with h5py.File(source, "r") as file:
             return selection.take(file[name], start, stop)
 
@@ -223,11 +228,11 @@ def _numbered_movie(path: Path, group: h5py.Group, names: list[str]) -> Movie:
 
     def load(start: int, stop: int) -> np.ndarray:
         with h5py.File(source, "r") as file:
-            frames = [file[folder][name] for name in names[start:stop]]
-            for frame in frames:
-                check_written(path, frame)
+            images = []
+            for name in names[start:stop]:  # one at a time, as each may hold another file open
+                check_written(path, frame := file[folder][name])
                 virtual_sources(frame)
-            images = [described_frame(path, frame).fetch(0) for frame in frames]
+                images.append(described_frame(path, frame).fetch(0))
         if any(image.shape != shape for image in images):
             raise InputError(f"{path} holds frames of several sizes. Save each movie on its own.")
         return np.stack(images)

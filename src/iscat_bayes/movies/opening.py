@@ -11,7 +11,7 @@ import numpy as np
 
 from iscat_bayes.common.errors import InputError
 from iscat_bayes.movies import andor, arrays, pictures, raw
-from iscat_bayes.movies.files import IMAGE_SUFFIXES, RAW_SUFFIXES, SUFFIXES, find_files
+from iscat_bayes.movies.files import IMAGE_SUFFIXES, RAW_SUFFIXES, SUFFIXES, find_files, order_notes
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.messages import COPY_AGAIN
 from iscat_bayes.movies.movie import Movie, reading
@@ -34,7 +34,11 @@ def open_movie(source: str | Path, layout: Layout = NO_LAYOUT) -> Movie:
     """
     with reading(Path(source)):
         paths, notes = find_files(source)
-        movie = open_sequence(paths, lambda path: _open_file(path, layout)).noting(*notes)
+        movie = first = _open_file(paths[0], layout)
+        if not set(paths) <= set(first.files):  # or the first lists the others, in their order
+            movie = open_sequence(first, paths, lambda path: _open_file(path, layout))
+            movie = movie.noting(*order_notes(Path(source).expanduser(), paths))
+        movie = movie.noting(*notes)
         if paths[0].suffix.lower() in IMAGE_SUFFIXES:
             # Unequal colours and unknown compression also show only in the pixels.
             movie = movie.noting(*_shift_notes(movie))

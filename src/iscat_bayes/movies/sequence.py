@@ -148,10 +148,8 @@ def _disagreements(first: Movie, other: Movie) -> Iterator[str]:
             )
 
 
-def open_sequence(paths: list[Path], open_file: Callable[[Path], Movie]) -> Movie:
-    first = open_file(paths[0])
-    if set(paths) <= set(first.files):
-        return first
+def open_sequence(first: Movie, paths: list[Path], open_file: Callable[[Path], Movie]) -> Movie:
+    """`first` is the first of the `paths`, opened."""
     shape, dtype = first.shape, first.dtype
 
     def open_alike(path: Path) -> Movie:

@@ -86,7 +86,7 @@ def beside(movie: Movie, arrays: Iterable[tuple[str, Any]]) -> Movie:
 
 
 def _is_list(values: np.ndarray) -> bool:
-    return values.ndim == 1 and values.dtype.kind in "uifMSUO"
+    return values.ndim == 1 and values.dtype.kind in "uifmMSUO"
 
 
 def _shows_uneven(movie: Movie, stamps: Stamps, is_duration: bool) -> bool:

@@ -16,6 +16,7 @@ from iscat_bayes.movies.timing import clock_ms, mentions_time
 
 MS_PER_DAY = 86_400_000
 STK_PLANES_TAG, FLUOVIEW_STAMP_TAG = 33629, 34362
+LISTED_STAMP = re.compile(r"^ *timestamp #(\d+) = (-?\d*\.?\d+(?:e-?\d+)?)\s*$", re.I | re.M)
 ELAPSED = re.compile(r'"ElapsedTime-ms"\s*:\s*"?([-+.\deE]+)')
 
 
@@ -110,11 +111,14 @@ def lsm_notes(path: Path, tif: TiffFile) -> Iterator[str]:
 
 
 def stated_times(page: Any) -> dict[str, Any]:
-    """Its date in whole seconds, and those entries of a JSON description that suggest a time."""
+    """Its date in whole seconds, those entries of a JSON description that suggest a time, and the
+    stamps that Bio-Formats leaves in ImageJ's `Info`."""
     if page is None or page.is_virtual:  # it has no header of its own
         return {}
     page = page.aspage()
     found = dict(_time_entries(json_description(page)))
+    if listed := LISTED_STAMP.findall(str(page.tags.valueof("IJMetadata", {}).get("Info"))):
+        found["timestamp"] = [float(t) for _, t in sorted(listed, key=lambda pair: int(pair[0]))]
     with suppress(AttributeError):  # EXIF's tag holds no directory
         rough_ms = exif.date_ms(_exif_date(page)[0] or page.tags.valueof(exif.CHANGED))
         found |= {} if np.isnan(rough_ms) else {WHOLE_SECONDS: rough_ms}

@@ -15,6 +15,7 @@ from iscat_bayes.movies.times_delimiter import COUNTER_NAME, delimiter_of, may_b
 from iscat_bayes.movies.timing import MS_PER_UNIT, Stamps, clock_ms, names_time, unit_in
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+ZERO = re.compile(r"[-+]?[0.]+")  # but `0,000` shows that the comma marks decimals
 THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 EXAMPLE = "Save it as text or CSV, with a header such as `time_ms` and a line per frame."
 
@@ -46,7 +47,7 @@ def read_times(path: Path, column: str | None = None, unit: str | None = None) -
     if not (stated := unit or unit_in(names[index])):
         return Stamps(values, in_ms=False)
     # Semicolons go with decimal commas, and frames are not thousands of seconds apart.
-    rows = [row for row in rows if row.cells[index] != "0"] or rows
+    rows = [row for row in rows if not ZERO.fullmatch(row.cells[index])] or rows
     grouped = all(THOUSANDS.fullmatch(row.cells[index]) for row in rows)
     if grouped and MS_PER_UNIT[stated] <= 1 and ";" not in text:
         raise InputError(

@@ -28,7 +28,8 @@ MS_PER_UNIT = {
 MS_PER_STATED_UNIT = (
     MS_PER_UNIT
     | {f"{name}s": MS_PER_UNIT[name] for name in ("nsec", "usec", "msec", "min")}
-    | {"ps": 1e-9, "cs": 10.0, "ds": 100.0, "ks": 1e6, "hr": 3.6e6, "hrs": 3.6e6}
+    | {"ps": 1e-9, "cs": 10.0, "ds": 100.0, "das": 1e4, "hs": 1e5, "ks": 1e6}
+    | dict.fromkeys(("hr", "hrs"), 3.6e6)
     | dict.fromkeys(("d", "day", "days"), 8.64e7)
 )
 """For a field that holds only a unit. Within a name, the further ones may mean anything."""
@@ -216,8 +217,8 @@ def stamps_in(values: np.ndarray, unit: str | None) -> Stamps:
     values = np.ravel(values)
     if values.dtype.kind in "SUO":
         return Stamps(np.array([_reading_ms(text) for text in values]))
-    if values.dtype.kind == "M":
-        values, unit = values.astype("M8[us]").astype(np.int64), "us"
+    if (kind := values.dtype.kind) in "mM":
+        values, unit = values.astype(f"{kind}8[us]").astype(np.int64), "us"
     factor = MS_PER_STATED_UNIT.get(unit := (unit or "").strip().lower())
     # A count of nanoseconds since 1970 has more digits than a float.
     values = values.astype(np.int64) if values.dtype.kind in "iu" else values.astype(float)
