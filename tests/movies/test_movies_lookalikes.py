@@ -2,6 +2,7 @@
 
 import resource
 import struct
+from contextlib import nullcontext
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from nptdms import ChannelObject, RootObject, TdmsWriter
 from numpy.testing import assert_allclose, assert_array_equal
 from reading import notes, read_all
 from test_movies_restated import BOTH, SIZE
-from test_movies_toolkits import EVEN, FRAMES, warned
+from test_movies_toolkits import EVEN, FRAMES, scanimage, warned
 
 from iscat_bayes import InputError, load_movie
 from iscat_bayes.movies.times_file import read_times
@@ -99,7 +100,7 @@ def test_files_that_the_first_one_lists_leave_no_order_in_doubt():
 
 
 @pytest.mark.parametrize("numbered", [False, True])
-def test_a_virtual_array_may_have_more_sources_than_can_be_open(numbered):
+def test_a_virtual_array_may_have_more_sources_than_can_be_open(numbered, monkeypatch):
     frames = np.tile(FRAMES, (10, 1, 1))
     whole = h5py.VirtualLayout(frames.shape, frames.dtype)
     with h5py.File("a.h5", "w") as file:
@@ -113,9 +114,15 @@ def test_a_virtual_array_may_have_more_sources_than_can_be_open(numbered):
         if not numbered:
             file.create_virtual_dataset("a", whole)
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (150, limits[1]))
     try:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (150, limits[1]))
         assert_array_equal(read_all("a.h5"), frames)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (150, limits[1]))
+        with monkeypatch.context() as patch:
+            patch.setattr(resource, "getrlimit", lambda _: (150, 150))
+            patch.setattr(resource, "setrlimit", lambda *_: None)
+            with nullcontext() if numbered else pytest.raises(InputError, match="more files than"):
+                assert_array_equal(read_all("a.h5"), frames)
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
@@ -180,3 +187,19 @@ def test_a_stages_x_in_a_netcdf_group_is_no_pixel_coordinate():
         for name in "xy":
             group.create_variable(name, ("time",), data=EVEN**2)
     assert not notes("a.nc")
+
+
+@pytest.mark.parametrize(("per_slice", "n_files"), [(1, 4), (5, 4), (5, 1)])
+def test_part_of_a_scanimage_stack_is_no_plain_movie(per_slice, n_files):
+    stack = f"SI.hStackManager.numSlices = 30\nSI.hStackManager.framesPerSlice = {per_slice}"
+    for number, frames in enumerate(np.split(FRAMES, n_files)):
+        scanimage(f"f{number}.tif", f"SI.hChannels.channelSave = 1\n{stack}", frames)
+    assert "slices" in notes("f*.tif")
+
+
+def test_a_blank_frame_is_not_taken_for_a_refeyn_difference():
+    frames = 3000 + FRAMES // 100
+    frames[1] = 0
+    with h5py.File("a.mp", "w") as file:
+        file["frame"] = frames
+    assert_array_equal(read_all("a.mp"), frames)

@@ -42,7 +42,7 @@ from iscat_bayes.movies.hdf5_metadata import (
 from iscat_bayes.movies.hdf5_side_times import possible_times
 from iscat_bayes.movies.hdf5_storage import blank_notes, check_written, external_files, load_filters
 from iscat_bayes.movies.hdf5_times import timed
-from iscat_bayes.movies.hdf5_virtual import virtual_sources
+from iscat_bayes.movies.hdf5_virtual import all_sources, virtual_sources
 from iscat_bayes.movies.layout import Layout
 from iscat_bayes.movies.messages import passed_over, swapped
 from iscat_bayes.movies.movie import Movie
@@ -53,9 +53,6 @@ from iscat_bayes.movies.streaming import MB, blockwise, check_numeric, flat_movi
 
 CAMERA_CHUNKS = (64, 64, 100)
 LIKE_NUMBER = re.compile(r"[\W_]*\d[\W\d_eEp]*")
-OPEN_SOURCES = 16
-"""Frames to read in one go from a virtual array of more files. HDF5 keeps each source open, and
-gives zeros for those beyond the system's limit on open files."""
 MAX_CHUNK_BYTES = 256 * MB
 MAX_LAYER_BYTES = 1024 * MB
 """The chunks that share a frame. Beyond one block, they are unpacked once per block."""
@@ -205,11 +202,8 @@ def _dataset_movie(path: Path, dataset: h5py.Dataset, selection: Selection) -> M
     notes += load_filters(path, dataset)
 
     def load(start: int, stop: int) -> np.ndarray:
-        if len(others) > OPEN_SOURCES and stop - start > OPEN_SOURCES:
-            starts = range(start, min(stop, selection.n_frames), OPEN_SOURCES)
-            return np.concatenate([load(a, min(a + OPEN_SOURCES, stop)) for a in starts])
-        with h5py.File(source, "r") as file:
-            return selection.take(file[name], start, stop)
+        with h5py.File(source, "r") as file, all_sources(array := file[name]):
+            return selection.take(array, start, stop)
 
     fetch = blockwise(load, frame_bytes, depth)
     movie = Movie(files, selection.n_frames, selection.shape, dataset.dtype, fetch)
@@ -232,7 +226,8 @@ def _numbered_movie(path: Path, group: h5py.Group, names: list[str]) -> Movie:
             for name in names[start:stop]:  # one at a time, as each may hold another file open
                 check_written(path, frame := file[folder][name])
                 virtual_sources(frame)
-                images.append(described_frame(path, frame).fetch(0))
+                with all_sources(frame):
+                    images.append(described_frame(path, frame).fetch(0))
         if any(image.shape != shape for image in images):
             raise InputError(f"{path} holds frames of several sizes. Save each movie on its own.")
         return np.stack(images)

@@ -16,7 +16,7 @@ from iscat_bayes.movies.hdf5_metadata import (
     text_of,
     valid_range,
 )
-from iscat_bayes.movies.hdf5_virtual import source_arrays
+from iscat_bayes.movies.hdf5_virtual import all_sources, source_arrays
 from iscat_bayes.movies.movie import Movie
 from iscat_bayes.movies.nexus import Plot, axis_factor, durations_of
 from iscat_bayes.movies.side_times import not_used, unused_times
@@ -186,7 +186,8 @@ def _stamped(movie: Movie, plot: Plot | None, name: str, times: h5py.Dataset) ->
 
 def _unpacked(times: h5py.Dataset, plot: Plot | None) -> np.ndarray:
     """Plain ones keep their type, as whole numbers may have more digits than a float."""
-    values, (offset, gain) = times[()], packing(times)
+    with all_sources(times):
+        values, (offset, gain) = times[()], packing(times)
     gain *= axis_factor(times, plot)
     if times.dtype.kind not in "uif":
         return values

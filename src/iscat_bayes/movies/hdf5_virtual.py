@@ -1,7 +1,9 @@
 """What a virtual HDF5 array draws on. HDF5 gives zeros for whatever it cannot find."""
 
+import os
+import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import count, product
 from pathlib import Path
 from typing import Any
@@ -14,9 +16,37 @@ from iscat_bayes.movies.hdf5_storage import check_written, external_files, is_wr
 from iscat_bayes.movies.messages import COPY_AGAIN
 
 MAX_DEPTH = 16
+MAC_OPEN_FILES = 10240  # it calls its hard limit infinite, but allows only so many
 
 type Chunks = set[tuple[int, ...]] | None
 """The corners of the chunks that were written; None if all were."""
+
+
+@contextmanager
+def all_sources(dataset: h5py.Dataset) -> Iterator[None]:
+    """Around a read. HDF5 keeps each source open, and misses those beyond the limit on open files.
+
+    So the limit is raised, and if no further file opens afterwards, it may have been reached.
+    """
+    if not dataset.is_virtual:
+        yield
+        return
+    name = dataset.file.filename
+    with suppress(ImportError, ValueError):  # as on Windows, and where the system refuses
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        most = MAC_OPEN_FILES if sys.platform == "darwin" else hard
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, most), hard))
+    yield
+    try:
+        os.close(os.open(os.devnull, os.O_RDONLY))
+    except OSError:
+        dataset.id.close()  # which frees its sources
+        raise InputError(
+            f"{name} draws on more files than may be open at once, so some would read as zeros. "
+            "Have the limit of `ulimit -Hn` raised, or save the movie to fewer files."
+        ) from None
 
 
 def virtual_sources(

@@ -89,7 +89,8 @@ def _holds_differences(stored: Movie, keys: Movie | None) -> bool:
         return False
     if keys and np.array_equal(stored.fetch(stored.n_frames - 1), keys.fetch(keys.n_frames - 1)):
         return False
-    first, second = stored.fetch(0), stored.fetch(1)
+    first, later = stored.fetch(0), map(stored.fetch, range(1, stored.n_frames))
+    second = next(filter(np.any, later), 0 * first)  # a blank frame would pass for a difference
     from_zero = np.abs(second.astype(f"i{second.itemsize}").astype(float)).mean()
     from_first = np.abs(second.astype(float) - first).mean()
     margin = 1 if keys else 4  # without keyframes, nothing would catch a mistake

@@ -46,18 +46,17 @@ def open_scanimage(path: Path, tif: TiffFile, pages: Pages, layout: Layout) -> M
     slices = 1 if unstacked else _count(tif, SLICES)
     per_slice = _count(tif, FRAMES_PER_SLICE) // _count(tif, AVERAGED)
     lengths, notes = {"T": n_frames}, []
-    if 1 < slices < n_frames:  # else it is a plain movie, or one sweep
-        if 1 < per_slice < n_frames and n_frames % per_slice == 0:
-            lengths = {"Z": n_frames // per_slice, "T": per_slice}
-        else:
-            notes.append(
-                f"{path} holds {n_frames} frames from {slices} slices, which are read as one movie "
-                "in the order of recording. If the focus is to stay fixed, export one slice."
-            )
+    if 1 < slices < n_frames and 1 < per_slice < n_frames and n_frames % per_slice == 0:
+        lengths = {"Z": n_frames // per_slice, "T": per_slice}
+    elif slices > 1 and (slices < n_frames or 1 < per_slice < n_frames):  # more than one sweep
+        notes.append(
+            f"{path} holds {n_frames} frames from up to {slices} slices, which are read as one "
+            "movie in the order of recording. If the focus is to stay fixed, export one slice."
+        )
     lengths |= {"C": channels} if channels > 1 else {}
     arranged = replace(pages, axes="".join(lengths), sizes=tuple(lengths.values()))
     movie = pages_movie(path, arranged, layout).noting(*notes, *_field_notes(path, tif))
-    return replace(movie, crosses_time=True) if n_frames == slices > 1 else movie
+    return replace(movie, crosses_time=True) if 1 < slices >= n_frames else movie
 
 
 def _field_notes(path: Path, tif: TiffFile) -> Iterator[str]:
