@@ -1,12 +1,3 @@
-SURVEY_MINUTES = minutes(20, per_window_s=0.02, per_megapixel_s=0.2)
-LOCATE_MINUTES = minutes(5, per_window_s=0.3, per_searched_megapixel_s=3)
-
-
-def survey_minutes(wildcards, attempt):
-    locates = survey_links(wildcards) and not DATASETS[dataset_name(wildcards)].experiment.fades
-    return SURVEY_MINUTES(wildcards, attempt) + locates * LOCATE_MINUTES(wildcards, attempt)
-
-
 rule survey:
     """Noise, angles and scale from a sample of frames; stuck particles from all of them."""
     input:
@@ -49,7 +40,7 @@ rule locate:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory_mb(600, per_megapixel=1000),
-        runtime=LOCATE_MINUTES,
+        runtime=locate_minutes,
     params:
         dataset=config_for("survey"),
         code=code("survey"),

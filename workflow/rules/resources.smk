@@ -63,3 +63,12 @@ def minutes(base, per_window_s=0, per_megapixel_s=0, per_searched_megapixel_s=0,
         return math.ceil(base + load.frames * frame_s / 60) * 2 ** (attempt - 1)
 
     return estimate
+
+
+locate_minutes = minutes(5, per_window_s=0.3, per_searched_megapixel_s=3)
+
+
+def survey_minutes(wildcards, attempt):
+    locates = survey_links(wildcards) and not DATASETS[dataset_name(wildcards)].experiment.fades
+    own = minutes(20, per_window_s=0.02, per_megapixel_s=0.2)(wildcards, attempt)
+    return own + locates * locate_minutes(wildcards, attempt)
