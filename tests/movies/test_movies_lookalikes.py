@@ -197,9 +197,31 @@ def test_part_of_a_scanimage_stack_is_no_plain_movie(per_slice, n_files):
     assert "slices" in notes("f*.tif")
 
 
-def test_a_blank_frame_is_not_taken_for_a_refeyn_difference():
-    frames = 3000 + FRAMES // 100
-    frames[1] = 0
+@pytest.mark.parametrize("blank", [0, 1, 2])
+@pytest.mark.parametrize("differenced", [False, True])
+def test_a_blank_frame_does_not_decide_whether_refeyn_stored_differences(differenced, blank):
+    frames = (20_000 + FRAMES // 100).astype("u2")
+    frames[blank] = 0
     with h5py.File("a.mp", "w") as file:
-        file["frame"] = frames
+        file["frame"] = np.diff(frames, axis=0, prepend=0 * frames[:1]) if differenced else frames
     assert_array_equal(read_all("a.mp"), frames)
+
+
+@pytest.mark.parametrize(
+    ("shape", "scrambled"),
+    [((20, 24, 32), False), ((25, 24, 32), False), ((20, 24, 36), True), ((20, 32, 24), True)],
+)
+def test_a_virtual_source_of_another_frame_size_gives_a_warning(shape, scrambled):
+    with h5py.File("s.h5", "w") as file:
+        file["a"] = np.resize(FRAMES, shape)
+    layout = h5py.VirtualLayout((40, 24, 32), FRAMES.dtype)
+    layout[::2] = layout[1::2] = h5py.VirtualSource("s.h5", "a", FRAMES.shape)
+    with h5py.File("a.h5", "w") as file:
+        file.create_virtual_dataset("a", layout)
+    assert ("may be scrambled" in notes("a.h5")) == scrambled
+
+
+def test_times_for_each_of_many_positions_give_a_warning():
+    with h5py.File("a.h5", "w") as file:
+        file["frames"], file["time_ms"] = np.tile(FRAMES, (24, 1, 1, 1)), np.tile(EVEN, (24, 1))
+    assert "several columns of times" in notes("a.h5", axes="PTYX", position=3)

@@ -84,6 +84,11 @@ def virtual_sources(
                     files += [path, Path(source.file.filename), *external_files(source)]
                     notes += load_filters(own, source)
                 taken = _taken(own, path, source, mapping)
+                if _is_reshaped(source, mapping):
+                    notes.append(
+                        f"{own} expects frames of another size than {path.name} holds, so their "
+                        "pixels may be scrambled. Look at them, or save the movie to one file."
+                    )
                 # A part may well be the part that was written.
                 if _meets_gap(source, taken, written[path, name]):
                     check_written(path, source)
@@ -152,6 +157,21 @@ def _taken(own: Path, path: Path, source: h5py.Dataset, mapping: Any) -> Any:
         if beyond or mapping.vspace.get_select_npoints() > source.size:
             raise InputError(f"{own} takes more frames from {path} than it holds. {COPY_AGAIN}")
     return taken
+
+
+def _is_reshaped(source: h5py.Dataset, mapping: Any) -> bool:
+    """HDF5 pours a whole source into its place value by value, whatever their shapes."""
+    place = mapping.vspace
+    if mapping.src_space.get_select_type() != h5s.SEL_ALL or source.ndim < 2:
+        return False
+    sides = place.shape
+    if place.get_select_type() == h5s.SEL_HYPERSLABS:
+        if not place.is_regular_hyperslab():
+            return False
+        _, _, counts, blocks = place.get_regular_hyperslab()
+        sides = [n * block for n, block in zip(counts, blocks, strict=True)]
+    own, wanted = ([n for n in shape if n != 1] for shape in (source.shape, sides))
+    return len(own) == len(wanted) and own[1:] != wanted[1:]  # the first axis may have grown
 
 
 def _written_chunks(source: h5py.Dataset) -> Chunks:

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import h5py
@@ -14,6 +15,7 @@ from iscat_bayes.movies.messages import COPY_AGAIN
 from iscat_bayes.movies.metadata import positive
 from iscat_bayes.movies.movie import Fetch, Movie
 
+VOTERS = 8
 HOLDS_DIFFERENCES = {"BASIC": False, "TIME_DIFFERENCE": True}  # by encoding
 # Below `configuration`, in the versions of the format.
 RATES = ("acq_camera/frame_rate", "Devices/AcqCam/FrameRate")
@@ -89,12 +91,15 @@ def _holds_differences(stored: Movie, keys: Movie | None) -> bool:
         return False
     if keys and np.array_equal(stored.fetch(stored.n_frames - 1), keys.fetch(keys.n_frames - 1)):
         return False
-    first, later = stored.fetch(0), map(stored.fetch, range(1, stored.n_frames))
-    second = next(filter(np.any, later), 0 * first)  # a blank frame would pass for a difference
-    from_zero = np.abs(second.astype(f"i{second.itemsize}").astype(float)).mean()
-    from_first = np.abs(second.astype(float) - first).mean()
+    # A blank frame looks like a difference, and among differences leaves two that do not.
+    shown = list(islice(filter(np.any, map(stored.fetch, range(stored.n_frames))), VOTERS))
     margin = 1 if keys else 4  # without keyframes, nothing would catch a mistake
-    return bool(margin * from_zero < from_first)
+    votes = [
+        margin * np.abs(frame.astype(f"i{frame.itemsize}").astype(float)).mean()
+        < np.abs(frame.astype(float) - shown[0]).mean()
+        for frame in shown[1:]
+    ]
+    return 2 * sum(votes) >= len(votes)
 
 
 def _even_indices(stored: Movie, keys: Movie) -> Sequence[int]:

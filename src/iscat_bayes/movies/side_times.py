@@ -20,8 +20,8 @@ from iscat_bayes.movies.timing import (
     unit_in,
 )
 
-TIME_COLUMNS = 8
-"""The most that one time is spread over. MATLAB's `clock` has six."""
+TIME_COLUMNS = 384
+"""The most that a frame has. MATLAB's `clock` has six, and a plate one for each of its wells."""
 WHOLE_SECONDS = "DateTime"
 """Among a movie's `other_times`, the name of those that are rounded to seconds, in ms."""
 SAMPLE = 64
