@@ -44,6 +44,13 @@ def test_chunks_of_whole_frames_may_not_be_the_cameras(shape, in_doubt):
     assert not notes("a.h5", axes="YXT")
 
 
+def test_the_cameras_chunks_may_be_cut_to_a_frame_but_not_in_time():
+    with h5py.File("a.h5", "w") as file:
+        stored = FRAMES.transpose(1, 2, 0)
+        file.create_dataset("images", data=stored, chunks=(24, 32, 100), maxshape=(24, 32, None))
+    assert_array_equal(read_all("a.h5"), FRAMES)
+
+
 @pytest.mark.parametrize("name", ["-1", "0.5", "0,5", "  7", "7_1", "4E-05", "dark2"])
 def test_an_image_that_is_numbered_otherwise_gives_a_warning(name):
     with h5py.File("a.h5", "w") as file:

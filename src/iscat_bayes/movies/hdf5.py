@@ -163,7 +163,10 @@ def _is_camera(dataset: h5py.Dataset) -> bool:
     """Many programs call a dataset `images`; the chunks tell the camera's files from theirs."""
     if dataset.name != "/images" or dataset.ndim != 3 or dataset.chunks is None:
         return False
-    return dataset.chunks in (CAMERA_CHUNKS, tuple(map(min, CAMERA_CHUNKS, dataset.shape)))
+    return all(
+        chunk in (usual, min(usual, size))
+        for chunk, usual, size in zip(dataset.chunks, CAMERA_CHUNKS, dataset.shape, strict=True)
+    )
 
 
 def _camera_notes(path: Path, dataset: h5py.Dataset) -> Iterator[str]:
