@@ -106,11 +106,10 @@ def _blurred(image: Array, sd_px: float, step: int = 1) -> Array:
     """By a Gaussian, at every `step`th pixel."""
     radius = int(3 * sd_px + 0.5)
     weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sd_px) ** 2, dtype=np.float32)
+    weights /= weights.sum()
     for _ in range(2):
         rows = np.pad(np.arange(len(image)), radius, "symmetric")
-        image = _mixed(
-            np.ascontiguousarray(image, np.float32), rows, weights / weights.sum(), step
-        ).T
+        image = _mixed(np.ascontiguousarray(image, np.float32), rows, weights, step).T
     return np.ascontiguousarray(image)
 
 

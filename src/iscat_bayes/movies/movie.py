@@ -69,9 +69,9 @@ class Movie:
     def frame_interval_ms(self) -> float | None:
         return interval_ms(self.stamps, self.nominal_interval_ms)
 
-    def begun_at(self, dates_ms: dict[str, float]) -> "Movie":
-        """Any of these named dates may be the start."""
-        return replace(self, read_starts=lambda: {0: dates_ms}) if dates_ms else self
+    def dated(self, dates_ms: dict[int, dict[str, float]]) -> "Movie":
+        """With these for `read_starts`."""
+        return replace(self, read_starts=lambda: dates_ms)
 
     def noting(self, *notes: str) -> "Movie":
         return replace(self, first_notes=tuple(dict.fromkeys((*self.first_notes, *notes))))

@@ -46,9 +46,10 @@ def open_scanimage(path: Path, tif: TiffFile, pages: Pages, layout: Layout) -> M
     slices = 1 if unstacked else _count(tif, SLICES)
     per_slice = _count(tif, FRAMES_PER_SLICE) // _count(tif, AVERAGED)
     lengths, notes = {"T": n_frames}, []
-    if 1 < slices < n_frames and 1 < per_slice < n_frames and n_frames % per_slice == 0:
+    beyond_sweep, dwells = 1 < slices < n_frames, slices > 1 and 1 < per_slice < n_frames
+    if beyond_sweep and dwells and n_frames % per_slice == 0:
         lengths = {"Z": n_frames // per_slice, "T": per_slice}
-    elif slices > 1 and (slices < n_frames or 1 < per_slice < n_frames):  # more than one sweep
+    elif beyond_sweep or dwells:
         notes.append(
             f"{path} holds {n_frames} frames from up to {slices} slices, which are read as one "
             "movie in the order of recording. If the focus is to stay fixed, export one slice."

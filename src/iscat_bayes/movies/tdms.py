@@ -99,8 +99,7 @@ def open_tdms(path: Path, layout: Layout) -> Movie:
     movie = replace(movie, nominal_interval_ms=_interval_ms(stated))
     unused = [] if stamps else unused_times(path, lengths)
     movie = movie.noting(*unused) if unused else beside(movie, lists)
-    dates_ms = _dates_ms(history[0], _with_dates(stated), n_frames)
-    movie = replace(movie, read_starts=lambda: dates_ms)
+    movie = movie.dated(_dates_ms(history[0], _with_dates(stated), n_frames))
     if has_scale:
         movie = movie.noting(not_applied(path, "a scale (`NI_Scale`)"))
     if not stamps:

@@ -60,7 +60,7 @@ def described(movie: Movie, tif: TiffFile, page: TiffPage, image: int) -> Movie:
     if movie.crosses_time:  # then it is the time from one sweep to the next
         interval = None
     movie = replace(movie, pixel_nm=square(width, height), nominal_interval_ms=interval)
-    movie = movie.begun_at(ome_starts_ms(tif, image))
+    movie = movie.dated(ome_starts_ms(tif, image))
     if not (width and height):  # densities of any unit still give the shape
         height, width = page.resolution
     notes = oblong(path, width, height) or oblong(path, *_affine_sides(page))

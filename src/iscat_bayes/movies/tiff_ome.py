@@ -97,10 +97,10 @@ def _key(uuid: str | None) -> str:
     return (uuid or "").strip().lower()
 
 
-def ome_starts_ms(tif: TiffFile, image: int) -> dict[str, float]:
+def ome_starts_ms(tif: TiffFile, image: int) -> dict[int, dict[str, float]]:
     try:
         date = ACQUIRED.findall(tif.ome_metadata or "")[image]
-        return {"AcquisitionDate": clock_ms(date.strip())}
+        return {0: {"AcquisitionDate": clock_ms(date.strip())}}
     except (IndexError, ValueError):
         return {}
 

@@ -46,9 +46,9 @@ def read_times(path: Path, column: str | None = None, unit: str | None = None) -
         return Stamps(values)  # a clock's readings, or numbers with their unit
     if not (stated := unit or unit_in(names[index])):
         return Stamps(values, in_ms=False)
-    # Semicolons go with decimal commas, and frames are not thousands of seconds apart.
     rows = [row for row in rows if not ZERO.fullmatch(row.cells[index])] or rows
     grouped = all(THOUSANDS.fullmatch(row.cells[index]) for row in rows)
+    # Semicolons go with decimal commas, and frames are not thousands of seconds apart.
     if grouped and MS_PER_UNIT[stated] <= 1 and ";" not in text:
         raise InputError(
             f"{path}, line {rows[0].line}: the comma in {rows[0].cells[index]} may mark decimals "
